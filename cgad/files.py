@@ -1,0 +1,48 @@
+"""Writing files so that nothing is lost and users' text stays text."""
+
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cgad.errors import CgadError
+
+PathLike = str | os.PathLike[str]
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Give a temporary path that takes the place of ``path`` once the block succeeds."""
+    target = Path(path)
+    if target.exists() and not target.is_file() and not target.is_dir():
+        yield target  # A pipe or a device is written to, never replaced.
+        return
+    target = target.resolve()
+    draft = target.with_name(f".draft-{uuid.uuid4().hex[:8]}{''.join(target.suffixes[-2:])}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            with draft.open("rb+") as handle:
+                os.fsync(handle.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise CgadError(
+            f"Cannot write {path}: {error.strerror or error}. Choose another path."
+        ) from error
+
+
+def as_text(cell: str) -> str:
+    """Guard a CSV cell that a spreadsheet would run as a formula. ``from_text`` undoes it."""
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def from_text(cell: str) -> str:
+    """Take off the guard that ``as_text`` put on."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

@@ -1,0 +1,120 @@
+"""The contract between a model and the rest of the pipeline."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+import numpy as np
+
+from cgad.config import Config
+from cgad.evidence import Evidence, HeldOut
+from cgad.graph import Graph, Link
+from cgad.series import Array, Runs, Signals, Tree
+
+if TYPE_CHECKING:
+    from cgad.models.network import Network
+
+
+class Train(Protocol):
+    """Trains a network in place, leaving it on the CPU with its best weights."""
+
+    def __call__(self, network: "Network", data: Runs, held_out: Array, name: str) -> None:
+        """``name`` tells apart the networks of one model in logs and checkpoints."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a model is fitted with."""
+
+    data: Runs
+    held_out: Array
+    """[rows], True for the rows kept back for early stopping and calibration."""
+    config: Config
+    train: Train
+
+
+class Model(ABC):
+    """Normal behaviour, learnt once and then applied to a run chunk by chunk."""
+
+    signed: ClassVar[bool] = True
+    """Whether the evidence is a residual, bad in both directions."""
+
+    def __init__(self, config: Any, signals: Signals, graph: Graph) -> None:
+        self.config = config
+        self.signals = signals
+        self.graph = graph
+
+    @property
+    def history(self) -> int:
+        """How many earlier rows the evidence of a row needs."""
+        return 0
+
+    @property
+    def links(self) -> Sequence[Link]:
+        """The columns of ``Evidence.links``, for a model that watches links itself."""
+        return ()
+
+    @abstractmethod
+    def fit(self, job: Job) -> None:
+        """Learn from the rows that are not held out."""
+
+    @abstractmethod
+    def step(self, values: Array, observed: Array, state: Tree) -> Evidence:
+        """The evidence for the next rows of a run, [rows >= 1, signals].
+
+        ``state`` is empty at the start of a run, is updated in place and stays bounded.
+        Any split into chunks gives the same evidence.
+        """
+
+    @abstractmethod
+    def dump(self) -> Tree:
+        """What was learnt."""
+
+    @abstractmethod
+    def load(self, tree: Tree) -> None:
+        """Take back what ``dump`` gave."""
+
+    def held_out(self, job: Job) -> HeldOut:
+        """Evidence to calibrate on. A model that can refit cheaply may return all rows, out of fold."""
+        data, age = job.data, job.data.age()
+        pieces = []
+        for rows in data.stretches(job.held_out):
+            lead = min(self.history, int(age[rows.start]))
+            wider = slice(rows.start - lead, rows.stop)
+            pieces.append(self.step(data.values[wider], data.observed[wider], {})[lead:])
+        return HeldOut(data.select(job.held_out), Evidence.join(pieces))
+
+
+class WindowModel(Model):
+    """A model whose evidence for a row depends on that row and the ``history`` rows before."""
+
+    block: ClassVar[int] = 4096
+    """The most rows handed to ``evidence`` at once."""
+
+    @abstractmethod
+    def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
+        """Judge the last row of each window.
+
+        ``windows`` is a read-only [rows, history + 1, signals] view, oldest first, and ``seen``
+        is its mask of observed cells. ``age`` counts each row's earlier rows, up to ``history``;
+        where they fall short, the window is padded with the run's first row, marked unseen.
+        """
+
+    def step(self, values: Array, observed: Array, state: Tree) -> Evidence:
+        history = self.history
+        if not state:
+            state["values"] = np.repeat(values[:1], history, axis=0)
+            state["observed"] = np.zeros((history, values.shape[1]), dtype=bool)
+            state["age"] = 0
+        age = np.minimum(state["age"] + np.arange(len(values)), history)
+        state["age"] = min(state["age"] + len(values), history)
+        views = []
+        for name, rows in (("values", values), ("observed", observed)):
+            padded = np.concatenate([state[name], rows])
+            state[name] = padded[len(rows) :].copy()
+            view = np.lib.stride_tricks.sliding_window_view(padded, history + 1, axis=0)
+            views.append(view.transpose(0, 2, 1))
+        blocks = [slice(at, at + self.block) for at in range(0, len(values), self.block)]
+        pieces = [self.evidence(views[0][rows], views[1][rows], age[rows]) for rows in blocks]
+        return pieces[0] if len(pieces) == 1 else Evidence.join(pieces)
