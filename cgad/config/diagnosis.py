@@ -2,11 +2,23 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from cgad.config.base import Section
 
 
 class PropagationConfig(Section):
+    """Yang's ranking: a signal's own score plus a share of its children's."""
+
     kind: Literal["propagation"] = "propagation"
+    alpha: float = Field(0.1, ge=0, lt=1)
+    """The share of its children's mean score that a signal is credited with."""
 
 
-DiagnosisConfig = PropagationConfig
+class BrokenLinksConfig(Section):
+    """Meli's ranking: signals by how much the links into them have changed."""
+
+    kind: Literal["links"] = "links"
+
+
+DiagnosisConfig = PropagationConfig | BrokenLinksConfig

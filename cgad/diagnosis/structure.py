@@ -1,0 +1,34 @@
+"""The graph as arrays over the signals' positions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cgad.graph import Link
+from cgad.series import Array
+
+
+def link_arrays(links: Sequence[Link], names: Sequence[str]) -> tuple[Array, Array, Array]:
+    """The links' sources, targets and lags, each [links]."""
+    position = {name: at for at, name in enumerate(names)}
+    table = [(position[link.source], position[link.target], link.lag) for link in links]
+    sources, targets, lags = np.array(table, dtype=np.int64).reshape(-1, 3).T
+    return sources, targets, lags
+
+
+def adjacency(links: Sequence[Link], names: Sequence[str]) -> Array:
+    """[signals, signals], True where the row's signal drives another, the column's, at any lag."""
+    sources, targets, _ = link_arrays(links, names)
+    drives = np.zeros((len(names), len(names)), dtype=bool)
+    drives[sources, targets] = sources != targets
+    return drives
+
+
+def upstream(drives: Array, signal: int) -> Array:
+    """A mask of a signal and its ancestors."""
+    reached = np.arange(len(drives)) == signal
+    fresh = reached.copy()
+    while fresh.any():
+        fresh = drives[:, fresh].any(axis=1) & ~reached
+        reached |= fresh
+    return reached
