@@ -62,7 +62,7 @@ class Mechanisms:
         return asdict(self)
 
     def inputs(self, values: Array, rows: Array) -> Array:
-        """[rows, signals, parents], each parent's value. The first row stands in for earlier ones."""
+        """[rows, signals, parents], the parents' values; row 0 stands in for earlier rows."""
         return values[np.maximum(rows[:, None, None] - self.lags, 0), self.sources] * self.used
 
     def coefficient_changes(self, values: Array, observed: Array, rows: Array) -> Array:

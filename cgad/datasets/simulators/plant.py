@@ -1,0 +1,128 @@
+"""A pump that feeds a heater, recorded once a minute, with five kinds of fault.
+
+The dynamics run in units of about one standard deviation, and are mapped to physical units last.
+"""
+
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from cgad.datasets.simulators import Fault, Simulation, label_rows
+from cgad.graph import Graph, Link
+from cgad.series import Array
+
+# In causal order. Name: level, size of one unit, decimals recorded, noise in units.
+SIGNALS = {
+    "demand_pct": (60.0, 8.0, 1, 0.45),
+    "ambient_temp_C": (21.0, 1.5, 2, 0.3),
+    "heater_on": (0.0, 1.0, 0, 0.0),
+    "pump_speed_rpm": (1450.0, 90.0, 0, 0.25),
+    "flow_m3h": (42.0, 3.0, 2, 0.2),
+    "pressure_bar": (3.2, 0.35, 3, 0.25),
+    "motor_current_A": (18.0, 1.6, 2, 0.2),
+    "vibration_mm_s": (2.4, 0.15, 3, 0.4),
+    "bearing_temp_C": (55.0, 2.5, 2, 0.2),
+    "outlet_temp_C": (64.0, 3.0, 2, 0.2),
+}
+NAMES = list(SIGNALS)
+SWITCH = "heater_on"
+SWITCH_CHANCE = 0.04
+CURVED = Link("flow_m3h", "pressure_bar", 0, 0.9)
+"""Pressure also grows with the square of the flow."""
+CURVATURE = 0.08
+COOLING = Link("flow_m3h", "outlet_temp_C", 2, -0.5)
+LINKS = (
+    Link("demand_pct", "demand_pct", 1, 0.85),
+    Link("ambient_temp_C", "ambient_temp_C", 1, 0.9),
+    Link(SWITCH, SWITCH, 1, 1 - 2 * SWITCH_CHANCE),
+    Link("demand_pct", "pump_speed_rpm", 1, 1.0),
+    Link("pump_speed_rpm", "flow_m3h", 1, 1.0),
+    CURVED,
+    Link("pump_speed_rpm", "motor_current_A", 0, 1.0),
+    Link("pump_speed_rpm", "vibration_mm_s", 0, 0.8),
+    Link("motor_current_A", "bearing_temp_C", 2, 0.4),
+    Link("ambient_temp_C", "bearing_temp_C", 1, 0.3),
+    Link("bearing_temp_C", "bearing_temp_C", 1, 0.5),
+    Link(SWITCH, "outlet_temp_C", 1, 0.8),
+    COOLING,
+    Link("outlet_temp_C", "outlet_temp_C", 1, 0.4),
+)
+PLANTED = (
+    ("sensor bias", "flow_m3h", None),
+    ("intervention", "pump_speed_rpm", None),
+    ("stuck sensor", "motor_current_A", None),
+    ("changed link", COOLING.target, COOLING),
+    ("noise", "vibration_mm_s", None),
+)
+BIAS = 2.0
+PUSH = 2.5
+NOISE_FACTOR = 6.0
+WARM_UP = 100
+
+Rows = Annotated[int, Field(ge=200, le=1_000_000)]
+
+
+def simulate(seed: int, train_rows: Rows = 4000, test_rows: Rows = 1440) -> Simulation:
+    """One fault of each kind, evenly spread over the test rows."""
+    spacing = test_rows // len(PLANTED)
+    length = min(60, spacing // 4)
+    starts = range(spacing // 2, test_rows, spacing)
+    faults = [
+        Fault(start, start + length, *planted)
+        for start, planted in zip(starts, PLANTED, strict=False)
+    ]
+    first = WARM_UP + train_rows
+    values = _run(np.random.default_rng(seed), first + test_rows, first, faults)
+    _misread(values[first:], faults)
+    frame = pd.DataFrame(
+        {
+            name: np.round(level + unit * column, decimals)
+            for (name, (level, unit, decimals, _)), column in zip(
+                SIGNALS.items(), values[WARM_UP:].T, strict=True
+            )
+        },
+        pd.date_range("2025-03-03", periods=train_rows + test_rows, freq="min", name="time"),
+    ).astype({SWITCH: int})
+    train, test = frame.iloc[:train_rows].copy(), frame.iloc[train_rows:].copy()
+    return Simulation(train, test, label_rows(faults, test_rows), Graph(NAMES, LINKS), faults)
+
+
+def _run(random: np.random.Generator, rows: int, first: int, faults: list[Fault]) -> Array:
+    """The true state of the plant, with the faults that act on it. Tests begin at ``first``."""
+    values = random.normal(size=(rows, len(NAMES))) * [noise for *_, noise in SIGNALS.values()]
+    values[:, NAMES.index(SWITCH)] = np.cumsum(random.random(rows) < SWITCH_CHANCE) % 2
+    weights = {link: np.full(rows, link.weight) for link in LINKS}
+    for fault in faults:
+        where = slice(first + fault.start, first + fault.end), NAMES.index(fault.signal)
+        if fault.kind == "intervention":
+            values[where] += PUSH
+        elif fault.kind == "noise":
+            values[where] *= NOISE_FACTOR
+        elif fault.link is not None:
+            weights[fault.link][where[0]] *= -1
+    for name, column in zip(NAMES, values.T, strict=True):
+        if name == SWITCH:
+            continue
+        memory = 0.0
+        for link in (link for link in LINKS if link.target == name):
+            if link.source == name:
+                memory = link.weight
+                continue
+            parent = np.roll(values[:, NAMES.index(link.source)], link.lag)
+            column += weights[link] * parent + (CURVATURE * parent**2 if link == CURVED else 0)
+        if memory:
+            for row in range(1, rows):
+                column[row] += memory * column[row - 1]
+    return values
+
+
+def _misread(values: Array, faults: list[Fault]) -> None:
+    """Add the faults of sensors, which the plant itself does not feel."""
+    for fault in faults:
+        column = values[fault.start : fault.end, NAMES.index(fault.signal)]
+        if fault.kind == "sensor bias":
+            column += BIAS
+        elif fault.kind == "stuck sensor":
+            column[:] = column[0]

@@ -1,0 +1,112 @@
+"""The simulation of Yang, Zhang and Hoi (2022): a random DAG with same-row links.
+
+The sizes below are our choices. An anomaly stretches a signal about its median for a few rows.
+A ``measurement`` anomaly changes the record only, an ``intervention`` is passed on to the
+children, and an ``effect`` anomaly falls on a signal without children.
+"""
+
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from cgad.datasets.simulators import Fault, Simulation, label_rows
+from cgad.graph import Graph, Link
+from cgad.series import Array
+
+WEIGHTS = (0.5, 2.0)
+CHILD_NOISE = 0.1
+"""A child's noise is uniform within this distance of 0."""
+ROOT_NOISE = (0.1, 0.3)
+PERIODS = (200, 2000)
+MEMORY = (0.3, 0.95)
+STRETCH = (2.0, 4.0)
+DURATION = (5, 20)
+ANOMALOUS_SHARE = 0.1
+
+
+def simulate(
+    seed: int,
+    relation: Literal["linear", "nonlinear"] = "linear",
+    anomaly: Literal["measurement", "intervention", "effect"] = "measurement",
+    signals: Annotated[int, Field(ge=2, le=1000)] = 15,
+    rows: Annotated[int, Field(ge=400, le=2_000_000)] = 20_000,
+    edge_probability: Annotated[float, Field(ge=0, le=1)] = 0.2,
+    noisy_share: Annotated[float, Field(ge=0, le=1)] = 0.0,
+) -> Simulation:
+    """Half of ``rows`` are for training, and a tenth of the others are anomalous.
+
+    ``noisy_share`` of the training rows, the first, get normal noise as large as each signal's
+    own deviation. Nothing else changes with it.
+    """
+    random = np.random.default_rng(seed)
+    names = [f"x{at}" for at in range(signals)]
+    linked = np.triu(random.random((signals, signals)) < edge_probability, 1)
+    weights = linked * random.uniform(*WEIGHTS, linked.shape)
+    own = np.column_stack(
+        [
+            random.uniform(-CHILD_NOISE, CHILD_NOISE, rows) if driven else _root(random, rows)
+            for driven in linked.any(axis=0)
+        ]
+    )
+    values = _follow(own, weights, relation)
+    train, test = values[: rows // 2], values[rows // 2 :]
+    median = np.median(train, axis=0)
+    candidates = np.flatnonzero(~linked.any(axis=1)) if anomaly == "effect" else np.arange(signals)
+    faults = []
+    for start, end in _stretches(random, len(test)):
+        signal = int(random.choice(candidates))
+        push = (random.uniform(*STRETCH) - 1) * (test[start:end, signal] - median[signal])
+        if anomaly == "intervention":
+            pushed = own[len(train) + start : len(train) + end].copy()
+            pushed[:, signal] += push
+            test[start:end] = _follow(pushed, weights, relation)
+        else:
+            test[start:end, signal] += push
+        faults.append(Fault(start, end, anomaly, names[signal]))
+    noisy = round(noisy_share * len(train))
+    train[:noisy] += random.normal(size=(noisy, signals)) * train.std(axis=0)
+    links = [Link(names[i], names[j], 0, float(weights[i, j])) for i, j in np.argwhere(linked)]
+    return Simulation(
+        pd.DataFrame(train, columns=names),
+        pd.DataFrame(test, columns=names),
+        label_rows(faults, len(test)),
+        Graph(names, links),
+        faults,
+    )
+
+
+def _root(random: np.random.Generator, rows: int) -> Array:
+    """A harmonic, pseudo-periodic or autoregressive signal."""
+    kind = random.choice(["harmonic", "pseudo-periodic", "autoregressive"])
+    noise = random.normal(size=rows) * random.uniform(*ROOT_NOISE)
+    if kind == "autoregressive":
+        memory = random.uniform(*MEMORY)
+        for row in range(1, rows):
+            noise[row] += memory * noise[row - 1]
+        return noise
+    steps = np.full(rows, 2 * np.pi / random.uniform(*PERIODS))
+    if kind == "harmonic":
+        return np.sin(np.cumsum(steps)) + noise
+    return (1 + noise) * np.sin(np.cumsum(steps * random.normal(1, 0.5, rows)))
+
+
+def _follow(own: Array, weights: Array, relation: str) -> Array:
+    """Add to each signal's own part what its parents give it. Columns are in causal order."""
+    values = own.copy()
+    for signal, incoming in enumerate(weights.T):
+        parents = values[:, incoming != 0]
+        inputs = parents if relation == "linear" else np.tanh(parents)
+        values[:, signal] += inputs @ incoming[incoming != 0]
+    return values
+
+
+def _stretches(random: np.random.Generator, rows: int) -> list[tuple[int, int]]:
+    """One short stretch in the later part of each of a row of equal slots, so that none touch."""
+    shortest, longest = DURATION
+    count = round(ANOMALOUS_SHARE * rows / np.mean(DURATION))
+    slot = rows // count
+    starts = np.arange(count) * slot + random.integers(slot // 3, slot - longest, count)
+    ends = starts + random.integers(shortest, longest + 1, count)
+    return list(zip(starts.tolist(), ends.tolist(), strict=True))
