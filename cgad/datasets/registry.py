@@ -1,0 +1,23 @@
+"""The public data sets, by name."""
+
+from cgad.datasets.base import Dataset
+from cgad.datasets.batadal import BATADAL
+from cgad.datasets.causrca import CAUSRCA
+from cgad.datasets.cmapss import CMAPSS
+from cgad.datasets.petshop import PETSHOP
+from cgad.datasets.skab import SKAB
+from cgad.datasets.smd import SMD
+from cgad.datasets.telemanom import MSL, SMAP
+from cgad.datasets.tep import TEP
+from cgad.errors import ConfigError
+
+DATASETS = {
+    dataset.name: dataset
+    for dataset in (TEP, CMAPSS, BATADAL, SKAB, SMD, MSL, PETSHOP, CAUSRCA, SMAP)
+}
+
+
+def find_dataset(name: str) -> Dataset:
+    if name not in DATASETS:
+        raise ConfigError(f"There is no data set {name!r}. Choose from {', '.join(DATASETS)}.")
+    return DATASETS[name]

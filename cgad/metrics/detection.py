@@ -1,0 +1,106 @@
+"""How well scores rank rows, and how well alarms match labels, row by row."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cgad.errors import DataError
+from cgad.series import Array
+
+
+def ratio(part: float, whole: float) -> float | None:
+    """``part / whole``, or None if there is no whole."""
+    return float(part / whole) if whole else None
+
+
+class Counts(NamedTuple):
+    """Rows by label and alarm. Counts of several recordings add up."""
+
+    true_alarms: int
+    false_alarms: int
+    anomalous_rows: int
+    normal_rows: int
+
+    @classmethod
+    def of(cls, labels: Array, alarm: Array) -> Self:
+        masks = (alarm & labels, alarm & ~labels, labels, ~labels)
+        return cls(*(int(mask.sum()) for mask in masks))
+
+    def figures(self) -> dict[str, float | None]:
+        """Precision, recall, F1 and the share of normal rows in alarm."""
+        alarms = self.true_alarms + self.false_alarms
+        f1 = ratio(2 * self.true_alarms, alarms + self.anomalous_rows)
+        return {
+            "precision": ratio(self.true_alarms, alarms),
+            "recall": ratio(self.true_alarms, self.anomalous_rows),
+            "f1": f1 if self.anomalous_rows else None,
+            "false_alarm_rate": ratio(self.false_alarms, self.normal_rows),
+        }
+
+
+def nan_lowest(score: ArrayLike) -> Array:
+    """The scores as floats, with minus infinity for NaN."""
+    values = np.asarray(score, dtype=np.float64)
+    return np.where(np.isnan(values), -np.inf, values)
+
+
+def levels(score: ArrayLike) -> Array:
+    """Each score's place among the distinct scores, from 0: the same order, and finite."""
+    return np.unique(nan_lowest(score), return_inverse=True)[1]
+
+
+def segments(labels: Array, starts: Sequence[int] | Array = ()) -> Array:
+    """[events, 2], the first row and the end of each stretch of True, cut at ``starts``."""
+    first = np.zeros(len(labels) + 1, dtype=bool)
+    first[np.asarray(starts, dtype=int)] = True
+    now, before = np.r_[labels, False], np.r_[False, labels]
+    opens, closes = now & (first | ~before), before & (first | ~now)
+    return np.column_stack([np.flatnonzero(opens), np.flatnonzero(closes)])
+
+
+def average_precision(labels: Array, score: ArrayLike) -> float | None:
+    """The area under the precision-recall steps."""
+    from sklearn.metrics import average_precision_score
+
+    return float(average_precision_score(labels, levels(score))) if labels.any() else None
+
+
+def auroc(labels: Array, score: ArrayLike) -> float | None:
+    """The chance that an anomalous row outscores a normal one, a tie counting as half."""
+    from sklearn.metrics import roc_auc_score
+
+    both = labels.any() and not labels.all()
+    return float(roc_auc_score(labels, levels(score))) if both else None
+
+
+def event_metrics(
+    labels: Array, alarm: Array, starts: Sequence[int] | Array = ()
+) -> dict[str, float | None]:
+    """The labelled events, those with an alarm inside, and their mean delay in rows."""
+    events = segments(labels, starts)
+    delays = [int(alarm[a:b].argmax()) for a, b in events if alarm[a:b].any()]
+    delay = ratio(sum(delays), len(delays))
+    return {"events": len(events), "events_found": len(delays), "delay": delay}
+
+
+def detection_metrics(
+    labels: ArrayLike, score: ArrayLike, alarm: ArrayLike, starts: Sequence[int] | Array = ()
+) -> dict[str, float | None]:
+    """The figures of ``cgad evaluate``, with no point adjustment.
+
+    ``starts`` are the rows at which another recording begins, which no event crosses.
+    """
+    truth, raised = np.asarray(labels, dtype=bool), np.asarray(alarm, dtype=bool)
+    if truth.ndim != 1 or not truth.shape == raised.shape == np.shape(score):
+        raise DataError(
+            f"Labels, scores and alarms have the shapes {truth.shape}, {np.shape(score)} and "
+            f"{raised.shape}. Give one of each per row."
+        )
+    return {
+        "ap": average_precision(truth, score),
+        "auroc": auroc(truth, score),
+        **Counts.of(truth, raised).figures(),
+        **event_metrics(truth, raised, starts),
+    }
