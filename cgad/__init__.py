@@ -1,1 +1,55 @@
-"""Causal graph anomaly detection."""
+"""Causal graph anomaly detection: when something broke, which signal, and which link.
+
+The names in ``__all__`` are the public interface, and every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cgad.errors import CgadError, ConfigError, DataError, ModelError
+
+if TYPE_CHECKING:
+    from cgad.detector import Detector, discover
+    from cgad.graph import Graph
+    from cgad.io import read_table
+    from cgad.results import Event, Explanation, Result
+    from cgad.streaming import Stream
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CgadError",
+    "ConfigError",
+    "DataError",
+    "Detector",
+    "Event",
+    "Explanation",
+    "Graph",
+    "ModelError",
+    "Result",
+    "Stream",
+    "discover",
+    "read_table",
+]
+
+# Imported on first use, so that `cgad --help` does not wait for pandas.
+_HOMES = {
+    "Detector": "detector",
+    "Event": "results",
+    "Explanation": "results",
+    "Graph": "graph",
+    "Result": "results",
+    "Stream": "streaming",
+    "discover": "detector",
+    "read_table": "io",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cgad' has no attribute {name!r}")
+    return getattr(import_module(f"cgad.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -39,6 +39,8 @@ class Event:
     """The highest score."""
     start_time: Any
     end_time: Any
+    ongoing: bool
+    """Whether the rows ran out before the event was known to be over."""
     explanation: Explanation = field(repr=False)
 
     @property
@@ -77,6 +79,7 @@ class Result:
     signals: pd.DataFrame = field(repr=False)
     """Each signal's own score, rows by signals."""
     events: list[Event]
+    """The events that ended in these rows, and then the one still going on, if any."""
     notes: list[str]
     """Warnings about the data."""
     _backdrop: Callable[[], Backdrop] = field(repr=False)

@@ -1,0 +1,83 @@
+"""The commands, a module each. This package is the only place that prints or exits."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+import cgad
+from cgad.cli.console import reporting
+from cgad.errors import CgadError
+
+COMMANDS = (
+    "demo",
+    "train",
+    "score",
+    "explain",
+    "evaluate",
+    "calibrate",
+    "stream",
+    "fleet",
+    "discover",
+    "simulate",
+    "benchmark",
+    "presets",
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"cgad {cgad.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Learn from normal data how signals cause each other; then tell when something broke,
+    which signal broke first and which link no longer holds.
+    """
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """The whole program, or one command as a program of its own.
+
+    A command's module has a function ``command``, or an ``app`` of subcommands.
+    """
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    if only is None:
+        app.callback()(_root)
+    for name in COMMANDS if only is None else [only]:
+        if find_spec(f"cgad.cli.{name}") is None:
+            continue
+        module = import_module(f"cgad.cli.{name}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, name=name)
+        else:
+            app.command(name)(module.command)
+    return app
+
+
+def main(only: str | None = None, args: list[str] | None = None) -> None:
+    """Run the program and exit: with 2 and a message, never a traceback, on bad input."""
+    try:
+        with reporting():
+            build_app(only)(args)
+    except CgadError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        # Python flushes standard output once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(0)

@@ -1,0 +1,68 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from cgad.errors import CgadError, ConfigError
+
+if TYPE_CHECKING:
+    from cgad.config.data import DataConfig
+    from cgad.detector import Detector
+
+ModelPath = Annotated[Path, typer.Argument(metavar="DIR", help="The model folder.")]
+DataFile = Annotated[Path, typer.Argument(metavar="FILE", help="A table of new data.")]
+NormalFiles = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="Tables of normal data, a run each.")
+]
+Preset = Annotated[str, typer.Option(help="The method; `cgad presets` lists them.")]
+ConfigFile = Annotated[Path | None, typer.Option("--config", help="A YAML file of settings.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="One setting; may be repeated."),
+]
+ReadSettings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="data.KEY=VALUE",
+        help="How to read this file, where it differs from the training files.",
+    ),
+]
+GraphFile = Annotated[
+    Path | None, typer.Option("--graph", help="A known graph, used instead of discovery.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existing model.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def layers(config: Path | None, settings: list[str] | None) -> list[Any]:
+    """``--config`` and ``--set`` as layers of configuration, in order of precedence."""
+    from cgad.config import parse_settings
+
+    return [config, parse_settings(settings or [])]
+
+
+def reading_config(detector: "Detector", settings: list[str] | None) -> "DataConfig":
+    """The model's way of reading files, changed by ``--set data.KEY=VALUE``."""
+    from cgad.config import load_config, parse_settings
+
+    changes = parse_settings(settings or [])
+    if others := [key for key in changes if not key.startswith("data.")]:
+        raise ConfigError(
+            f"{others[0]!r} is fixed once a model is trained, and only data.* keys can be set "
+            "here. `cgad calibrate --risk` changes the risk."
+        )
+    return load_config("fast", {"data": detector.config["data"]}, changes).data
+
+
+def check_outputs(inputs: list[Path], outputs: list[Path | None]) -> None:
+    """Refuse to write over an input, or two outputs to one file."""
+    taken = {path.resolve() for path in inputs}
+    for path in filter(None, outputs):
+        if path.is_dir():
+            raise CgadError(f"{path} is a folder. Give the name of a file to write.")
+        if path.resolve() in taken:
+            raise CgadError(f"{path} is already an input or output here. Choose another path.")
+        taken.add(path.resolve())

@@ -1,0 +1,34 @@
+"""``cgad train``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cgad.cli.common import ConfigFile, GraphFile, NormalFiles, Overwrite, Preset, Settings, layers
+
+
+def command(
+    files: NormalFiles,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The model folder to write.")],
+    preset: Preset = "default",
+    config: ConfigFile = None,
+    settings: Settings = None,
+    graph: GraphFile = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the interrupted run in DIR.")
+    ] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Learn a model from normal data."""
+    from cgad.detector import Detector
+    from cgad.storage import check_free
+
+    detector = Detector(preset, layers(config, settings), graph)
+    # A run can only be resumed with its own data and settings, and it was allowed to write here.
+    replace = overwrite or resume
+    check_free(out, replace)
+    detector.fit(files, checkpoints=out, resume=resume).save(out, overwrite=replace)
+    if detector._writes:
+        print(detector.summary())
+        print(f"Saved the model in {out}.")

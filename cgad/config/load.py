@@ -1,0 +1,204 @@
+"""Assembling a configuration: defaults, then the preset, then each layer in turn."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from cgad.config.root import Config
+from cgad.errors import ConfigError
+from cgad.files import PathLike
+
+Layer = PathLike | Mapping[str, Any] | None
+
+MAX_BYTES = 4_000_000
+MAX_DEPTH = 16
+MAX_VALUES = 500_000
+
+
+def conf_folder() -> Path:
+    """The folder of presets and experiments: inside an installed package, or beside a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
+
+
+def presets() -> dict[str, str]:
+    """Each preset's name and description."""
+    return {
+        path.stem: path.read_text("utf-8").splitlines()[0].lstrip("# ")
+        for path in sorted((conf_folder() / "presets").glob("*.yaml"), key=lambda path: path.stem)
+    }
+
+
+def load_config(preset: str = "default", *layers: Layer) -> Config:
+    """The preset with each layer, a YAML path or a mapping, laid over it.
+
+    Keys may be nested or dotted. Changing a section's ``kind`` drops the section's earlier
+    settings, which belong to another method.
+    """
+    known = presets()
+    if not isinstance(preset, str) or preset not in known:
+        raise ConfigError(f"Unknown preset {preset!r}.{_choices(str(preset), known)}")
+    tree: dict[str, Any] = {
+        name: {"kind": field.get_default(call_default_factory=True).kind}
+        for name, field in Config.model_fields.items()
+        if field.discriminator
+    }
+    for layer in (conf_folder() / "presets" / f"{preset}.yaml", *layers):
+        if layer is not None:
+            _overlay(tree, _nested(layer if isinstance(layer, Mapping) else read_yaml(layer)))
+    try:
+        return Config.model_validate(tree)
+    except ValidationError as error:
+        problems = dict.fromkeys(_explain(problem, tree) for problem in error.errors())
+        raise ConfigError("\n".join(list(problems)[:5])) from None
+
+
+def read_yaml(path: PathLike) -> dict[str, Any]:
+    """The mapping in a YAML file."""
+    try:
+        with Path(path).open("rb") as handle:
+            text = handle.read(MAX_BYTES + 1)
+    except (OSError, TypeError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or "it is neither a path nor a mapping"
+        raise ConfigError(f"Cannot read the configuration {path}: {reason}.") from None
+    if len(text) > MAX_BYTES:
+        raise ConfigError(f"{path} is over {MAX_BYTES:,} bytes, too large for a configuration.")
+    content = _parse(text, str(path))
+    if not isinstance(content, dict | None):
+        raise ConfigError(f"{path} must hold lines of the form 'key: value'.")
+    return content or {}
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """``KEY=VALUE`` strings as a layer. A value stays as typed unless it is plainly not text."""
+    layer = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals or not key.strip():
+            raise ConfigError(f"Write {setting!r} as KEY=VALUE, such as threshold.risk=1e-4.")
+        value: Any = text
+        if text[:1] in ("[", "{") or (len(text) > 1 and text[0] == text[-1] in "'\""):
+            value = _parse(text, f"The value of {key}")
+        elif text.lower() in ("true", "false", "null"):
+            value = yaml.safe_load(text.lower())
+        elif text.isdecimal() and len(text) < 20 and str(int(text)) == text:
+            value = int(text)
+        layer[key.strip()] = value
+    return layer
+
+
+def _parse(text: str | bytes, origin: str) -> Any:
+    try:
+        _check_events(yaml.parse(text, yaml.SafeLoader), origin)
+        return yaml.load(text, _UniqueKeyLoader)
+    except (yaml.YAMLError, ValueError, TypeError, KeyError, AttributeError) as error:
+        raise ConfigError(f"{origin} is not valid YAML: {' '.join(str(error).split())}") from None
+
+
+def _check_events(events: Iterable[yaml.Event], origin: str) -> None:
+    """Refuse deep nesting, and aliases that unfold into a huge document, before building it."""
+    sizes: dict[str | None, int] = {}
+    opened: list[tuple[str | None, int]] = []
+    count = 0
+    for event in events:
+        count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = count - before
+        if len(opened) > MAX_DEPTH or count > MAX_VALUES:
+            raise ConfigError(
+                f"{origin} is nested over {MAX_DEPTH} deep or holds over {MAX_VALUES:,} values."
+            )
+
+
+class _UniqueKeyLoader(yaml.SafeLoader):
+    """Refuses a repeated key, of which YAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise ValueError(f"{key.value!r} is repeated on line {key.start_mark.line + 1}")
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def _nested(layer: Mapping[Any, Any], depth: int = 0) -> dict[str, Any]:
+    tree: dict[str, Any] = {}
+    for key, value in layer.items():
+        first, *rest = str(key).split(".")
+        if depth + len(rest) > MAX_DEPTH:
+            raise ConfigError(f"The configuration is nested over {MAX_DEPTH} deep at {first!r}.")
+        if isinstance(value, Mapping):
+            value = _nested(value, depth + len(rest) + 1)
+        for part in reversed(rest):
+            value = {part: value}
+        _overlay(tree, {first: value})
+    return tree
+
+
+def _overlay(tree: dict[str, Any], layer: dict[str, Any]) -> None:
+    for key, value in layer.items():
+        old = tree.get(key)
+        if isinstance(old, dict) and isinstance(value, dict):
+            if "kind" in old and str(value.get("kind", old["kind"])) != str(old["kind"]):
+                old.clear()
+            _overlay(old, value)
+        else:
+            tree[key] = value
+
+
+def _explain(problem: Any, tree: dict[str, Any]) -> str:
+    """One of pydantic's findings, in terms of the dotted key that the user wrote."""
+    path: list[str] = []
+    section: Any = Config
+    node: Any = tree
+    owner = Config
+    for part in problem["loc"]:
+        if isinstance(node, dict) and part in node:
+            path.append(part)
+            node, owner = node[part], section
+            section = _section_class(owner, part, node) or owner
+    key = ".".join(path)
+    if problem["type"] == "extra_forbidden":
+        keys = [".".join([*path[:-1], name]) for name in owner.model_fields]
+        while isinstance(node, dict) and node:
+            name, node = next(iter(node.items()))
+            key += f".{name}"
+        return f"Unknown key {key!r}.{_choices(key, keys)}"
+    if problem["type"] == "union_tag_invalid":
+        kinds = problem["ctx"]["expected_tags"].replace("'", "").split(", ")
+        tag = problem["ctx"]["tag"]
+        return f"Unknown {key}.kind {tag!r}.{_choices(tag, kinds)}"
+    if problem["type"] in ("model_type", "model_attributes_type"):
+        return f"{key!r} is a section: set one of its keys, as in {key}.KEY=VALUE."
+    reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
+    if isinstance(node, dict):
+        return f"Bad settings in {key or 'the configuration'!r}: {reason}."
+    return f"Bad value {repr(problem['input'])[:80]} for {key!r}: {reason}."
+
+
+def _section_class(owner: type[BaseModel], name: str, node: Any) -> type[BaseModel] | None:
+    field = owner.model_fields.get(name)
+    if field is None or not isinstance(node, dict):
+        return None
+    for option in get_args(field.annotation) or [field.annotation]:
+        if isinstance(option, type) and issubclass(option, BaseModel):
+            kind = option.model_fields.get("kind")
+            if not field.discriminator or (kind and node.get("kind") in get_args(kind.annotation)):
+                return option
+    return None
+
+
+def _choices(word: str, known: Iterable[str]) -> str:
+    names = list(known)
+    close = difflib.get_close_matches(word[:100], names, n=1, cutoff=0.75)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return f"{hint} Choose from: {', '.join(names)}."

@@ -1,0 +1,88 @@
+"""The model folder: a manifest, and a file of arrays named after the manifest's checksum.
+
+New arrays are written beside the old ones, and replacing the manifest switches over in one
+step. So at any moment the folder holds one whole model.
+"""
+
+import json
+import os
+import re
+from pathlib import Path
+
+from cgad.errors import ModelError
+from cgad.files import replacing
+from cgad.pipeline import Pipeline
+from cgad.storage.trees import check_format, reading, seal, unseal
+
+FORMAT = "cgad model"
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+
+_ARRAYS = re.compile(r"arrays-[0-9a-f]{16}\.safetensors")
+
+
+def has_model(folder: Path) -> bool:
+    return (folder / MANIFEST).exists()
+
+
+def check_free(folder: Path, overwrite: bool) -> None:
+    """Refuse a place where a model cannot be saved, before any work is spent on it."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not existing.is_dir():
+        raise ModelError(f"{existing} is a file, and a model needs a folder. Choose another path.")
+    if not os.access(existing, os.W_OK):
+        raise ModelError(f"{existing} cannot be written to. Choose another folder.")
+    if has_model(folder) and not overwrite:
+        raise ModelError(
+            f"{folder} already holds a model. Choose another folder, or replace it with "
+            "--overwrite (overwrite=True in Python)."
+        )
+
+
+def save_model(folder: Path, pipeline: Pipeline, preset: str, overwrite: bool = False) -> None:
+    check_free(folder, overwrite)
+    manifest, blob = seal({"preset": preset, **pipeline.dump()}, FORMAT, FORMAT_VERSION)
+    arrays = _arrays_file(folder, manifest["checksum"])
+    with replacing(arrays) as draft:
+        draft.write_bytes(blob)
+    with replacing(folder / MANIFEST) as draft:
+        draft.write_text(json.dumps(manifest, indent=1) + "\n", "utf-8")
+    for old in folder.iterdir():
+        if old != arrays and _ARRAYS.fullmatch(old.name):
+            old.unlink()
+
+
+def load_model(folder: Path) -> tuple[Pipeline, str]:
+    """The pipeline in a folder, and the name of its preset."""
+    if not has_model(folder):
+        found = f"has no {MANIFEST}" if folder.is_dir() else "is not a folder"
+        found = found if folder.exists() else "does not exist"
+        raise ModelError(
+            f"No model at {folder}: it {found}. Give the folder that `cgad train --out` wrote."
+        )
+    with reading(folder, "Restore the model folder from a copy, or train again."):
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        check_format(manifest, FORMAT, FORMAT_VERSION, folder)
+        tree = unseal(manifest, _arrays_file(folder, manifest["checksum"]).read_bytes())
+        return Pipeline.load(tree), tree["preset"]
+
+
+def fingerprint(pipeline: Pipeline) -> str:
+    """Names a model by its signals and links, which fix what a stream's state means.
+
+    It leaves out the calibration, so that a monitor keeps its state over a change of risk.
+    """
+    structure = {
+        "signals": pipeline.preparer.signals.dump(),
+        "links": [link[:3] for link in pipeline.graph.links],
+        "methods": [pipeline.config.model.kind, pipeline.config.scoring.kind],
+        "history": pipeline.model.history,
+    }
+    return seal(structure, FORMAT, 1)[0]["checksum"]
+
+
+def _arrays_file(folder: Path, checksum: str) -> Path:
+    name = f"arrays-{checksum[:16]}.safetensors"
+    if not _ARRAYS.fullmatch(name):
+        raise ValueError("its checksum is not one")
+    return folder / name

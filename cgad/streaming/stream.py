@@ -1,0 +1,118 @@
+"""A detector's memory of the rows that it has seen."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cgad import notes
+from cgad.errors import ModelError
+from cgad.evidence import Trace
+from cgad.files import PathLike
+from cgad.io import load_table
+from cgad.pipeline import Pipeline
+from cgad.results import Backdrop, Event, Result
+from cgad.series import Array, Tree
+from cgad.storage import fingerprint, load_tree, save_tree
+from cgad.streaming.events import EventTracker
+
+FORMAT = "cgad stream state"
+FORMAT_VERSION = 1
+BLOCK_CELLS = 1_000_000
+"""Rows are scored in blocks of about this many cells, which bounds the working memory."""
+
+WriteReport = Callable[[Result, Backdrop, PathLike], None]
+
+
+def traces(
+    pipeline: Pipeline, frame: pd.DataFrame, state: Tree
+) -> Iterator[tuple[int, bool, Trace]]:
+    """Score a table block by block: each block's first row, whether a run begins there, its trace."""
+    starts = {int(at) for at in pipeline.preparer.run_starts(frame, state.setdefault("runs", {}))}
+    block = max(BLOCK_CELLS // len(pipeline.preparer.signals), 1)
+    cuts = sorted({*starts, *range(0, len(frame), block), len(frame)})
+    for start, end in pairwise(cuts):
+        if start in starts:
+            state["run"] = {}
+        rows = frame if len(cuts) == 2 else frame.iloc[start:end]
+        yield start, start in starts, pipeline.step(rows, state.setdefault("run", {}))
+
+
+class Stream:
+    """Scores rows as they arrive, exactly as one batch of them would be scored.
+
+    Made by ``Detector.stream``. Its memory does not grow with the number of rows.
+    """
+
+    def __init__(self, pipeline: Pipeline, preset: str, write_report: WriteReport) -> None:
+        self._pipeline = pipeline
+        self._preset = preset
+        self._write_report = write_report
+        self._names = pd.Index(pipeline.preparer.signals.names)
+        self._state: Tree = {}
+        self._events = EventTracker(pipeline.diagnoser, pipeline.config.events.gap)
+        self._notes: list[str] = []
+        self._fingerprint: str | None = None
+
+    def update(self, rows: Any) -> Result:
+        """Score the next rows: a DataFrame, a 2-D array or a path; or one row as a Series or dict.
+
+        An event that is still open appears in each result, as ``ongoing``, until it has ended.
+        Its ``start`` and ``end`` count from the stream's first row.
+        """
+        if isinstance(rows, pd.Series):
+            rows = pd.DataFrame([rows])
+        elif isinstance(rows, dict) and all(np.ndim(value) == 0 for value in rows.values()):
+            rows = pd.DataFrame([rows], index=[self._events.position])
+        del self._notes[:-100]
+        with notes.collect(self._notes):
+            return self._score(load_table(rows, self._pipeline.config.data))
+
+    def _score(self, frame: pd.DataFrame) -> Result:
+        shape = (len(frame), len(self._names))
+        score, alarm = np.empty(len(frame)), np.empty(len(frame), dtype=bool)
+        signals, expected = np.empty(shape), np.zeros(shape, dtype=np.float32)
+        events: list[Event] = []
+        for start, new_run, trace in traces(self._pipeline, frame, self._state):
+            rows = slice(start, start + len(trace))
+            if new_run:
+                events += self._events.end_run()
+            events += self._events.update(trace, frame.index[rows])
+            score[rows], alarm[rows], signals[rows] = trace.score, trace.alarm, trace.signals
+            if trace.evidence.expected is not None:
+                expected[rows] = trace.evidence.expected
+        return Result(
+            pd.Series(score, frame.index, name="score", copy=False),
+            pd.Series(alarm, frame.index, name="alarm", copy=False),
+            self._pipeline.calibration.threshold,
+            pd.DataFrame(signals, frame.index, self._names, copy=False),
+            events + self._events.ongoing(),
+            list(self._notes),
+            partial(_backdrop, self._pipeline, self._preset, frame.copy(deep=False), expected),
+            self._write_report,
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write the stream's state to one file, which ``Detector.stream(path)`` goes on from."""
+        self._fingerprint = self._fingerprint or fingerprint(self._pipeline)
+        tree = {"model": self._fingerprint, "state": self._state, "events": self._events.dump()}
+        save_tree(Path(path), tree, FORMAT, FORMAT_VERSION)
+
+    def _restore(self, path: Path) -> None:
+        remedy = "Give another state file, or delete it to start afresh."
+        tree = load_tree(path, FORMAT, FORMAT_VERSION, remedy)
+        if tree["model"] != fingerprint(self._pipeline):
+            raise ModelError(f"{path} is the state of another model. {remedy}")
+        self._state = tree["state"]
+        self._events.load(tree["events"])
+
+
+def _backdrop(pipeline: Pipeline, preset: str, frame: pd.DataFrame, expected: Array) -> Backdrop:
+    signals = pipeline.preparer.signals
+    tables = (pipeline.preparer.raw(frame), expected * signals.scale + signals.centre)
+    observed, modelled = (pd.DataFrame(table, frame.index, list(signals.names)) for table in tables)
+    return Backdrop(observed, modelled, pipeline.graph, preset)

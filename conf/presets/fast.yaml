@@ -1,0 +1,1 @@
+# The default without the network: trains in seconds and never imports torch.

@@ -1,0 +1,6 @@
+"""The same as `cgad evaluate`."""
+
+from cgad.cli import main
+
+if __name__ == "__main__":
+    main("evaluate")
