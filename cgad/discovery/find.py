@@ -1,0 +1,130 @@
+"""From prepared data to a graph: everything that the searches share."""
+
+from importlib import import_module
+from typing import NamedTuple
+
+import numpy as np
+
+from cgad import notes
+from cgad.config.discovery import FullGraphConfig, GraphConfig, NoDiscoveryConfig, PcmciConfig
+from cgad.config.root import Config
+from cgad.discovery import knowledge
+from cgad.discovery.problem import Edge, Problem, supported_lag
+from cgad.discovery.redundancy import exact_relations
+from cgad.errors import ConfigError
+from cgad.graph import Graph, Link
+from cgad.series import Array, Runs
+
+MOST_FULL_LINKS = 2_000_000
+
+
+class Method(NamedTuple):
+    module: str
+    """Holds ``search(problem, settings) -> list[Edge]``, and is imported only when used."""
+    reach: int = 1
+    """How many times the largest lag the search looks back."""
+    same_row: bool = True
+    """Whether it finds same-row links, and so must not see exact copies of a signal."""
+
+
+METHODS = {
+    "pcmci": Method("constraint", reach=2),
+    "pcmci_plus": Method("constraint", reach=2),
+    "pc": Method("constraint", reach=2),
+    "ges": Method("ges"),
+    "fges": Method("ges"),
+    "granger_lasso": Method("granger_lasso", same_row=False),
+    "transfer_entropy": Method("transfer_entropy", same_row=False),
+}
+
+
+def find_graph(data: Runs, config: Config, known: Graph | None = None) -> Graph:
+    """The graph over all of the data's signals: the known one if given, otherwise discovered."""
+    names = data.signals.names
+    knowledge.check_rules(config.graph, names)
+    links = _discover(data, config) if known is None else knowledge.known_links(known, names)
+    position = {name: at for at, name in enumerate(names)}
+    links = knowledge.obey(links, config.graph)
+    links.sort(key=lambda link: (position[link.target], link.lag, position[link.source]))
+    return Graph(names, links)
+
+
+def _discover(data: Runs, config: Config) -> list[Link]:
+    settings = config.discovery
+    varying = np.flatnonzero(data.signals.varying)
+    if isinstance(settings, NoDiscoveryConfig) or not len(varying):
+        return []
+    if isinstance(settings, FullGraphConfig):
+        return _full([data.signals.names[at] for at in varying], settings)
+    if isinstance(settings, PcmciConfig) and settings.spectrum:
+        from cgad.discovery.spectrum import search_at_pace
+
+        # The rules speak of lags in rows, so they are applied once the lags are in rows again.
+        unruled = config.model_copy(update={"graph": GraphConfig()})
+        return search_at_pace(data, settings.max_lag, lambda runs, lag: _search(runs, unruled, lag))
+    return _search(data, config, settings.max_lag)
+
+
+def _search(data: Runs, config: Config, max_lag: int) -> list[Link]:
+    settings, rules = config.discovery, config.graph
+    columns = np.flatnonzero(data.signals.varying)
+    method = METHODS[settings.kind]
+    same_row = method.same_row and getattr(settings, "same_row", True)
+    max_lag = supported_lag(data, max_lag, method.reach)
+    if not max_lag and not same_row:
+        return []
+    links: list[Link] = []
+    if same_row:
+        problem = _pose(data, columns, config, 0)
+        exact = exact_relations(problem)
+        links += _named(exact, problem, rules, "dag")
+        if derived := sorted({edge.target for edge in exact}):
+            notes.note(
+                f"{notes.listing(data.signals.names[at] for at in columns[derived])}: exact copies "
+                "or sums of other signals, so linked to those and left out of the search."
+            )
+            columns = np.delete(columns, derived)
+    problem = _pose(data, columns, config, max_lag)
+    edges = import_module(f"cgad.discovery.{method.module}").search(problem, settings)
+    return links + _named(edges, problem, rules, getattr(settings, "unoriented", "both"))
+
+
+def _pose(data: Runs, columns: Array, config: Config, max_lag: int) -> Problem:
+    names = [data.signals.names[at] for at in columns]
+    if len(names) ** 2 * (max_lag + 1) > 200_000_000:
+        raise ConfigError(
+            f"{len(names)} signals at {max_lag + 1} lags have too many possible links to search. "
+            "Lower discovery.max_lag, leave signals out, or give a known graph."
+        )
+    allowed = knowledge.allowed_links(config.graph, names, max_lag)
+    return Problem(data, columns, allowed, config.seed)
+
+
+def _named(edges: list[Edge], problem: Problem, rules: GraphConfig, unoriented: str) -> list[Link]:
+    """Name the edges, and deal with those whose direction neither data nor rules settle."""
+    names = [problem.data.signals.names[at] for at in problem.columns]
+    links = []
+    for source, target, lag, weight, oriented in edges:
+        link = Link(names[source], names[target], lag, weight, oriented)
+        link = knowledge.settle_direction(link, rules)
+        if link.oriented or unoriented != "drop":
+            links.append(link)
+        if not link.oriented and unoriented == "both":
+            links.append(link._replace(source=link.target, target=link.source))
+    return links
+
+
+def _full(names: list[str], settings: FullGraphConfig) -> list[Link]:
+    lags = range(0 if settings.same_row else 1, settings.max_lag + 1)
+    if len(names) ** 2 * len(lags) > MOST_FULL_LINKS:
+        raise ConfigError(
+            f"A full graph of {len(names)} signals up to lag {settings.max_lag} has over "
+            f"{MOST_FULL_LINKS:,} links. Lower discovery.max_lag, or choose another discovery.kind."
+        )
+    return [
+        Link(source, target, lag, 1.0, lag > 0)
+        for target in names
+        for lag in lags
+        for source in names
+        if lag or source != target
+    ]

@@ -1,0 +1,108 @@
+"""tigramite's partial correlation test, answered from one matrix instead of the rows."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+from scipy.linalg.lapack import dpotrf
+from scipy.special.cython_special import stdtr
+
+from cgad.discovery.correlation import EXACT, Correlation, unexplained
+
+Node = tuple[int, int]
+"""A signal's position and, as tigramite has it, minus its lag."""
+
+_TINY = math.sqrt(EXACT)
+
+
+class TooManyTestsError(Exception):
+    """The search has used up its budget of tests."""
+
+
+class MatrixParCorr:
+    """The part of tigramite's ``CondIndTest`` that its searches call.
+
+    The matrix must reach back twice the largest lag: that is where the parents of a lagged
+    source lie, and tigramite tests on the rows that have so much past.
+    """
+
+    measure = "par_corr"
+    significance = "analytic"
+    two_sided = True
+    confidence = None
+
+    def __init__(self, correlation: Correlation, budget: float = math.inf) -> None:
+        self.matrix, self.rows, self.width = correlation.matrix, correlation.rows, correlation.width
+        self.budget = budget
+        self.column = {
+            (at % self.width, -(at // self.width)): at
+            for at, variance in enumerate(self.matrix.diagonal())
+            if variance > 0
+        }
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # tigramite copies its test; the matrix is large and never changes.
+
+    def set_dataframe(self, dataframe: object) -> None:
+        """The rows are not needed."""
+
+    def get_confidence(self, *nodes: object, **options: object) -> None:
+        """No intervals are computed."""
+
+    def run_test(
+        self,
+        X: Sequence[Node],
+        Y: Sequence[Node],
+        Z: Sequence[Node] = (),
+        tau_max: int = 0,
+        alpha_or_thres: float = 0.05,
+    ) -> tuple[float, float, bool]:
+        """The partial correlation of X and Y given Z, its p-value, and whether that is small."""
+        self.budget -= 1
+        if self.budget < 0:
+            raise TooManyTestsError
+        x, y = self.column.get(X[0]), self.column.get(Y[0])
+        if x is None or y is None:
+            return 0.0, 1.0, False
+        given = [at for at in map(self.column.get, Z) if at is not None and at != x and at != y]
+        freedom = self.rows - len(given) - 2.0
+        if freedom < 1:
+            return 0.0, 1.0, False
+        value = self._partial(x, y, given) if given else self.matrix.item(x, y)
+        left = 1 - value * value
+        p = 2 * stdtr(freedom, -abs(value) * math.sqrt(freedom / left)) if left > 0 else 0.0
+        return value, p, p <= alpha_or_thres
+
+    def get_model_selection_criterion(self, j: int, parents: Sequence[Node], tau_max: int) -> float:
+        """Akaike's criterion for the regression of signal j on these parents."""
+        given = [self.column[node] for node in parents if node in self.column]
+        squares = self.rows * unexplained(self.matrix, j, given)
+        return self.rows * math.log(squares) + 2.0 * (len(parents) + 1)
+
+    def _partial(self, x: int, y: int, given: list[int]) -> float:
+        columns = [*given, x, y]
+        if len(self.matrix) <= 512:  # Whole rows are quicker to copy while they are short.
+            block = self.matrix.take(columns, 0).take(columns, 1)
+        else:
+            block = self.matrix[[[at] for at in columns], columns]
+        factor, failed = dpotrf(block.T, 1, 0, 1)
+        if failed or factor.item(-2, -2) < _TINY or factor.item(-1, -1) < _TINY:
+            return self._degenerate(x, y, given)
+        shared = factor.item(-1, -2)
+        return shared / math.hypot(shared, factor.item(-1, -1))
+
+    def _degenerate(self, x: int, y: int, given: list[int]) -> float:
+        """The partial correlation where some columns determine others.
+
+        A condition that would leave nothing of x is passed over: otherwise a delayed copy of a
+        cause, or a counter's own past, would remove the true link along with its twin.
+        """
+        columns = [*given, x, y]
+        rest = self.matrix[[[at] for at in columns], columns]
+        for at in range(len(given)):
+            pivot = rest[at, at]
+            if pivot > EXACT and rest[-2, -2] - rest[-2, at] ** 2 / pivot > EXACT:
+                rest -= rest[:, at, None] * (rest[at] / pivot)
+        if rest[-1, -1] <= EXACT:
+            return 0.0
+        return min(max(float(rest[-1, -2] / math.sqrt(rest[-1, -1] * rest[-2, -2])), -1.0), 1.0)

@@ -1,0 +1,77 @@
+"""What a search is given, and what it gives back."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cgad import notes
+from cgad.errors import DataError
+from cgad.series import Array, Runs
+
+FEWEST_ROWS = 8
+
+
+class Edge(NamedTuple):
+    """A link between the signals at two positions of a problem.
+
+    A same-row link whose direction is unknown is given once, with ``oriented`` false.
+    """
+
+    source: int
+    target: int
+    lag: int
+    weight: float
+    oriented: bool = True
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The signals among which links are sought. It holds no copy of the data."""
+
+    data: Runs
+    columns: Array
+    """[signals], the positions in ``data`` of the signals searched."""
+    allowed: Array
+    """[source, target, lag], False where no link may be."""
+    seed: int = 0
+
+    @property
+    def width(self) -> int:
+        return len(self.columns)
+
+    @property
+    def max_lag(self) -> int:
+        return int(self.allowed.shape[2]) - 1
+
+    def rows(self, depth: int) -> Array:
+        """The rows that have ``depth`` earlier rows in their own run.
+
+        Filled gaps look like signals that stand still, so windows with a gap are left out,
+        unless that would cost more than half of them.
+        """
+        rows = np.flatnonzero(self.data.age() >= depth)
+        gaps = np.cumsum(np.r_[0, ~self.data.observed[:, self.columns].all(axis=1)])
+        whole = rows[gaps[rows + 1] == gaps[rows - depth]]
+        return whole if len(whole) >= max(len(rows) / 2, FEWEST_ROWS) else rows
+
+    def lagged(self, rows: Array, depth: int) -> Array:
+        """[rows, (depth + 1) * signals]: signal i, ``lag`` rows ago, is column lag * signals + i."""
+        windows = self.data.values[rows[:, None] - np.arange(depth + 1)]
+        return windows.take(self.columns, axis=2).reshape(len(rows), -1)
+
+
+def supported_lag(data: Runs, max_lag: int, reach: int) -> int:
+    """The longest lag, up to ``max_lag``, for which enough rows have ``reach`` times that past."""
+    if len(data) < FEWEST_ROWS:
+        raise DataError(
+            f"Finding a graph takes at least {FEWEST_ROWS} rows, and there are {len(data)}. "
+            "Give more normal data, or a known graph."
+        )
+    oldest = int(np.partition(data.age(), -FEWEST_ROWS)[-FEWEST_ROWS])
+    lag = min(max_lag, oldest // reach)
+    if lag < max_lag:
+        notes.note(
+            f"The runs are too short to search lags up to {max_lag}, so the search stops at {lag}."
+        )
+    return lag

@@ -1,0 +1,112 @@
+"""Making a graph from what users have: a table of links, a networkx graph or a file."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import pandas as pd
+
+from cgad import notes
+from cgad.errors import DataError
+from cgad.files import PathLike
+from cgad.graph.core import Graph, Link, checked_link
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+GraphLike: TypeAlias = "Graph | PathLike | nx.Graph | pd.DataFrame"
+
+Record = tuple[str, Mapping[str, Any]]
+"""Where a link stands, for messages, and its fields by name."""
+
+_TRUTHS = {"true": True, "yes": True, "1": True, "1.0": True}
+_TRUTHS |= {"false": False, "no": False, "0": False, "0.0": False}
+# A spreadsheet saves TRUE and FALSE in its own language.
+_TRUTHS |= dict.fromkeys(("wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"), True)
+_TRUTHS |= dict.fromkeys(("falsch", "faux", "falso", "onwaar"), False)
+
+
+def as_graph(source: GraphLike) -> Graph:
+    """Take a ``Graph``, a path, a DataFrame of links or a networkx graph."""
+    if isinstance(source, Graph):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return Graph.load(source)
+    if isinstance(source, pd.DataFrame):
+        header = field_names(source.columns)
+        cells = source.astype(object).itertuples(name=None)
+        return from_records(
+            (f"Row {label}", dict(zip(header, row, strict=True))) for label, *row in cells
+        )
+    import networkx as nx
+
+    if isinstance(source, nx.Graph):
+        return from_networkx(source)
+    raise DataError(
+        f"A {type(source).__name__} is not a graph. Give a cgad.Graph, a file, a networkx graph, "
+        "or a DataFrame with the columns source, target and lag."
+    )
+
+
+def field_names(header: Iterable[object]) -> list[str]:
+    """A table's column names without case and spaces. It must have a source and a target."""
+    names = [str(name).strip().lower() for name in header]
+    if "source" not in names or "target" not in names:
+        raise DataError(
+            "A table of links needs the columns 'source' and 'target' ('lag', 'weight' and "
+            f"'oriented' are optional), and this one has {notes.listing(names) or 'none'}."
+        )
+    return names
+
+
+def from_networkx(network: "nx.Graph") -> Graph:
+    """The edges, with their ``lag`` and ``weight`` if any. An undirected one goes both ways."""
+    unsettled = {} if network.is_directed() else {"oriented": False}
+    return from_records(
+        (
+            (f"Edge ({u!r}, {v!r})", {**fields, **unsettled, "source": u, "target": v})
+            for u, v, fields in (network.to_directed() if unsettled else network).edges(data=True)
+        ),
+        map(str, network.nodes),
+    )
+
+
+def from_records(records: Iterable[Record], signals: Iterable[str] = ()) -> Graph:
+    """Read links whose fields may be text or left out. Of a repeated link the first counts.
+
+    A record with nothing but a source names a signal that has no links.
+    """
+    names = dict.fromkeys(signals)
+    links: dict[tuple, Link] = {}
+    for place, record in records:
+        given = {key: record[key] for key in Link._fields if not _blank(record.get(key))}
+        try:
+            if given.keys() - {"source"}:
+                link = _link(given)
+                links.setdefault(link[:3], link)
+        except DataError as error:
+            raise DataError(f"{place}: {error}") from None
+        names.update(dict.fromkeys(str(given[key]) for key in ("source", "target") if key in given))
+    return Graph(names, links.values())
+
+
+def _blank(cell: object) -> bool:
+    return not cell if isinstance(cell, str) else pd.isna(cell) is True
+
+
+def _link(given: Mapping[str, Any]) -> Link:
+    if "source" not in given or "target" not in given:
+        raise DataError("A link needs both a source and a target. Fill them in, or remove it.")
+    source, target = str(given["source"]), str(given["target"])
+    oriented = _TRUTHS.get(str(given.get("oriented", True)).strip().lower())
+    if oriented is None:
+        raise DataError(f"'oriented' is {given['oriented']!r}. Write true or false.")
+    lag = _number(given, "lag", 1 if source == target else 0)
+    return checked_link((source, target, lag, _number(given, "weight", 1), oriented))
+
+
+def _number(given: Mapping[str, Any], key: str, default: float) -> float:
+    try:
+        return float(str(given.get(key, default)).replace(",", "."))
+    except ValueError:
+        raise DataError(f"{key!r} is {given[key]!r}. Write a number, or leave it empty.") from None

@@ -1,0 +1,127 @@
+"""Graph files: CSV to edit, GraphML for other tools, and JSON."""
+
+import codecs
+import csv
+import io
+import json
+from collections.abc import Callable
+from pathlib import Path
+from xml.etree.ElementTree import ParseError
+
+from cgad import files
+from cgad.errors import DataError
+from cgad.graph.convert import field_names, from_networkx, from_records
+from cgad.graph.core import Graph, Link, dump_graph, load_graph
+
+MOST_BYTES = 200_000_000
+
+
+def write_graph(graph: Graph, path: files.PathLike) -> None:
+    write, _ = _format(path)
+    content = write(graph)
+    with files.replacing(path) as draft:
+        draft.write_bytes(content)
+
+
+def read_graph(path: files.PathLike) -> Graph:
+    _, read = _format(path)
+    try:
+        with Path(path).open("rb") as handle:
+            content = handle.read(MOST_BYTES + 1)
+        if len(content) > MOST_BYTES:
+            raise DataError(f"It is over {MOST_BYTES // 10**6} MB. Is it the right file?")
+        return read(content)
+    except OSError as error:
+        reason = f"{error.strerror or error}. Check the path."
+    except DataError as error:
+        reason = str(error)
+    except (csv.Error, ParseError, ValueError, LookupError, TypeError, RecursionError) as error:
+        reason = f"It is damaged ({error}). Save it again, or give a CSV of source, target and lag."
+    raise DataError(f"Cannot read the graph {path}. {reason}")
+
+
+def _write_csv(graph: Graph) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(Link._fields)
+    writer.writerows([*map(files.as_text, link[:2]), *link[2:]] for link in graph.links)
+    # Without a byte order mark, spreadsheets misread names that are not ASCII.
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _read_csv(content: bytes) -> Graph:
+    text = _decode(content)
+    first = text.lstrip().partition("\n")[0]
+    separator = max(",;\t|", key=first.count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    rows = (row for row in reader if any(row) and not row[0].startswith("sep="))
+    header = field_names(next(rows, []))
+    return from_records(
+        (f"Line {reader.line_num}", dict(zip(header, map(_cell, row), strict=False)))
+        for row in rows
+    )
+
+
+def _cell(text: str) -> str:
+    return files.from_text(text.strip(" "))
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252")
+
+
+def _write_graphml(graph: Graph) -> bytes:
+    import networkx as nx
+
+    network = nx.MultiDiGraph()
+    network.add_nodes_from(graph.signals)
+    # The keys become edge ids, which GraphML wants to be unique in the whole graph.
+    edges = graph.to_networkx().edges(data=True)
+    network.add_edges_from((u, v, f"e{at}", fields) for at, (u, v, fields) in enumerate(edges))
+    content = io.BytesIO()
+    nx.write_graphml_xml(network, content)
+    return content.getvalue()
+
+
+def _read_graphml(content: bytes) -> Graph:
+    import networkx as nx
+
+    try:
+        return from_networkx(nx.read_graphml(io.BytesIO(content), force_multigraph=True))
+    except nx.NetworkXError as error:
+        raise ValueError(error) from error
+
+
+def _write_json(graph: Graph) -> bytes:
+    return json.dumps(dump_graph(graph)).encode() + b"\n"
+
+
+def _read_json(content: bytes) -> Graph:
+    tree = json.loads(content)
+    keys = ("signals", "links")
+    if not isinstance(tree, dict) or not all(isinstance(tree.get(key), list) for key in keys):
+        raise DataError("It needs the lists 'signals' and 'links', as Graph.save writes them.")
+    return load_graph(tree)
+
+
+_Format = tuple[Callable[[Graph], bytes], Callable[[bytes], Graph]]
+
+FORMATS: dict[str, _Format] = {
+    ".csv": (_write_csv, _read_csv),
+    ".graphml": (_write_graphml, _read_graphml),
+    ".json": (_write_json, _read_json),
+}
+
+
+def _format(path: files.PathLike) -> _Format:
+    try:
+        return FORMATS[Path(path).suffix.lower()]
+    except KeyError:
+        raise DataError(
+            f"Cannot tell the format of the graph {path}. End its name with {', '.join(FORMATS)}."
+        ) from None
