@@ -16,9 +16,11 @@ class PropagationConfig(Section):
 
 
 class BrokenLinksConfig(Section):
-    """Meli's ranking: signals by how much the links into them have changed."""
+    """Meli's ranking: signals by how much their links have changed."""
 
     kind: Literal["links"] = "links"
+    end: Literal["target", "source"] = "target"
+    """Which end of a changed link is blamed for it."""
 
 
 DiagnosisConfig = PropagationConfig | BrokenLinksConfig

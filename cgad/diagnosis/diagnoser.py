@@ -69,7 +69,8 @@ class Diagnoser:
         if isinstance(self.config, PropagationConfig):
             causes = self._propagator @ surprise(scores).mean(axis=0)
         else:
-            causes = np.sqrt(np.bincount(targets, strengths**2, len(self.names)))
+            ends = targets if self.config.end == "target" else sources
+            causes = np.bincount(ends, strengths**2, len(self.names)) + (affected / BROKEN) ** 2
         broken = np.flatnonzero((strengths > 1) & suspects[targets])
         broken = broken[np.argsort(-strengths[broken], kind="stable")]
         columns = self.names[sources[broken]], self.names[targets[broken]], lags[broken]
@@ -98,7 +99,9 @@ class Diagnoser:
     def _changed_links(self, trace: Trace, start: int) -> tuple[Array, Array, Array, Array]:
         """Source, target, lag and strength of every link. Above 1 is broken."""
         if trace.evidence.links is not None:
-            return *self.watched, np.nan_to_num(trace.evidence.links[start:]).mean(axis=0)
+            return *self.watched, np.sqrt(
+                (np.nan_to_num(trace.evidence.links[start:]) ** 2).mean(0)
+            )
         mechanisms = self.mechanisms
         rows = np.arange(start, min(len(trace), start + LINK_ROWS))
         changes = mechanisms.coefficient_changes(trace.values, trace.observed, rows)

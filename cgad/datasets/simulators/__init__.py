@@ -54,7 +54,7 @@ def label_rows(faults: Iterable[Fault], rows: int) -> Array:
     return labels
 
 
-def simulate(name: str, seed: int = 0, **parameters: Any) -> Simulation:
+def simulate(name: str, /, seed: int = 0, **parameters: Any) -> Simulation:
     """Run a simulator. Its parameters are checked against its type hints, and may be text."""
     if name not in SIMULATORS:
         raise ConfigError(f"There is no simulator {name!r}. Choose from {listing(SIMULATORS)}.")
