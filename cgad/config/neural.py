@@ -2,15 +2,65 @@
 
 from typing import Literal
 
-from cgad.config.base import Section
+from pydantic import Field
+
+from cgad.config.base import MAX_LAG, Section
 
 
 class ForecasterConfig(Section):
+    """A graph and temporal convolution network that predicts the next row."""
+
     kind: Literal["forecaster"] = "forecaster"
+    window: int = Field(15, ge=1, le=MAX_LAG)
+    """How many earlier rows a prediction sees."""
+    blocks: int = Field(3, ge=1, le=6)
+    """Blocks of temporal and graph convolution."""
+    channels: int = Field(16, ge=4, le=512, multiple_of=4)
+    """Channels per signal. Skips and the inner graph layer have twice as many, the head 4 times."""
+    dilation: int = Field(1, ge=1, le=3)
+    """The factor by which the temporal kernels spread from each block to the next."""
+    gcn: bool = True
+    """Pass messages along the graph. Off, each signal is predicted from its own past."""
+    adjacency: Literal["auto", "dense", "sparse"] = "auto"
+    """How the graph is held, which changes only the speed. `auto` chooses by its density."""
 
 
-class AeConfig(Section):
+class _AutoencoderConfig(Section):
+    window: int = Field(1, ge=1, le=MAX_LAG)
+    """How many rows, ending at the scored one, are encoded together."""
+    latent: int | None = Field(None, ge=1, le=4096)
+    """The size of the code; null is a quarter of the signals, rounded up."""
+
+
+class AeConfig(_AutoencoderConfig):
+    """An autoencoder, scored by its mean squared reconstruction error."""
+
     kind: Literal["ae"] = "ae"
+    layers: int = Field(2, ge=0, le=16)
+    """Hidden layers on each side of the code, whose widths change by a constant factor."""
 
 
-NeuralModels = ForecasterConfig | AeConfig
+class VaeConfig(_AutoencoderConfig):
+    """A variational autoencoder, scored by the negative log-likelihood of the window."""
+
+    kind: Literal["vae"] = "vae"
+    layers: int = Field(2, ge=0, le=16)
+    """Hidden layers on each side of the code, whose widths change by a constant factor."""
+    samples: int = Field(64, ge=1, le=4096)
+    """Draws of the code, stored with the model, over which the likelihood is estimated."""
+
+
+class LstmVaeConfig(_AutoencoderConfig):
+    """A recurrent variational autoencoder, scored by the negative log-likelihood of the row."""
+
+    kind: Literal["lstm_vae"] = "lstm_vae"
+    window: int = Field(10, ge=1, le=MAX_LAG)
+    """How many rows, ending at the scored one, are encoded together."""
+    hidden: int = Field(32, ge=1, le=4096)
+    """The size of each LSTM's state."""
+    samples: int = Field(64, ge=1, le=4096)
+    """Draws of the code, stored with the model, over which the likelihood is estimated."""
+
+
+AutoencoderConfig = AeConfig | VaeConfig | LstmVaeConfig
+NeuralModels = ForecasterConfig | AutoencoderConfig

@@ -1,11 +1,21 @@
-"""What the training machinery needs from a neural network."""
+"""What the training machinery needs from a neural network, and the model around a single one."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cgad.series import Tree
+from cgad.evidence import Evidence
+from cgad.graph import Graph
+from cgad.models.base import Job, WindowModel
+from cgad.series import Array, Signals, Tree
+
+_LARGEST_INPUT = 1e6
+"""In standard deviations. Beyond it a value is just as alarming, and squares could overflow."""
 
 
 class Network(nn.Module, ABC):
@@ -30,3 +40,79 @@ class Network(nn.Module, ABC):
     def load(self, tree: Tree) -> None:
         self.load_state_dict({name: torch.tensor(array) for name, array in tree.items()})
         self.eval()
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Draw initial weights from ``seed``, leaving the caller's random state as it was."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        yield
+
+
+class JointNetwork(Network):
+    """One network for several signals."""
+
+    columns: Tensor
+
+    def __init__(self, columns: Array, history: int) -> None:
+        super().__init__()
+        self.history = history
+        self.register_buffer("columns", torch.tensor(columns, dtype=torch.long), persistent=False)
+
+    def own(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
+        """This network's rows and columns of windows that may be longer, and hold all signals."""
+        rows = slice(-self.history - 1, None)
+        return windows[:, rows, self.columns], seen[:, rows, self.columns]
+
+    @abstractmethod
+    def judge(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, Tensor | None]:
+        """The expected last rows, [batch, columns], and the network's own score, if it has one."""
+
+
+class JointNetworkModel(WindowModel):
+    """A model that is one network over the signals that varied in training.
+
+    It scores in double precision, so that a score does not depend on how rows are batched.
+    """
+
+    block = 128
+
+    def __init__(self, config: Any, signals: Signals, graph: Graph) -> None:
+        super().__init__(config, signals, graph)
+        self.columns = np.flatnonzero(signals.varying)
+        self.network: JointNetwork | None = None
+
+    @abstractmethod
+    def build(self) -> JointNetwork:
+        """An untrained network over ``self.columns``."""
+
+    @property
+    def history(self) -> int:
+        return self.network.history if self.network else 0
+
+    def fit(self, job: Job) -> None:
+        if len(self.columns):
+            with seeded(job.config.seed):
+                network = self.build()
+            job.train(network, job.data, job.held_out, self.config.kind.replace("_", "-"))
+            self.network = network.double().eval()
+
+    def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
+        expected, row = np.zeros_like(windows[:, -1]), None
+        if self.network:
+            bounded = torch.from_numpy(windows.clip(-_LARGEST_INPUT, _LARGEST_INPUT))
+            with torch.inference_mode():
+                rebuilt, score = self.network.judge(bounded, torch.tensor(seen))
+            expected[:, self.columns] = rebuilt.numpy()
+            row = None if score is None else score.numpy()
+        return Evidence((windows[:, -1] - expected)[:, None], expected, row)
+
+    def dump(self) -> Tree:
+        return {"network": self.network.dump() if self.network else {}}
+
+    def load(self, tree: Tree) -> None:
+        if len(self.columns):
+            with seeded(0):
+                self.network = self.build().double()
+            self.network.load(tree["network"])

@@ -1,0 +1,4 @@
+# Baseline: a recurrent variational autoencoder of windows, scored by the last row's likelihood.
+discovery: {kind: none}
+model: {kind: lstm_vae}
+training: {epochs: 50, batch_size: 64, steps_per_epoch: 100}

@@ -1,0 +1,4 @@
+# Baseline: a variational autoencoder of single rows, scored by their likelihood.
+discovery: {kind: none}
+model: {kind: vae}
+training: {epochs: 100, batch_size: 64, steps_per_epoch: 100}
