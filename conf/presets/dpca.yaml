@@ -1,0 +1,6 @@
+# Baseline: dynamic PCA, on each row beside the two before it.
+discovery:
+  kind: none
+model:
+  kind: pca
+  lags: 2

@@ -1,0 +1,5 @@
+# Baseline: an isolation forest over whole rows.
+discovery:
+  kind: none
+model:
+  kind: iforest
