@@ -1,0 +1,115 @@
+"""What one cell holds: a number however it is spelled, a gap or a state."""
+
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+_GAPS = """
+    |-|--|---|—|–|?|??|???|*|.|na|n/a|n.a.|n.a|n/d|nan|-nan|nat|null|nil|<na>|<null>|(null)|\\n
+    |missing|#n/a|#na|#nv|#value!|#div/0!|#ref!|#num!|#name?|#null!|#wert!|1.#qnan|-1.#ind
+    |bad|bad input|bad data|bad value|bad quality|bad total|i/o timeout|io timeout|timeout
+    |no data|nodata|no result|no sample|no value|no good data|comm fail|comm failure|scan off
+    |scan timeout|calc failed|pt created|intf shut|not connect|not connected|out of serv
+    |arc off-line|configure|over range|under range|invalid|invalid data|questionable|uncertain
+"""
+GAPS = frozenset(word.strip() for word in _GAPS.split("|"))
+"""What spreadsheets, databases and historians write where they have no reading."""
+
+_WORDS = {
+    **dict.fromkeys(["true", "wahr", "vrai", "verdadero", "vero", "waar"], 1.0),
+    **dict.fromkeys(["false", "falsch", "faux", "falso", "onwaar"], 0.0),
+    **dict.fromkeys(["inf", "+inf", "infinity", "+infinity", "∞", "1.#inf"], math.inf),
+    **dict.fromkeys(["-inf", "-infinity", "-∞", "-1.#inf"], -math.inf),
+}
+_TYPESET = str.maketrans("−–\u00a0\u202f\u2009’０１２３４５６７８９．", "--   '0123456789.")
+_WRAPPED = re.compile(r"""'(.+?)'?|="(.+)"|"(.+)\"""")
+_NEGATIVE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
+_UNIT = re.compile(r"([+-]?)([$€£¥]) ?(.+)|(.*\d)(?: ?([%°$€£‰]\S{0,6})| ([^\W\d]\S{0,9}))")
+
+
+def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:{thousands}\d\d)+"
+    whole = rf"(?:\d+|{grouped}{thousands}\d{{3}})"
+    return re.compile(rf"[+-]?(?:{whole}(?:{decimal}\d*)?|{decimal}\d+)(?:[ed][+-]?\d+)?", re.A)
+
+
+_GRAMMAR = {".": _grammar(r"\.", ","), ",": _grammar(",", r"\.")}
+_TO_PLAIN = {".": str.maketrans("d", "e", ", '"), ",": str.maketrans("d,", "e.", ". '")}
+OTHER_MARK = {".": ",", ",": "."}
+
+
+class Style(NamedTuple):
+    """How a column writes its numbers."""
+
+    decimal: str = "."
+    unit: str = ""
+    """What follows every number, as in ``45 %``."""
+
+
+def tidy(cell: str) -> str:
+    """A cell in lower case, with plain spaces and signs, and no spreadsheet's text guard."""
+    text = " ".join(cell.translate(_TYPESET).lower().split())
+    wrapped = _WRAPPED.fullmatch(text)
+    return wrapped[wrapped.lastindex or 0] if wrapped else text
+
+
+def is_gap(text: str) -> bool:
+    """Whether a tidied cell says that there is no reading."""
+    return text in GAPS or not text.strip("#")
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """A tidied cell without its unit or currency, and that unit."""
+    found = _UNIT.fullmatch(text) if len(text) < 64 else None
+    if not found:
+        return text, ""
+    return (found[1] + found[3], found[2]) if found[2] else (found[4], found[5] or found[6])
+
+
+def reading(text: str, decimal: str) -> float | None:
+    """The number that a tidied cell is with this decimal mark, or None."""
+    if negative := _NEGATIVE.fullmatch(text):
+        text = "-" + (negative[1] or negative[2])
+    if len(text) < 400 and _GRAMMAR[decimal].fullmatch(text):
+        return float(text.translate(_TO_PLAIN[decimal]))
+    return _WORDS.get(text)
+
+
+def number(cell: str, style: Style) -> float | None:
+    """The number in a cell, NaN for a gap, None for other text.
+
+    The style's decimal mark only settles cells that can be read both ways.
+    """
+    text = tidy(cell)
+    if is_gap(text) or text == "none":
+        return math.nan
+    if style.unit:
+        text = text.replace(style.unit, "", 1).strip()
+    value = reading(text, style.decimal)
+    return reading(text, OTHER_MARK[style.decimal]) if value is None else value
+
+
+def text_of(value: object) -> str:
+    """Any value as a cell that reads back the same whatever the decimal mark."""
+    if isinstance(value, str):
+        return value
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if isinstance(value, float | np.floating):
+        text = "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    return str(value)
+
+
+def state(value: object) -> str | None:
+    """The state that a value stands for, in one spelling; None for a gap."""
+    text = tidy(text_of(value))
+    if is_gap(text):
+        return None
+    numeric = reading(text, ".")
+    return text if numeric is None else repr(numeric).removesuffix(".0")

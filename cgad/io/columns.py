@@ -1,0 +1,199 @@
+"""What a column of text holds, judged over all of it, and its conversion to numbers."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cgad.errors import DataError
+from cgad.io import cells
+from cgad.io.cells import OTHER_MARK, Style
+from cgad.notes import listing, note
+from cgad.series import Array
+
+_PLAIN = {mark: rf"^-?[0-9]+(\{mark}[0-9]+)?([eE][+-]?[0-9]+)?$" for mark in ".,"}
+_TWO_WAYS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_EXAMPLES = 5
+
+
+def is_numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "biuf"
+
+
+def texts(column: pd.Series) -> pa.Array:
+    """Any column as text, null in a gap."""
+    if isinstance(column.dtype, pd.StringDtype):
+        array = pa.array(column, pa.string())
+        return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+    spelled = (cells.text_of(value).encode(errors="replace") or None for value in column.tolist())
+    return pa.array(spelled, pa.string())
+
+
+def _cast(column: pa.Array, mark: str) -> Array | None:
+    """The quick way, for a column that holds nothing but plain numbers."""
+    if mark == ",":
+        if pc.any(pc.match_substring(column, ".")).as_py():
+            return None
+        column = pc.replace_substring(column, ",", ".")
+    try:
+        pc.cast(column[:16], pa.float64())  # A cast that fails is slow on a long column.
+        return pc.cast(column, pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _is_plain(column: pa.Array, mark: str) -> pa.Array:
+    return pc.fill_null(pc.match_substring_regex(column, _PLAIN[mark]), False)
+
+
+def numbers(column: pa.Array, style: Style) -> tuple[Array, list[str]]:
+    """A column of text as float64, and a few of the words that had to become gaps."""
+    values = _cast(column, style.decimal)
+    if values is not None:
+        return values, []
+    column = pc.utf8_trim_whitespace(pc.fill_null(column, ""))
+    plain = _is_plain(column, style.decimal).to_numpy(zero_copy_only=False)
+    values = np.empty(len(column))
+    values[plain] = _cast(column.filter(plain), style.decimal)
+    rest = column.filter(~plain).dictionary_encode()
+    spelled = rest.dictionary.to_pylist()
+    read = [cells.number(cell, style) for cell in spelled]
+    values[~plain] = np.array(read, dtype=float)[rest.indices.to_numpy()]
+    words = [cell for cell, value in zip(spelled, read, strict=True) if value is None]
+    return values, words[:_EXAMPLES]
+
+
+@dataclass
+class Tally:
+    """The evidence on one column, gathered block by block in bounded memory."""
+
+    numbers: int = 0
+    words: int = 0
+    proven: set[str] = field(default_factory=set)
+    """The decimal marks of the cells that can be read only one way."""
+    doubtful: dict[str, str] = field(default_factory=dict)
+    """For each mark, a cell such as ``1,234`` that can be read both ways."""
+    whole: bool = False
+    """Whether some number has no mark at all."""
+    units: Counter[str] = field(default_factory=Counter)
+    unread: list[str] = field(default_factory=list)
+    """A few of the cells that are neither numbers nor empty."""
+
+    def add(self, column: pa.Array) -> None:
+        column = column.drop_null()
+        for mark in ".,":
+            values = _cast(column, mark)
+            if values is not None:
+                self._add_plain(column.filter(np.isfinite(values)), mark)
+                return
+        column = pc.utf8_trim_whitespace(column)
+        for mark in ".,":
+            plain = _is_plain(column, mark)
+            self._add_plain(column.filter(plain), mark)
+            column = column.filter(pc.invert(plain))
+        counts = column.value_counts()
+        for cell, count in zip(*(part.to_pylist() for part in counts.flatten()), strict=True):
+            self.add_cell(cell, count)
+
+    def _add_plain(self, column: pa.Array, mark: str) -> None:
+        self.numbers += len(column)
+        if mark in self.proven and OTHER_MARK[mark] not in self.proven:
+            if mark not in self.doubtful:
+                self._add_doubts(column[:256], mark)
+            return
+        marked = column.filter(pc.match_substring(column, mark))
+        self.whole |= len(marked) < len(column)
+        for part in (marked[:256], marked[256:]):
+            if self._add_doubts(part, mark) < len(part):
+                self.proven.add(mark)
+                return
+
+    def _add_doubts(self, column: pa.Array, mark: str) -> int:
+        doubts = column.filter(pc.match_substring_regex(column, _TWO_WAYS))
+        if len(doubts):
+            self.doubtful.setdefault(mark, doubts[0].as_py())
+        return len(doubts)
+
+    def add_cell(self, cell: str, count: int = 1) -> None:
+        text = cells.tidy(cell)
+        bare, unit = cells.split_unit(text)
+        point, comma = cells.reading(bare, "."), cells.reading(bare, ",")
+        if point is None and comma is None:
+            self.words += 0 if cells.is_gap(text) or text == "none" else count
+            if text not in ("", "nan") and len(self.unread) < _EXAMPLES:
+                self.unread += [] if cell in self.unread else [cell]
+            return
+        if unit:
+            self.units[unit if len(self.units) < _EXAMPLES else "..."] += count
+        else:
+            self.numbers += count
+        if point is None or comma is None:
+            self.proven.add("," if point is None else ".")
+        elif point != comma:
+            self.doubtful.setdefault("," if "," in bare else ".", cell)
+        else:
+            self.whole = True
+
+    @property
+    def unit(self) -> str:
+        """The one unit that most cells carry, if there is one."""
+        alone = len(self.units) == 1 and self.units.total() >= self.numbers
+        return next(iter(self.units)) if alone else ""
+
+    @property
+    def numeric(self) -> bool:
+        """Whether this is a measurement with some words in it, and not a state."""
+        with_unit = self.units.total()
+        if self.unit:
+            return self.numbers + with_unit >= self.words
+        return 4 * self.numbers >= self.words + with_unit
+
+
+def settle_styles(
+    tallies: Mapping[str, Tally],
+    decimal: str | None,
+    habits: Mapping[str, Style],
+    points_group: bool = False,
+) -> dict[str, Style]:
+    """The style of each column of numbers.
+
+    ``1,234`` is settled by the setting, else by the rest of its column, by the other columns, or
+    by the style in training. ``points_group`` says that the file is of a kind in which ``1.234``
+    beside ``987`` may well be above a thousand.
+    """
+    in_file = set().union(*(tally.proven for tally in tallies.values()))
+    styles = {}
+    for name, tally in tallies.items():
+        habit = {habits[name].decimal} if name in habits else set()
+        sources = [{decimal} if decimal else set(), tally.proven, in_file, habit]
+        mark = next((min(marks) for marks in sources if len(marks) == 1), None)
+        suspect = len(tally.proven) > 1 or "," in in_file or (points_group and tally.whole)
+        if mark is None and ("," in tally.doubtful or (tally.doubtful and suspect)):
+            cell = tally.doubtful.get(",") or tally.doubtful["."]
+            raise DataError(
+                f"In column {name!r}, {cell!r} may have a decimal mark or a thousands mark. "
+                "Set data.decimal to ',' or '.'."
+            )
+        styles[name] = Style(mark or ".", tally.unit)
+        if habit - {mark} and tally.doubtful and not tally.proven and not decimal:
+            note(
+                f"Column {name!r} is read with the decimal mark {mark!r} of the other columns, "
+                "which is not the one in training. If that is wrong, set data.decimal."
+            )
+    return styles
+
+
+def note_unread(tallies: Mapping[str, Tally]) -> None:
+    """Say which cells in columns of numbers became gaps."""
+    unread = {
+        name: tally.unread + ([] if tally.unit else [f"... {unit}" for unit in tally.units])
+        for name, tally in tallies.items()
+    }
+    examples = dict.fromkeys(cell[:40] for found in unread.values() for cell in found)
+    if examples:
+        columns = listing(name for name, found in unread.items() if found)
+        note(f"Cells such as {listing(examples, 4)} are not numbers and count as gaps: {columns}.")

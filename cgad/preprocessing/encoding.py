@@ -1,0 +1,112 @@
+"""From a table's columns to one number per signal, in the user's units."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from cgad.config.data import DataConfig
+from cgad.errors import DataError
+from cgad.io import cells
+from cgad.io.cells import Style
+from cgad.io.columns import Tally, is_numeric, note_unread, numbers, settle_styles, texts
+from cgad.series import Array
+
+UNSEEN = -1.0
+"""The code of a state that training never showed."""
+
+_FEW_ROWS = 4
+"""Up to here, going cell by cell is quicker than going column by column."""
+
+
+@dataclass
+class Encoder:
+    """Reads each signal the way that training settled, so that no chunk reads it otherwise."""
+
+    states: dict[str, dict[str, float]] = field(default_factory=dict)
+    """For each text signal, the code of each of its states."""
+    styles: dict[str, Style] = field(default_factory=dict)
+
+    def learn(self, columns: Iterable[tuple[str, Sequence[pd.Series]]], config: DataConfig) -> None:
+        """Tell states from numbers written as text. Each signal has a column in several runs."""
+        tallies = {}
+        for name, parts in columns:
+            if all(is_numeric(part) or part.dtype.kind == "m" for part in parts):
+                continue
+            tally = Tally()
+            for part in parts:
+                if part.dtype.kind == "c":
+                    raise DataError(f"Column {name!r} is complex. Split it into real columns.")
+                tally.add(texts(part))
+            if tally.numeric:
+                tallies[name] = tally
+            else:
+                seen = {
+                    cells.state(text) for part in parts for text in texts(part).unique().to_pylist()
+                }
+                ranked = sorted(state for state in seen if state is not None)
+                self.states[name] = {state: float(code) for code, state in enumerate(ranked)}
+        self.styles |= settle_styles(tallies, config.decimal, self.styles)
+        note_unread(tallies)
+
+    def column(self, name: str, column: pd.Series, odd: dict[str, str]) -> Array:
+        """One signal as float64. A cell that training cannot account for is put in ``odd``."""
+        if name in self.states:
+            coded = texts(column).dictionary_encode(null_encoding="encode")
+            codes = [self.cell(name, text, odd) for text in coded.dictionary.to_pylist()]
+            return np.array(codes, float)[coded.indices.to_numpy()]
+        if column.dtype.kind == "m":
+            column = column.dt.total_seconds()
+        if is_numeric(column):
+            return column.to_numpy(float, na_value=np.nan)
+        values, words = numbers(texts(column), self.styles.get(name, Style()))
+        if words:
+            odd.setdefault(name, words[0])
+        return values
+
+    def cell(self, name: str, value: object, odd: dict[str, str]) -> float:
+        """``column`` for one value."""
+        if name in self.states:
+            state = cells.state(value)
+            code = np.nan if state is None else self.states[name].get(state, UNSEEN)
+            if code == UNSEEN:
+                odd.setdefault(name, cells.text_of(value))
+            return code
+        if isinstance(value, float):
+            return value
+        if isinstance(value, pd.Timedelta):
+            return value.total_seconds()
+        number = cells.number(cells.text_of(value), self.styles.get(name, Style()))
+        if number is None:
+            odd.setdefault(name, cells.text_of(value))
+        return np.nan if number is None else number
+
+    def table(
+        self, frame: pd.DataFrame, names: Sequence[str], positions: Array, odd: dict[str, str]
+    ) -> Array:
+        """[rows, signals], a new array. ``positions`` are the signals' columns, -1 if missing."""
+        if len(frame) <= _FEW_ROWS and frame.shape[1]:
+            block = frame.to_numpy()
+            if block.dtype.kind in "biuf" and not self.states:
+                values = block[:, positions].astype(float)
+            else:
+                rows = block[:, positions].tolist()
+                read = [
+                    [
+                        self.cell(name, value, odd) if at >= 0 else np.nan
+                        for name, value, at in zip(names, row, positions, strict=True)
+                    ]
+                    for row in rows
+                ]
+                values = np.array(read, float).reshape(len(frame), len(names))
+            values[:, positions < 0] = np.nan
+            return values
+        present = positions[positions >= 0]
+        values = np.full((len(frame), len(names)), np.nan)
+        if not self.states and all(dtype.kind in "biuf" for dtype in frame.dtypes.iloc[present]):
+            values[:, positions >= 0] = frame.iloc[:, present].to_numpy(float, na_value=np.nan)
+            return values
+        for slot in np.flatnonzero(positions >= 0):
+            values[:, slot] = self.column(names[slot], frame.iloc[:, positions[slot]], odd)
+        return values

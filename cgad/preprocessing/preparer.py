@@ -1,0 +1,291 @@
+"""From users' tables to prepared values: learnt once, then applied row by row."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from cgad.config.data import DataConfig
+from cgad.errors import DataError
+from cgad.io.clock import is_time_name
+from cgad.io.habits import ATTRIBUTE, Habits
+from cgad.io.names import check_width, match, unique_names, with_plain_names
+from cgad.io.order import Order, in_time_order, time_order
+from cgad.notes import inform, listing, note
+from cgad.preprocessing import roles
+from cgad.preprocessing.encoding import UNSEEN, Encoder
+from cgad.preprocessing.scaling import Scaling, measure
+from cgad.preprocessing.timeline import Timeline
+from cgad.series import Array, Runs, Signals, Tree
+
+CLIP = 1e6
+"""No prepared value is further from 0, so that its square and more stay finite in float32."""
+
+UNSEEN_STATE = 100.0
+"""The prepared value of a state that training never showed."""
+
+_SAME = 1e-12
+"""A constant signal has not moved if it is this close, relative to its size."""
+
+_BLOCK_CELLS = 500_000
+_ROWS_TO_JUDGE = 30
+
+
+class _Layout(NamedTuple):
+    columns: list[object]
+    positions: Array
+    remarks: list[str]
+
+
+class Preparer:
+    """Turns tables into the finite, scaled values that the models work on."""
+
+    def __init__(
+        self, signals: Signals, encoder: Encoder, timeline: Timeline, lively: Array
+    ) -> None:
+        self.signals = signals
+        self.habits = timeline.habits
+        """For the reader, so that a short scoring file is read as the training files were."""
+        self._encoder = encoder
+        self._timeline = timeline
+        self._config = timeline.config
+        self._lively = lively
+        self._constant = np.flatnonzero(signals.of_kind("constant"))
+        self._empty = signals.of_kind("empty")
+        self._text = np.flatnonzero([name in encoder.states for name in signals.names])
+        self._layout: _Layout | None = None
+
+    @classmethod
+    def fit(cls, frames: Sequence[pd.DataFrame], config: DataConfig) -> tuple[Self, Runs]:
+        """Learn the signals from normal runs, and prepare those runs."""
+        read = [Habits.load(frame.attrs[ATTRIBUTE]) for frame in frames if ATTRIBUTE in frame.attrs]
+        frames = [in_time_order(with_plain_names(frame), config) for frame in frames if len(frame)]
+        if not frames:
+            raise DataError("Too few rows: the training data has none. Give a longer recording.")
+        names = roles.candidates(frames, config)
+        roles.check_upright(frames, names, config)
+        check_width(len(names), "The training data")
+        encoder = Encoder(
+            styles={name: style for each in read for name, style in each.styles.items()}
+        )
+        found = _measure(frames, names, encoder, config)
+        scalings = [scaling for scaling, _ in found.values()]
+        kinds, *numbers = zip(*scalings, strict=True)
+        signals = Signals(tuple(found), kinds, *map(np.array, numbers))
+        encoder.states = {name: codes for name, codes in encoder.states.items() if name in found}
+        encoder.styles = {name: style for name, style in encoder.styles.items() if name in found}
+        order = next((each.order for each in read if each.order), None)
+        habits = Habits(signals.names, tuple(encoder.states), encoder.styles, order)
+        lively = np.array([moves for _, moves in found.values()])
+        self = cls(signals, encoder, Timeline.fit(frames, config, habits), lively)
+        return self, self._prepare_runs(frames)
+
+    def _prepare_runs(self, frames: Sequence[pd.DataFrame]) -> Runs:
+        shape = (sum(map(len, frames)), len(self.signals))
+        values, observed = np.empty(shape), np.empty(shape, dtype=bool)
+        block = max(_BLOCK_CELLS // shape[1], 1)
+        bounds, offset, infinite = [], 0, np.zeros(shape[1], dtype=bool)
+        for frame in frames:
+            positions = _positions(self.signals.names, frame.columns.tolist())
+            starts = {0, *self.run_starts(frame, {}).tolist()}
+            bounds += [offset + start for start in sorted(starts)]
+            for top in range(0, len(frame), block):
+                raw = self._encoder.table(
+                    frame.iloc[top : top + block], self.signals.names, positions, {}
+                )
+                infinite |= np.isinf(raw).any(axis=0)
+                rows = slice(offset + top, offset + top + len(raw))
+                values[rows], observed[rows] = self._scale(raw)
+            offset += len(frame)
+        self._note_infinite(infinite)
+        data = Runs(values, observed, np.array([*bounds, offset]), self.signals)
+        for run in data.slices():
+            _hold(values[run], observed[run], np.zeros(shape[1]))
+        return data
+
+    def dump(self) -> Tree:
+        return {
+            "signals": self.signals.dump(),
+            "states": [[name, list(codes)] for name, codes in self._encoder.states.items()],
+            "habits": self.habits.dump(),
+            "steps": list(self._timeline.steps),
+            "lively": self._lively.tolist(),
+        }
+
+    @classmethod
+    def load(cls, tree: Tree, config: DataConfig) -> Self:
+        habits = Habits.load(tree["habits"])
+        states = {
+            name: {state: float(code) for code, state in enumerate(seen)}
+            for name, seen in tree["states"]
+        }
+        timeline = Timeline(config, habits, tree["steps"])
+        return cls(
+            Signals.load(tree["signals"]),
+            Encoder(states, habits.styles),
+            timeline,
+            np.array(tree["lively"], dtype=bool),
+        )
+
+    def order(self, frame: pd.DataFrame) -> Order | None:
+        """How to put rows in time order for scoring, and their scores back. None if they are."""
+        return (
+            time_order(with_plain_names(frame), self._config, self.habits)
+            if len(frame) > 1
+            else None
+        )
+
+    def run_starts(self, frame: pd.DataFrame, state: Tree) -> Array:
+        """The rows at which a new run begins. ``state`` is carried from chunk to chunk."""
+        return self._timeline.run_starts(with_plain_names(frame), state)
+
+    def raw(self, frame: pd.DataFrame) -> Array:
+        """[rows, signals] in the user's units, NaN in a gap; text states as their codes."""
+        values = self._encoder.table(frame, self.signals.names, self._locate(frame).positions, {})
+        values[np.isinf(values)] = np.nan
+        return values
+
+    def transform(self, frame: pd.DataFrame, state: Tree) -> tuple[Array, Array]:
+        """The prepared values of the next rows of a run, and where they were observed."""
+        layout = self._locate(frame)
+        odd: dict[str, str] = {}
+        raw = self._encoder.table(frame, self.signals.names, layout.positions, odd)
+        told = state.setdefault("told", [])
+        for key, message in self._remarks(raw, layout, odd):
+            if key not in told and len(told) < 100:
+                told.append(key)
+                note(message)
+        values, observed = self._scale(raw)
+        _hold(values, observed, state.get("last", np.zeros(len(self.signals))))
+        if len(values):
+            state["last"] = values[-1].copy()
+        return values, observed
+
+    def _scale(self, values: Array) -> tuple[Array, Array]:
+        """Scale raw values in place. Gaps are left for ``_hold``."""
+        centre = self.signals.centre
+        observed = np.isfinite(values)
+        unseen = values[:, self._text] == UNSEEN
+        with np.errstate(over="ignore", invalid="ignore"):
+            values -= centre
+            values /= self.signals.scale
+        if len(self._text):
+            values[:, self._text] = np.where(unseen, UNSEEN_STATE, values[:, self._text])
+        if len(self._constant):
+            moved = values[:, self._constant]
+            values[:, self._constant] = np.sign(moved) * (
+                np.abs(moved) > _SAME * np.abs(centre[self._constant])
+            )
+        values[:, self._empty] = 0.0
+        return np.clip(values, -CLIP, CLIP, out=values), observed
+
+    def _locate(self, frame: pd.DataFrame) -> _Layout:
+        columns = frame.columns.tolist()
+        if self._layout is not None and self._layout.columns == columns:
+            return self._layout
+        names, wanted = unique_names(columns), self.signals.names
+        positions, remarks = _positions(wanted, names), []
+        if (positions < 0).all() and names == [str(at) for at in range(len(wanted))]:
+            positions = np.arange(len(wanted))
+            remarks.append("The columns have no names, so they are taken in the order of training.")
+        missing = self._named((positions < 0) & ~self._empty)
+        if missing and (self._config.missing == "error" or (positions < 0).all()):
+            raise DataError(
+                f"Signals that the model needs are missing: {listing(missing, 20)}. The columns "
+                f"are {listing(names)}. Add them, or set data.missing=gap to score without some."
+            )
+        if missing:
+            remarks.append(f"Signals that are missing count as gaps: {listing(missing)}.")
+        known = roles.set_aside(names, self._config).union(names[at] for at in positions if at >= 0)
+        if extra := [name for name in names if name not in known and not is_time_name(name)]:
+            remarks.append(f"Columns that the model does not know are ignored: {listing(extra)}.")
+        self._layout = _Layout(columns, positions, remarks)
+        return self._layout
+
+    def _remarks(self, raw: Array, layout: _Layout, odd: dict[str, str]) -> list[tuple[str, str]]:
+        """What is worth saying about these rows, each under a key so that a run says it once."""
+        remarks = [(remark, remark) for remark in layout.remarks]
+        for name, cell in odd.items():
+            if name in self._encoder.states:
+                remarks.append(
+                    (name, f"{name!r} is in the state {cell[:40]!r}, never seen in training.")
+                )
+            elif not self._empty[self.signals.names.index(name)]:
+                remarks.append(
+                    (
+                        name,
+                        f"Cells such as {cell[:40]!r} in {name!r} are not numbers and count as gaps.",
+                    )
+                )
+        if np.isinf(raw).any():
+            message = _INFINITE.format(listing(self._named(np.isinf(raw).any(axis=0))))
+            remarks.append((message, message))
+        if len(raw) >= _ROWS_TO_JUDGE:
+            tail = raw[-max(_ROWS_TO_JUDGE, len(raw) // 4) :]
+            silent = ~np.isfinite(tail).any(axis=0) & ~self._empty & (layout.positions >= 0)
+            stuck = (tail == tail[-1]).all(axis=0) & self._lively
+            for mask, fault in ((silent, "give no values"), (stuck, "are stuck at one value")):
+                if mask.any():
+                    message = f"Sensors that {fault} up to the end of the data may be dead: {listing(self._named(mask))}."
+                    remarks.append((message, message))
+        return remarks
+
+    def _note_infinite(self, mask: Array) -> None:
+        if mask.any():
+            note(_INFINITE.format(listing(self._named(mask))))
+
+    def _named(self, mask: Array) -> list[str]:
+        return [self.signals.names[at] for at in np.flatnonzero(mask)]
+
+
+_INFINITE = "Infinite values count as gaps: {}."
+
+
+def _positions(wanted: Sequence[str], names: Sequence[str]) -> Array:
+    return np.array([-1 if at is None else at for at in match(wanted, names)], dtype=int)
+
+
+def _hold(values: Array, observed: Array, before: Array) -> None:
+    """Fill each gap, in place, with the last value seen."""
+    if len(values) == 1:
+        np.copyto(values[0], before, where=~observed[0])
+        return
+    for signal in np.flatnonzero(~observed.all(axis=0)):
+        last_seen = np.maximum.accumulate(np.arange(1, len(values) + 1) * observed[:, signal])
+        values[:, signal] = np.append(before[signal], values[:, signal])[last_seen]
+
+
+def _measure(
+    frames: Sequence[pd.DataFrame], names: Sequence[str], encoder: Encoder, config: DataConfig
+) -> dict[str, tuple[Scaling, bool]]:
+    """For each column that is a signal, its scaling and whether it changes on most rows."""
+    places = np.array([_positions(names, frame.columns.tolist()) for frame in frames])
+    columns = {
+        name: [frame.iloc[:, at] for frame, at in zip(frames, place, strict=True) if at >= 0]
+        for name, place in zip(names, places.T, strict=True)
+    }
+    if partial := [name for name, parts in columns.items() if len(parts) < len(frames)]:
+        note(f"Some runs lack these columns, which count as gaps there: {listing(partial)}.")
+    encoder.learn(columns.items(), config)
+    found, impostors = {}, {}
+    for name, parts in columns.items():
+        values = np.concatenate([encoder.column(name, part, {}) for part in parts])
+        if not config.signals and (role := roles.impostor(name, values, name in encoder.states)):
+            impostors[name] = role
+            continue
+        scaling = measure(values)
+        if name in encoder.states and scaling.kind == "continuous":
+            scaling = scaling._replace(kind="state")
+        repeats = np.count_nonzero(values[1:] == values[:-1])
+        found[name] = scaling, scaling.kind == "continuous" and repeats < 0.1 * len(values)
+    roles.note_impostors(impostors)
+    if all(scaling.kind == "empty" for scaling, _ in found.values()):
+        raise DataError(
+            f"There is no signal to learn from: the columns {listing(frames[0].columns)} are "
+            "empty or have other roles. Check the file, data.signals and data.ignore."
+        )
+    for kind, tell in (("empty", note), ("constant", inform)):
+        if idle := [name for name, (scaling, _) in found.items() if scaling.kind == kind]:
+            tell(f"Signals that are {kind} in training: {listing(idle)}.")
+    return found

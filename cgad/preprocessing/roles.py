@@ -1,0 +1,104 @@
+"""Which columns of the training data are signals."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cgad.config.data import DataConfig
+from cgad.errors import DataError
+from cgad.io.habits import NO_HABITS
+from cgad.io.names import find, match, require, words
+from cgad.io.order import frame_clock
+from cgad.notes import inform, listing, note
+from cgad.series import Array
+
+_LABEL = re.compile(
+    r"(is|has)?(label|anomaly|anomalous|attack|outlier|changepoint|fault|faulty|failure)"
+    r"(s|flag|label|lable|number|type)?|attflag|normalattack|groundtruth|class|target|ytrue"
+)
+_COUNTER = re.compile(r"(row|record|line|sample|seq)?(|id|no|nr|num|number|index|idx)|unnamed\d+")
+_OVERRULE = "List the signals in data.signals to overrule this."
+
+
+def set_aside(names: Sequence[str], config: DataConfig) -> set[str]:
+    """The columns that the settings give another role than signal."""
+    roles = [name for name in (config.time, config.label, config.run, *config.ignore) if name]
+    return {names[position] for position in match(roles, names) if position is not None}
+
+
+def candidates(frames: Sequence[pd.DataFrame], config: DataConfig) -> list[str]:
+    """The columns of all the runs that have no other role, in the order first met."""
+    names = frames[0].columns.tolist()
+    for frame in frames[1:]:
+        columns = frame.columns.tolist()
+        names += [
+            name for name, at in zip(columns, match(columns, names), strict=True) if at is None
+        ]
+    indexes = [str(name) for frame in frames for name in frame.index.names if name is not None]
+    for key in ("time", "run"):
+        if (name := getattr(config, key)) is not None:
+            require(name, list(dict.fromkeys(names + indexes)), f"data.{key}")
+    absent = [name for name in (config.label, *config.ignore) if name and find(name, names) is None]
+    if absent:
+        note(f"The training data has no column {listing(absent)} to leave out. Check the spelling.")
+    if config.signals:
+        return list(
+            dict.fromkeys(names[require(name, names, "data.signals")] for name in config.signals)
+        )
+    others = set_aside(names, config)
+    for frame in frames:
+        clock = frame_clock(frame, config, NO_HABITS)
+        times = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]
+        others.update(times, clock.columns if clock else ())
+    if others:
+        inform(f"Not signals: {listing(name for name in names if name in others)}.")
+    return [name for name in names if name not in others]
+
+
+def impostor(name: str, values: Array, is_text: bool) -> str | None:
+    """What a column is if it is no signal, judged by its name and its training values."""
+    key = words(name)
+    head = values[:100_000]
+    if _LABEL.fullmatch(key) or key.startswith("attacklab"):
+        seen = np.unique(head[np.isfinite(head)])
+        if (
+            len(seen) <= 32
+            and (seen == np.round(seen)).all()
+            and (key != "target" or len(seen) < 3)
+        ):
+            return "a label"
+    if is_text:
+        given = head[~np.isnan(head)]
+        return "free text" if len(np.unique(given)) > max(20, len(given) / 2) else None
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.diff(head)
+        steps = steps[np.isfinite(steps)]
+        if len(steps) < 10 or not (usual := np.median(steps)):
+            return None
+        even = np.abs(steps - usual) <= 1e-6 * abs(usual)
+    if (
+        even.mean() >= 0.95
+        or ((name.strip() in ("", "#") or (key and _COUNTER.fullmatch(key)))
+        and (steps * usual > 0).mean() >= 0.9)
+    ):
+        return "a row counter"
+    return None
+
+
+def note_impostors(impostors: dict[str, str]) -> None:
+    for role in dict.fromkeys(impostors.values()):
+        names = listing(name for name, found in impostors.items() if found == role)
+        note(f"Taken for {role}, not for a signal: {names}. {_OVERRULE}")
+
+
+def check_upright(frames: Sequence[pd.DataFrame], names: Sequence[str], config: DataConfig) -> None:
+    """Refuse a table that is wider than long and has numbers or times for column names."""
+    rows = sum(map(len, frames))
+    unnamed = sum(not re.search(r"[^\W\d_TZ]", name) for name in names)
+    if config.transpose is None and len(names) > max(rows, 20) and unnamed > 0.9 * len(names):
+        raise DataError(
+            f"The table has {rows} rows and {len(names)} columns, so it looks transposed. "
+            "Set data.transpose=true if each row is a signal, or false if each row is a time."
+        )

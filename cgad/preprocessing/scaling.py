@@ -1,0 +1,50 @@
+"""The kind, centre and scale of one signal. A change of unit changes none of them in effect."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cgad.series import Array, Kind
+
+_ROUNDING = 1e-14
+"""Values closer than this, relative to their size, differ only by floating-point rounding."""
+
+_FENCE = 5.000001
+"""In spans of the bulk. Not a whole number, so that no quantised value sits on the fence."""
+
+
+class Scaling(NamedTuple):
+    kind: Kind
+    centre: float
+    scale: float
+    resolution: float
+
+
+def measure(values: Array) -> Scaling:
+    """Describe a signal from its training values, in which gaps are NaN.
+
+    Centre and scale are the mean and standard deviation without the wild rows: those far outside
+    the bulk, which is all but the 1% (at least five rows) at either end.
+    """
+    ranked = np.sort(values[np.isfinite(values)])
+    if not len(ranked):
+        return Scaling("empty", 0.0, 1.0, 0.0)
+    middle = float(ranked[len(ranked) // 2])
+    steps = np.diff(ranked)
+    steps = steps[steps > _ROUNDING * np.abs(ranked[1:])]
+    if not len(steps):
+        return Scaling("constant", middle, 1.0, 0.0)
+
+    tail = min(max(5, len(ranked) // 100), len(ranked) // 10)
+    low, high = ranked[tail], ranked[-1 - tail]
+    span = high - low
+    offsets = np.abs(ranked - middle)
+    if span <= _ROUNDING * abs(middle):  # Mostly flat: its usual excursion is the yardstick.
+        moved = offsets[offsets > _ROUNDING * abs(middle) / 2]
+        span = np.quantile(moved, 0.5, method="lower")
+    tame = ranked[(ranked >= low - _FENCE * span) & (ranked <= high + _FENCE * span)]
+    tame = (tame - middle) / span
+    scale = max(float(tame.std() * span), float(np.finfo(float).tiny))
+    step = float(np.quantile(steps, 0.25, method="lower"))
+    kind: Kind = "binary" if len(steps) == 1 else "continuous"
+    return Scaling(kind, middle + float(tame.mean() * span), scale, min(step, float(span)) / scale)

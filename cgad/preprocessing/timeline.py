@@ -1,0 +1,102 @@
+"""Where one run ends and the next begins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from cgad.config.data import DataConfig, microseconds
+from cgad.io.habits import Habits
+from cgad.io.order import row_times, run_names
+from cgad.notes import note
+from cgad.series import Array, Tree
+
+_LONG = 20
+"""A pause of this many of the usual longest steps is a break in the recording."""
+
+_ENOUGH_STEPS = 5
+
+
+def spell(length: float) -> str:
+    """Microseconds as a duration that the settings take."""
+    units = {"d": 864e8, "h": 36e8, "min": 6e7, "s": 1e6}
+    unit = next((unit for unit, size in units.items() if length >= size and not length % size), "s")
+    return f"{length / units[unit]:.6f}".rstrip("0").rstrip(".") + unit
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The pace of the training rows."""
+
+    config: DataConfig
+    habits: Habits
+    steps: Sequence[float]
+    """The short, usual and long step in microseconds (5%, 50%, 95%); empty with no times."""
+
+    @classmethod
+    def fit(cls, frames: Sequence[pd.DataFrame], config: DataConfig, habits: Habits) -> Self:
+        times = (row_times(frame, config, habits, {}) for frame in frames)
+        steps = np.concatenate([[], *(np.diff(run) for run in times if run is not None)])
+        steps = steps[steps > 0]
+        if not len(steps):
+            return cls(config, habits, [])
+        short, usual, long = np.quantile(steps, [0.05, 0.5, 0.95], method="lower").tolist()
+        if (np.abs(steps - usual) > 0.5 * usual).mean() > 0.2:
+            note(
+                f"The rows are unevenly spaced, mostly {spell(short)} to {spell(long)} apart, and "
+                f"lags count rows. To even them out, set data.resample={spell(usual)}."
+            )
+        return cls(config, habits, [short, usual, long])
+
+    def run_starts(self, frame: pd.DataFrame, state: Tree) -> Array:
+        """The rows at which the run column changes or the time jumps."""
+        starts = np.zeros(len(frame), dtype=bool)
+        if not len(frame):
+            return np.flatnonzero(starts)
+        if (named := run_names(frame, self.config)) and named[1]:
+            codes, names = named
+            starts[1:] = (np.diff(codes) != 0) & (codes[:-1] >= 0)
+            starts[np.argmax(codes >= 0)] = state.get("run", names[0]) != names[0]
+            state["run"] = names[codes[-1]]
+        times = row_times(frame, self.config, self.habits, state)
+        if times is not None:
+            steps = times - np.append(state.get("time", times[0]), times[:-1])
+            steps[starts] = 0
+            state["time"] = int(times[-1])
+            self._check_pace(steps, state)
+            if (pauses := np.abs(steps) > self._max_gap).any():
+                starts |= pauses
+                note(
+                    f"The time jumps by more than {spell(self._max_gap)} between some rows. Each "
+                    "jump starts a new run; data.max_gap sets the limit."
+                )
+        return np.flatnonzero(starts)
+
+    @property
+    def _max_gap(self) -> float:
+        if self.config.max_gap:
+            return microseconds(self.config.max_gap)
+        return _LONG * self.steps[2] if self.steps else np.inf
+
+    def _check_pace(self, steps: Array, state: Tree) -> None:
+        if steps.min() < 0 and not state.get("went back"):
+            state["went back"] = True
+            note("The time goes back between some rows. They are taken in the order given.")
+        first = state.setdefault("steps", [])
+        if not self.steps or len(first) >= _ENOUGH_STEPS:
+            return
+        forward = steps[steps > 0]
+        usual = (
+            np.median(np.append(first, forward))
+            if len(first) + len(forward) >= _ENOUGH_STEPS
+            else None
+        )
+        first += forward[:_ENOUGH_STEPS].tolist()
+        if usual is not None and not self.steps[0] / 1.4 <= usual <= self.steps[2] * 1.4:
+            note(
+                f"The rows are {spell(usual)} apart, and the model was trained at a sampling "
+                f"interval of {spell(self.steps[1])}, so its scores may mislead. Set "
+                f"data.resample={spell(self.steps[1])}, or train at this rate."
+            )
