@@ -1,0 +1,28 @@
+"""Progress through long work, with an early word if it will take hours."""
+
+import time
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+from cgad import notes, progress
+
+T = TypeVar("T")
+
+LONG_SECONDS = 3600.0
+TRIAL_SECONDS = 5.0
+
+
+def paced(steps: Iterable[T], total: int, description: str, remedy: str) -> Iterator[T]:
+    """Yield the steps. After a few seconds, judge from their pace how long all will take."""
+    started, judged = None, False
+    with progress.task(description, total) as advance:
+        for done, step in enumerate(steps):
+            yield step
+            advance(1)
+            if started is None:
+                started = time.monotonic()  # The first step also pays for compiling and importing.
+            elif not judged and (spent := time.monotonic() - started) >= TRIAL_SECONDS:
+                judged = True
+                if (expected := spent / done * total) >= LONG_SECONDS:
+                    hours = expected / 3600
+                    notes.note(f"{description} will take about {hours:.1f} hours. {remedy}")
