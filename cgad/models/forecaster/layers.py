@@ -39,12 +39,31 @@ class GatedInception(nn.Module):
         self.weight = nn.Parameter(weight * bound[:, None, None] * self.mask)
         self.bias = nn.Parameter(torch.empty(2 * channels).uniform_(-1, 1) * bound)
 
-    def forward(self, features: Tensor) -> Tensor:
-        kernel = (self.weight * self.mask)[:, None].permute(0, 3, 1, 2)
-        image = features.flatten(0, 1)[None].permute(0, 3, 1, 2)
-        both = functional.conv2d(image, kernel, self.bias, dilation=(1, self.dilation))
-        filtered, gate = both.permute(0, 2, 3, 1)[0].unflatten(0, features.shape[:2]).chunk(2, -1)
-        return filtered.contiguous().tanh() * gate.contiguous().sigmoid()
+    def forward(self, features: Tensor, lift: nn.Linear | None = None) -> Tensor:
+        """With ``lift``, the features have one channel and the result is as if they were lifted.
+
+        Folding the lift into the kernels saves most of the first block's arithmetic.
+        """
+        weight, bias = self.weight * self.mask, self.bias
+        if lift:
+            weight, bias = weight @ lift.weight, bias + weight.sum(1) @ lift.bias
+            taps = features[..., 0].unfold(2, self.reach + 1, 1)[..., :: self.dilation]
+        elif features.shape[2] == self.reach + 1:  # One step is left, so nothing slides.
+            taps = features[:, :, :: self.dilation].flatten(2)[:, :, None]
+        else:
+            image = features.flatten(0, 1)[None].permute(0, 3, 1, 2)
+            kernel = weight[:, None].permute(0, 3, 1, 2)
+            both = functional.conv2d(image, kernel, bias, dilation=(1, self.dilation))
+            both = both.squeeze(0).permute(1, 2, 0).unflatten(0, features.shape[:2])
+            return _gated(*both.chunk(2, dim=-1))
+        taps = taps.contiguous()
+        halves = zip(weight.flatten(1).chunk(2), bias.chunk(2), strict=True)
+        return _gated(*(functional.linear(taps, *half) for half in halves))
+
+
+def _gated(filtered: Tensor, gate: Tensor) -> Tensor:
+    """tanh(filtered) * sigmoid(gate), by way of the sigmoid, which is quicker on a CPU."""
+    return (2 * filtered).sigmoid_().mul(2).sub_(1) * gate.contiguous().sigmoid()
 
 
 class Adjacency(nn.Module):
@@ -84,5 +103,6 @@ class GraphConvolution(nn.Module):
 
     def forward(self, features: Tensor, adjacency: Adjacency) -> Tensor:
         widen, narrow = self.widen, self.narrow
-        wide = functional.linear(adjacency(widen, features), widen.lin.weight, widen.bias).relu()
-        return adjacency(narrow, narrow.lin(wide)) + narrow.bias
+        gathered = adjacency(widen, features).flatten(0, 2)
+        wide = functional.linear(gathered, widen.lin.weight, widen.bias).relu_()
+        return adjacency(narrow, narrow.lin(wide).view_as(features)) + narrow.bias

@@ -27,10 +27,16 @@ class Block(nn.Module):
         self.gain = nn.Parameter(torch.ones(signals, 1, self.steps, channels))
         self.offset = nn.Parameter(torch.zeros(signals, 1, self.steps, channels))
 
-    def forward(self, features: Tensor, adjacency: Adjacency) -> tuple[Tensor, Tensor]:
-        gated = self.temporal(features)
+    def forward(
+        self, features: Tensor, adjacency: Adjacency, lift: nn.Linear | None
+    ) -> tuple[Tensor, Tensor]:
+        """``lift`` is given with features that still have one channel."""
+        gated = self.temporal(features, lift)
+        residual = features[:, :, -self.steps :]
+        if lift:
+            residual = lift(residual.contiguous())
         mixed = self.graph(gated, adjacency) if self.graph else gated
-        mixed = functional.layer_norm(mixed + features[:, :, -self.steps :], mixed.shape[2:])
+        mixed = functional.layer_norm(mixed + residual, mixed.shape[2:])
         return torch.addcmul(self.offset, mixed, self.gain), self.skip(gated.flatten(2))
 
 
@@ -57,10 +63,10 @@ class Forecaster(JointNetwork):
 
     def forward(self, past: Tensor) -> Tensor:
         """[batch, window, signals] to the next row, [batch, signals]."""
-        features = self.lift(functional.pad(past.permute(2, 0, 1), (self.padding, 0))[..., None])
-        skips = []
+        features = functional.pad(past.permute(2, 0, 1), (self.padding, 0))[..., None]
+        skips: list[Tensor] = []
         for block in self.blocks:
-            features, skip = block(features, self.adjacency)
+            features, skip = block(features, self.adjacency, None if skips else self.lift)
             skips.append(skip)
         return self.head(sum(skips, self.last_skip(features.flatten(2))))[..., 0].T
 
