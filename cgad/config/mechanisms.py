@@ -1,20 +1,65 @@
 """Settings of the per-signal density models."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from cgad.config.base import Section
+from pydantic import Field
+
+from cgad.config.base import MAX_LAG, MAX_SIGNALS, Section, Share
+from cgad.config.linear import LinearConfig
+
+Width = Annotated[int, Field(ge=1, le=1024)]
 
 
-class HybridConfig(Section):
-    kind: Literal["hybrid"] = "hybrid"
+class HybridConfig(LinearConfig):
+    """Linear mechanisms, each corrected by a CVAE where that wins on held-out rows."""
+
+    kind: Literal["hybrid"] = "hybrid"  # type: ignore[assignment]
+    min_rows: int = Field(2000, ge=100, le=10**9)
+    """With fewer training rows no network is tried, since none could prove a gain."""
+    max_rows: int = Field(16_000, ge=100, le=10**9)
+    """The most rows that the networks train on, in blocks spread over the data."""
+    gain: Share = 0.25
+    """The share of a signal's held-out squared error that its network must remove to be kept."""
 
 
 class MechanismsConfig(Section):
+    """One conditional density for each signal, given its parents in the graph."""
+
     kind: Literal["mechanisms"] = "mechanisms"
+    mechanism: Literal["cvae", "ckde", "mlp", "kmn"] = "cvae"
+    """Conditional VAE, conditional KDE, Gaussian MLP or kernel mixture network."""
+    ckde_below: int = Field(0, ge=0, le=MAX_SIGNALS)
+    """Signals with fewer parents than this get a conditional KDE instead."""
+    window: int = Field(1, ge=1, le=MAX_LAG)
+    """How many rows of each parent a mechanism sees, from the link's lag backwards."""
+    roots: Literal["kde", "autoregression", "cnn", "iforest", "ae", "vae", "lstm_vae", "none"] = (
+        "kde"
+    )
+    """The model of signals without parents; `none` leaves them unwatched."""
+    root_window: int = Field(10, ge=1, le=MAX_LAG)
+    """The rows that `autoregression`, `cnn` and `lstm_vae` look back over."""
+    score: Literal["likelihood", "tail", "reconstruction"] = "likelihood"
+    """-log of the density, of its held-out tail probability, or of the reconstruction error's."""
+    level: Share = 1e-4
+    """Under `threshold.kind: paper`, a tail probability below this is an alarm."""
+    hidden: tuple[Width, ...] = Field((16, 16), min_length=1, max_length=16)
+    """The widths of the layers that read the parents."""
+    latent: int = Field(1, ge=1, le=32)
+    """The size of the CVAE's latent variable."""
+    components: int = Field(32, ge=2, le=1024)
+    """The CVAE's quadrature points, or the kernel mixture network's kernels."""
+    samples: int = Field(2000, ge=10, le=1_000_000)
+    """The most training rows that a KDE keeps."""
+    bandwidth: Literal["held_out", "reference"] = "held_out"
+    """A KDE's bandwidth: the normal reference rule, or its multiple that fits held-out rows."""
 
 
 class KdeConfig(Section):
+    """One kernel density of whole rows, with no graph."""
+
     kind: Literal["kde"] = "kde"
+    samples: int = Field(4000, ge=10, le=1_000_000)
+    """The most training rows kept."""
 
 
 MechanismModels = HybridConfig | MechanismsConfig | KdeConfig

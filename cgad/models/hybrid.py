@@ -1,0 +1,159 @@
+"""Linear mechanisms, each corrected by a CVAE where that clearly wins on held-out rows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cgad import notes
+from cgad.config.mechanisms import HybridConfig
+from cgad.evidence import Evidence, HeldOut
+from cgad.graph import Graph, Link, parents_of
+from cgad.models.base import Job, Model
+from cgad.models.linear import LinearModel
+from cgad.models.mechanisms.correction import Correction
+from cgad.models.mechanisms.inputs import Cell, Inputs, noise_floor, thin
+from cgad.models.mechanisms.start import LinearStart
+from cgad.series import Array, Runs, Signals, Tree
+
+_BLOCK = 500
+"""Long recordings are thinned in blocks of this many rows."""
+
+
+class HybridModel(Model):
+    """The linear model's evidence, less what a network can tell from the same inputs.
+
+    Each network starts at zero, which is the linear solution. If none is kept, this is the linear
+    model exactly, and scoring does not import torch.
+    """
+
+    config: HybridConfig
+
+    def __init__(self, config: HybridConfig, signals: Signals, graph: Graph) -> None:
+        super().__init__(config, signals, graph)
+        self.linear = LinearModel(config, signals, graph)
+        self.correction: Correction | None = None
+        self.views = self.targets = np.zeros(0, dtype=int)
+        """The residual that each member of the correction belongs to."""
+        self._optimism = np.ones(0)
+
+    @property
+    def history(self) -> int:
+        return max(self.linear.history, self.correction.history if self.correction else 0)
+
+    @property
+    def links(self) -> Sequence[Link]:
+        return self.linear.links
+
+    def fit(self, job: Job) -> None:
+        self.linear.fit(job)
+        if len(job.data) < self.config.min_rows:
+            notes.inform(
+                f"The mechanisms stay linear: a network needs {self.config.min_rows:,} rows to "
+                f"prove a gain (model.min_rows), and there are {len(job.data):,}."
+            )
+        elif candidates := self._candidates():
+            self._learn_correction(_thinned(job, self.config.max_rows), candidates)
+
+    def _candidates(self) -> dict[tuple[int, int], list[Cell]]:
+        """The inputs of every view and signal that a network could improve."""
+        continuous = self.signals.of_kind("continuous")
+        return {
+            (0, target): cells
+            for target, cells in enumerate(parents_of(self.graph))
+            if cells and continuous[target]
+        }
+
+    def _learn_correction(self, job: Job, candidates: dict[tuple[int, int], list[Cell]]) -> None:
+        self.views, self.targets = np.array(list(candidates)).T
+        data = job.data
+        values, observed = self._widened(data.values, data.observed, _evidence(self.linear, data))
+        data = replace(data, values=values, observed=observed)
+        inputs = Inputs.of(range(len(self.signals), values.shape[1]), list(candidates.values()))
+        floor = noise_floor(self.signals)[self.targets]
+        start = LinearStart.fit(inputs, data, ~job.held_out, floor, regress=False)
+        correction = Correction(self.signals, inputs, start, job.config.seed)
+        correction.fit(replace(job, data=data))
+
+        ratios, sure = correction.error_ratios(data, job.held_out)
+        kept = np.flatnonzero(sure & (ratios <= 1 - self.config.gain))
+        self.views, self.targets = self.views[kept], self.targets[kept]
+        if len(kept) == 0:
+            notes.inform("The mechanisms stay linear: no network won on the held-out rows.")
+            return
+        self.correction = correction.keeping(kept, np.sqrt(ratios[kept]))
+        fitted, _ = correction.error_ratios(data, ~job.held_out)
+        self._optimism = np.sqrt(np.maximum(ratios / fitted, 1.0))[kept]
+        names = notes.listing(self.signals.names[at] for at in np.unique(self.targets))
+        notes.inform(f"A network beat the linear mechanism on held-out rows for {names}.")
+
+    def _widened(self, values: Array, observed: Array, evidence: Evidence) -> tuple[Array, Array]:
+        """The rows with the members' linear residuals as further columns."""
+        residuals = evidence.values[:, self.views, self.targets]
+        known = np.isfinite(residuals) & observed[:, self.targets]
+        return np.hstack([values, np.nan_to_num(residuals)]), np.hstack([observed, known])
+
+    def step(self, values: Array, observed: Array, state: Tree) -> Evidence:
+        evidence = self.linear.step(values, observed, state.setdefault("linear", {}))
+        if self.correction is None:
+            return evidence
+        widened = self._widened(values, observed, evidence)
+        found = self.correction.step(*widened, state.setdefault("correction", {})).values
+        where = (slice(None), self.views, self.targets)
+        evidence.values[where] = np.where(np.isnan(evidence.values[where]), np.nan, found[:, 0])
+        if evidence.expected is not None:
+            main = self.views == 0
+            evidence.expected[:, self.targets[main]] += found[:, 1, main]
+        return evidence
+
+    def held_out(self, job: Job) -> HeldOut:
+        """The linear model's own, with the corrected residuals put in.
+
+        On the rows that a network trained on, they are widened by how much better it did there
+        than on held-out rows.
+        """
+        held = self.linear.held_out(job)
+        if self.correction is None:
+            return held
+        fitted = ~job.held_out if len(held.data) == len(job.data) else np.zeros(len(held.data))
+        for run in held.data.slices():
+            state: Tree = {}
+            for at in range(run.start, run.stop, _BLOCK * 16):
+                rows = slice(at, min(at + _BLOCK * 16, run.stop))
+                found = self.step(held.data.values[rows], held.data.observed[rows], state).values
+                factor = np.where(fitted[rows, None], self._optimism, 1.0)
+                members = (self.views, self.targets)
+                held.evidence.values[rows, *members] = factor * found[:, *members]
+        return held
+
+    def dump(self) -> Tree:
+        tree = {"linear": self.linear.dump()}
+        if self.correction is not None:
+            members = {"views": self.views, "targets": self.targets}
+            tree["correction"] = {**self.correction.dump(), **members}
+        return tree
+
+    def load(self, tree: Tree) -> None:
+        self.linear.load(tree["linear"])
+        if stored := tree.get("correction"):
+            self.correction = Correction.restore(self.signals, stored)
+            self.views, self.targets = stored["views"], stored["targets"]
+
+
+def _evidence(model: Model, data: Runs) -> Evidence:
+    return Evidence.join(
+        [model.step(data.values[at], data.observed[at], {}) for at in data.slices()]
+    )
+
+
+def _thinned(job: Job, most: int) -> Job:
+    """The job on at most about ``most`` rows, with the same share of them held out."""
+    if len(job.data) <= most:
+        return job
+    keep = np.zeros(len(job.data), dtype=bool)
+    for part in (job.held_out, ~job.held_out):
+        rows = np.flatnonzero(part)
+        blocks = np.arange(len(rows)) // _BLOCK
+        count = max(1, round(most * part.mean() / _BLOCK))
+        keep[rows[np.isin(blocks, thin(np.unique(blocks), count))]] = True
+    return replace(job, data=job.data.select(keep), held_out=job.held_out[keep])
