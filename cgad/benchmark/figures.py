@@ -15,7 +15,7 @@ Figures = dict[str, float | None]
 
 RATE_QUANTILE = 0.99
 TOP = (1, 2, 3, 4, 5)
-TOTALS = (*Counts._fields, "events", "events_found", "incidents")
+TOTALS = (*Counts._fields, "events", "events_found", "incidents", "seconds")
 
 
 def mean(values: Iterable[float | None]) -> float | None:
@@ -89,15 +89,18 @@ def affected_figures(entity: Entity, affected: Sequence[pd.Series]) -> Figures:
     return {"hit": mean(hit_rate(ranking, i.affected) for i, ranking in pairs if i.affected)}
 
 
-def summarise(dataset: Dataset, entities: Sequence[Figures]) -> Figures:
+def summarise(dataset: Dataset | None, entities: Sequence[Figures]) -> Figures:
     """A data set's figures from those of its entities: averaged, or pooled by its protocol."""
+    pooled = dataset is not None and dataset.pooled
     summary: Figures = {}
     for name in dict.fromkeys(name for figures in entities for name in figures):
         values = [figures.get(name) for figures in entities]
-        summary[name] = sum(filter(None, values)) if name in TOTALS else mean(values)
-    if dataset.pooled and "normal_rows" in summary:
+        average = mean(values)
+        add_up = name in TOTALS and average is not None
+        summary[name] = sum(filter(None, values)) if add_up else average
+    if pooled and "normal_rows" in summary:
         summary |= Counts(*(int(summary[name] or 0) for name in Counts._fields)).figures()
-    if dataset.pooled and (incidents := summary.get("incidents")):
+    if pooled and (incidents := summary.get("incidents")):
         for name in (f"top{k}" for k in TOP):
             found = sum((one.get(name) or 0) * (one.get("incidents") or 0) for one in entities)
             summary[name] = found / incidents

@@ -22,8 +22,8 @@ class Incident:
     end: int
     causes: tuple[str, ...] = ()
     affected: tuple[str, ...] = ()
-    links: tuple[tuple[str, str], ...] = ()
-    """The (source, target) of the links that changed."""
+    links: tuple[tuple[str, str, int], ...] = ()
+    """The (source, target, lag) of the links that changed."""
     target: str | None = None
     """The signal whose trouble is to be explained."""
 

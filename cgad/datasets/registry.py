@@ -4,16 +4,31 @@ from cgad.datasets.base import Dataset
 from cgad.datasets.batadal import BATADAL
 from cgad.datasets.causrca import CAUSRCA
 from cgad.datasets.cmapss import CMAPSS
+from cgad.datasets.itrust import SWAT, WADI
 from cgad.datasets.petshop import PETSHOP
 from cgad.datasets.skab import SKAB
 from cgad.datasets.smd import SMD
 from cgad.datasets.telemanom import MSL, SMAP
 from cgad.datasets.tep import TEP
+from cgad.datasets.tsb_ad import TSB_AD
 from cgad.errors import ConfigError
 
 DATASETS = {
     dataset.name: dataset
-    for dataset in (TEP, CMAPSS, BATADAL, SKAB, SMD, MSL, PETSHOP, CAUSRCA, SMAP)
+    for dataset in (
+        TEP,
+        CMAPSS,
+        BATADAL,
+        SKAB,
+        SMD,
+        MSL,
+        PETSHOP,
+        CAUSRCA,
+        SMAP,
+        SWAT,
+        WADI,
+        TSB_AD,
+    )
 }
 
 

@@ -1,0 +1,122 @@
+"""Running the cells of an experiment that are not finished yet, and gathering their figures."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import cgad
+from cgad import notes
+from cgad.benchmark import sources
+from cgad.benchmark.cells import Cell
+from cgad.benchmark.experiment import Experiment
+from cgad.benchmark.figures import summarise
+from cgad.benchmark.measures import with_companions
+from cgad.config import Layer, load_config
+from cgad.datasets import DATASETS
+from cgad.errors import ConfigError
+from cgad.fleet.jobs import check_single_device
+from cgad.fleet.records import check_writable, digest, keep, recall
+from cgad.fleet.workers import Workers
+
+Record = dict[str, Any]
+
+
+def run_experiment(
+    experiment: Experiment,
+    data: Path,
+    out: Path,
+    workers: Workers,
+    overrides: tuple[Layer, ...] = (),
+    fresh: bool = False,
+) -> Record:
+    """The results, as JSON values. ``overrides`` are laid over every variant's settings."""
+    cells = list(_plan(experiment, data.absolute(), out.absolute(), overrides))
+    check_writable(out)
+    records: dict[str, Record] = {}
+    pending: dict[str, Cell] = {}
+    for cell in cells:
+        path = out / "cells" / f"{cell.key}.json"
+        if fresh:
+            path.unlink(missing_ok=True)
+            (cell.graphs / f"{cell.graph_key}.json").unlink(missing_ok=True)
+        record = recall(path, cell.key)
+        if record and set(cell.measures) <= set(record.get("figures", ())):
+            records[cell.key] = record
+        else:  # Cells that differ only in name or measures are run once.
+            measures = pending.get(cell.key, cell).measures + cell.measures
+            pending[cell.key] = replace(cell, measures=tuple(dict.fromkeys(measures)))
+    notes.inform(f"{len(pending)} cells to run, {len(records.keys() - pending)} kept in {out}.")
+    jobs = list(pending.values())
+    for at, outcome in workers.run(jobs, "Benchmark"):
+        cell = jobs[at]
+        records[cell.key] = record = {"notes": list(outcome.notes)}
+        if outcome.error is None:
+            record["figures"] = {**outcome.value, "seconds": outcome.seconds}
+            keep(out / "cells" / f"{cell.key}.json", cell.key, record)
+        else:
+            record["error"] = outcome.error
+            where = f"{cell.source.title} ({cell.entity}, seed {cell.config.seed})"
+            notes.note(f"{cell.variant} failed on {where}: {outcome.error}")
+    return {
+        "version": cgad.__version__,
+        "experiment": experiment.model_dump(mode="json", exclude_defaults=True),
+        "configurations": {
+            cell.variant: cell.config.model_dump(mode="json", exclude={"seed"}) for cell in cells
+        },
+        "summary": list(_summary(cells, records)),
+        "cells": [
+            {**_names(cell), "entity": cell.entity, "seed": cell.config.seed, **records[cell.key]}
+            for cell in cells
+        ],
+    }
+
+
+def _plan(
+    experiment: Experiment, data: Path, out: Path, overrides: tuple[Layer, ...]
+) -> Iterator[Cell]:
+    """Variants come outermost, so that a graph is kept by the time that the next one wants it."""
+    parts = []
+    for source in experiment.datasets:
+        measures = source.measures or experiment.measures or sources.protocol_measures(source)
+        if source.signal is None and any(name.startswith("signal_") for name in measures):
+            raise ConfigError(f"The signal_ measures need a signal. Name one for {source.title}.")
+        stamp = digest(sources.data_stamp(source, data))
+        for entity in sources.entity_names(source, data):
+            parts.append((source, entity, tuple(with_companions(measures)), data, stamp))
+    for name, variant in experiment.variants.items():
+        for seed in dict.fromkeys(experiment.seeds):
+            layers = (experiment.config, variant.config, *overrides, {"seed": seed})
+            config = load_config(variant.preset, *layers)
+            check_single_device(config)
+            yield from (Cell(name, config, variant.graph, *part, out / "graphs") for part in parts)
+
+
+def _names(cell: Cell) -> Record:
+    return {"dataset": cell.source.title, "variant": cell.variant}
+
+
+def _summary(cells: list[Cell], records: dict[str, Record]) -> Iterator[Record]:
+    """Each measure's mean and deviation over seeds. A failed entity leaves no figure at all."""
+    groups: dict[tuple[str, str], list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault((cell.source.title, cell.variant), []).append(cell)
+    for group in groups.values():
+        first = group[0]
+        failed = sum("error" in records[cell.key] for cell in group)
+        by_seed: dict[int, list[Record]] = {}
+        for cell in [] if failed else group:
+            by_seed.setdefault(cell.config.seed, []).append(records[cell.key]["figures"])
+        dataset = DATASETS.get(first.source.name or "")
+        seeds = [summarise(dataset, entities) for entities in by_seed.values()]
+        for measure in first.measures:
+            values = [value for figures in seeds if (value := figures[measure]) is not None]
+            yield {
+                **_names(first),
+                "measure": measure,
+                "mean": float(np.mean(values)) if values else None,
+                "deviation": float(np.std(values, ddof=1)) if len(values) > 1 else None,
+                "failed": failed,
+            }

@@ -1,0 +1,71 @@
+"""``cgad benchmark``."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cgad.cli.common import AsJson, ConfigFile, Settings, layers
+from cgad.cli.fleet import Jobs, Scheduler
+
+
+def command(
+    preset: Annotated[list[str] | None, typer.Option(help="A preset to run; repeatable.")] = None,
+    dataset: Annotated[
+        list[str] | None,
+        typer.Option(help="A data set or simulator; repeatable. By default, all in --data."),
+    ] = None,
+    seed: Annotated[list[int] | None, typer.Option(help="A seed; repeatable.")] = None,
+    experiment: Annotated[
+        str | None, typer.Option(help="A name in conf/experiments, or a YAML file.")
+    ] = None,
+    variant: Annotated[
+        list[str] | None, typer.Option(help="Only this variant of the experiment; repeatable.")
+    ] = None,
+    entity: Annotated[
+        list[str] | None, typer.Option(help="Only this entity of the data set; repeatable.")
+    ] = None,
+    measure: Annotated[
+        list[str] | None, typer.Option(help="A measure, instead of the protocol's; repeatable.")
+    ] = None,
+    config: ConfigFile = None,
+    settings: Settings = None,
+    data: Annotated[Path, typer.Option(metavar="DIR", help="The folder of data sets.")] = Path(
+        "data"
+    ),
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where results and finished cells are kept.")
+    ] = Path("checkpoints/benchmark"),
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Run finished cells again.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run presets on public data sets and simulations, and print a table."""
+    from cgad.benchmark.request import Request
+    from cgad.benchmark.runner import run_experiment
+    from cgad.benchmark.table import markdown_table
+    from cgad.files import replacing
+    from cgad.fleet.records import write_json
+    from cgad.fleet.workers import Workers
+
+    request = Request(
+        experiment,
+        preset or [],
+        variant or [],
+        dataset or [],
+        entity or [],
+        seed or [],
+        measure or [],
+    )
+    workers, overrides = Workers(jobs, scheduler), tuple(layers(config, settings))
+    results = run_experiment(request.resolve(data), data, out, workers, overrides, fresh)
+    table = markdown_table(results["summary"])
+    name = "results" if experiment is None else Path(experiment).stem
+    write_json(out / f"{name}.json", results)
+    with replacing(out / f"{name}.md") as draft:
+        draft.write_text(table + "\n", "utf-8")
+    print(json.dumps(results) if as_json else table)
+    if any("error" in cell for cell in results["cells"]):
+        raise typer.Exit(1)

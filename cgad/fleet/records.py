@@ -1,0 +1,46 @@
+"""Remembering finished work, under a key that changes with whatever the work depends on."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import cgad
+from cgad.files import replacing
+
+
+def digest(*inputs: Any) -> str:
+    """A key for these JSON values and this version of cgad."""
+    text = json.dumps([cgad.__version__, *inputs], sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def file_stamp(path: Path) -> tuple[int, int]:
+    """Changes when the file does, and costs no reading."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def write_json(path: Path, content: Any) -> None:
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(content, indent=1) + "\n", "utf-8")
+
+
+def keep(path: Path, key: str, content: dict[str, Any]) -> None:
+    write_json(path, {"key": key, **content})
+
+
+def recall(path: Path, key: str) -> dict[str, Any] | None:
+    """What was kept under this key. A missing, damaged or outdated record means work to do."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return record if isinstance(record, dict) and record.pop("key", None) == key else None
+
+
+def check_writable(folder: Path) -> None:
+    """Make the folder of results, so that a bad path costs no work."""
+    with replacing(folder / ".probe") as draft:
+        draft.touch()
+    (folder / ".probe").unlink(missing_ok=True)

@@ -1,0 +1,85 @@
+"""Scoring each entity with its own model."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cgad import notes
+from cgad.config import load_config
+from cgad.detector import Detector
+from cgad.errors import CgadError, ModelError
+from cgad.exports import score_file, write_results
+from cgad.fleet.folder import MANIFEST, open_fleet
+from cgad.fleet.jobs import check_shared
+from cgad.fleet.members import Member, find_members, folder_name
+from cgad.fleet.records import check_writable, digest, keep, recall
+from cgad.fleet.summary import gather, write_summary
+from cgad.fleet.workers import Workers
+from cgad.storage import folder as model_folder
+
+RECORD = "scored.json"
+FIGURES = ("alarm_share", "alarms", "rows", "events", "peak", "threshold", "cause")
+
+
+def score_fleet(
+    fleet: Path,
+    files: Sequence[Path],
+    out: Path,
+    workers: Workers,
+    *,
+    column: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    """Score what is not scored yet, and give a summary with the most alarmed entity first.
+
+    ``column`` and the ``data.*`` keys of ``settings`` replace those of training.
+    """
+    trained_on, data = open_fleet(fleet)
+    if (out / MANIFEST).exists():
+        raise CgadError(f"{out} holds a fleet's models. Choose another folder for the scores.")
+    settings = dict(settings or {})
+    if others := [key for key in settings if not key.startswith("data.")]:
+        raise CgadError(f"{others[0]!r} is fixed by training. Only data.* keys can be set here.")
+    data = load_config("fast", {"data": data.model_dump()}, settings).data
+    members = find_members(files, column or trained_on, data)
+    check_writable(out)
+    score = partial(_score, fleet.absolute(), out.absolute(), settings)
+    summary = gather(members, score, workers, "Scoring the fleet", FIGURES)
+    summary = summary.sort_values(["alarm_share", "alarms"], ascending=False, ignore_index=True)
+    write_summary(summary, out)
+    return summary
+
+
+def _score(fleet: Path, out: Path, settings: dict[str, Any], member: Member) -> dict[str, Any]:
+    check_shared(fleet)
+    check_shared(out)
+    model, folder = (root / folder_name(member.name) for root in (fleet, out))
+    if not model_folder.has_model(model):
+        raise ModelError("The fleet has no model of this name. Add it with `cgad fleet train`.")
+    outputs = folder / "scores.csv", folder / "events.csv"
+    key = digest((model / model_folder.MANIFEST).read_bytes(), settings, member.stamp())
+    if (record := recall(folder / RECORD, key)) and all(path.exists() for path in outputs):
+        return {**record, "status": "kept"}
+    for outdated in (folder / RECORD, *outputs):
+        outdated.unlink(missing_ok=True)
+    with notes.collect() as remarks:
+        detector, first = Detector.load(model, settings), member.tables[0]
+        if isinstance(first, Path):
+            tally = score_file(detector, first, *outputs)
+        else:
+            tally = write_results([detector.score(pd.concat(member.tables))], *outputs)
+    record = {
+        "alarm_share": tally.alarms / tally.rows,
+        "alarms": tally.alarms,
+        "rows": tally.rows,
+        "events": tally.events,
+        "threshold": detector.threshold,
+        "notes": " ".join(remarks),
+    }
+    if tally.strongest:
+        record |= {"peak": tally.strongest[0].peak, "cause": tally.strongest[0].causes.index[0]}
+    keep(folder / RECORD, key, record)
+    return {**record, "status": "scored"}

@@ -1,0 +1,78 @@
+"""Training a model for each entity. The fleet folder holds one ordinary model folder for each."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cgad import notes
+from cgad.config import Layer, load_config
+from cgad.detector import Detector
+from cgad.errors import ModelError
+from cgad.fleet.folder import create_fleet
+from cgad.fleet.jobs import check_shared, check_single_device
+from cgad.fleet.members import Member, find_members, folder_name
+from cgad.fleet.records import digest, keep, recall
+from cgad.fleet.summary import gather, write_summary
+from cgad.fleet.workers import Workers
+from cgad.graph import Graph, as_graph, dump_graph
+from cgad.storage import has_model
+
+RECORD = "trained.json"
+FIGURES = ("signals", "links", "threshold")
+
+
+def train_fleet(
+    files: Sequence[Path],
+    out: Path,
+    workers: Workers,
+    *,
+    column: str | None = None,
+    preset: str = "default",
+    layers: Sequence[Layer] = (),
+    graph: Any = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Train what is not trained yet, and give a summary with a row per entity."""
+    config = load_config(preset, *layers)
+    check_single_device(config)
+    known = None if graph is None else as_graph(graph)
+    members = find_members(files, column, config.data)
+    create_fleet(out, column, config.data, overwrite)
+    train = partial(
+        _train, out.absolute(), preset, config.model_dump(mode="json"), known, overwrite
+    )
+    summary = gather(members, train, workers, "Training the fleet", FIGURES)
+    write_summary(summary, out)
+    return summary
+
+
+def _train(
+    out: Path,
+    preset: str,
+    config: dict[str, Any],
+    graph: Graph | None,
+    overwrite: bool,
+    member: Member,
+) -> dict[str, Any]:
+    check_shared(out)
+    folder = out / folder_name(member.name)
+    key = digest(config, None if graph is None else dump_graph(graph), member.stamp())
+    record = recall(folder / RECORD, key)
+    if has_model(folder) and record:
+        return {**record, "status": "kept"}
+    if has_model(folder) and record is None and not overwrite:
+        raise ModelError(
+            f"{folder} holds a model from other data or settings. Replace it with --overwrite."
+        )
+    with notes.collect() as remarks:
+        detector = Detector(preset, config, graph).fit(member.tables)
+    # An empty record claims the folder, so that a kill just after the save blocks no rerun.
+    keep(folder / RECORD, key, {})
+    detector.save(folder, overwrite=True)
+    figures = (len(detector.signals), len(detector.graph.links), detector.threshold)
+    record = {**dict(zip(FIGURES, figures, strict=True)), "notes": " ".join(remarks)}
+    keep(folder / RECORD, key, record)
+    return {**record, "status": "trained"}
