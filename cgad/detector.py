@@ -7,7 +7,7 @@ from typing import Any, Self
 import pandas as pd
 
 from cgad import fitting, notes, storage
-from cgad.config import Config, Layer, load_config
+from cgad.config import Config, Layer, amend, load_config
 from cgad.errors import ConfigError, DataError, ModelError
 from cgad.evidence import Trace
 from cgad.files import PathLike
@@ -108,8 +108,7 @@ class Detector:
         if risk is not None:
             if config.threshold.kind == "paper":
                 raise ConfigError("This model uses its paper's threshold rule, which has no risk.")
-            rule = load_config("fast", {"threshold": self.config["threshold"] | {"risk": risk}})
-            config = config.model_copy(update={"threshold": rule.threshold})
+            config = amend(config, "threshold", {"threshold.risk": risk})
         with notes.collect():
             runs = [] if normal is None else _tables(normal, config)
             self._pipeline, self._config = pipeline.calibrated(config, runs), config
@@ -155,13 +154,18 @@ class Detector:
             fitting.record_model(self._config, Path(path))
 
     @classmethod
-    def load(cls, path: PathLike) -> Self:
-        """Open a model folder, or one ``.ckpt`` of a training run."""
+    def load(cls, path: PathLike, config: Layer = None) -> Self:
+        """Open a model folder, or one ``.ckpt`` of a training run.
+
+        ``config`` may change ``data.*`` keys, for files laid out unlike the training files.
+        """
         path = Path(path)
         if path.suffix == ".ckpt" and not path.is_dir():
             pipeline, preset = fitting.load_checkpoint(path), "checkpoint"
         else:
             pipeline, preset = storage.load_model(path)
+        if config:
+            pipeline = pipeline.with_config(amend(pipeline.config, "data", config))
         self = cls.__new__(cls)
         self._preset, self._config, self._pipeline = preset, pipeline.config, pipeline
         self._known, self._writes = None, True

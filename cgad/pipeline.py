@@ -51,6 +51,11 @@ class Pipeline:
         evidence = self.model.step(values, observed, state.setdefault("model", {}))
         return self.calibration.judge(values, observed, evidence, state.setdefault("scoring", {}))
 
+    def with_config(self, config: Config) -> Self:
+        """The same model, reading its tables as ``config.data`` says."""
+        preparer = Preparer.load(self.preparer.dump(), config.data)
+        return replace(self, config=config, preparer=preparer)
+
     def calibrated(self, config: Config, frames: list[pd.DataFrame]) -> Self:
         """The same model under a new risk, and calibrated on new normal data if there is any."""
         if not frames:

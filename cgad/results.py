@@ -66,6 +66,8 @@ class Backdrop:
     """What the model expected there; the training centre for a model that predicts nothing."""
     graph: Graph
     preset: str
+    first_row: int
+    """The position of these rows in their stream."""
 
 
 @dataclass(frozen=True, eq=False)

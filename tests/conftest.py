@@ -22,3 +22,27 @@ def shared_data():
     if not (folder / "tep").is_dir():
         pytest.skip("the public data sets are not here; set CGAD_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def fast_model(tmp_path_factory):
+    """The folder of a `fast` model of the plant in plants.py. Tests must not change it."""
+    import cgad
+    from tests.plants import plant, timed
+
+    folder = tmp_path_factory.mktemp("fast") / "model"
+    cgad.Detector("fast").fit(timed(plant(1500, seed=0))).save(folder)
+    return folder
+
+
+@pytest.fixture
+def run_cli(capsys):
+    """Run a command in this process, and give its exit code, output and error output."""
+    from cgad.cli import main
+
+    def run(*args):
+        with pytest.raises(SystemExit) as stop:
+            main(args=[str(arg) for arg in args])
+        return stop.value.code, *capsys.readouterr()
+
+    return run

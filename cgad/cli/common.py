@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cgad.errors import CgadError, ConfigError
+from cgad.errors import CgadError
 
 if TYPE_CHECKING:
-    from cgad.config.data import DataConfig
     from cgad.detector import Detector
 
 ModelPath = Annotated[Path, typer.Argument(metavar="DIR", help="The model folder.")]
@@ -44,17 +43,13 @@ def layers(config: Path | None, settings: list[str] | None) -> list[Any]:
     return [config, parse_settings(settings or [])]
 
 
-def reading_config(detector: "Detector", settings: list[str] | None) -> "DataConfig":
-    """The model's way of reading files, changed by ``--set data.KEY=VALUE``."""
-    from cgad.config import load_config, parse_settings
+def open_model(path: Path, settings: list[str] | None, **data: Any) -> "Detector":
+    """Load a model, with its way of reading files changed by ``--set data.KEY=VALUE``."""
+    from cgad.config import parse_settings
+    from cgad.detector import Detector
 
-    changes = parse_settings(settings or [])
-    if others := [key for key in changes if not key.startswith("data.")]:
-        raise ConfigError(
-            f"{others[0]!r} is fixed once a model is trained, and only data.* keys can be set "
-            "here. `cgad calibrate --risk` changes the risk."
-        )
-    return load_config("fast", {"data": detector.config["data"]}, changes).data
+    changes = {f"data.{key}": value for key, value in data.items() if value is not None}
+    return Detector.load(path, parse_settings(settings or []) | changes)
 
 
 def check_outputs(inputs: list[Path], outputs: list[Path | None]) -> None:

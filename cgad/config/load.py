@@ -48,8 +48,29 @@ def load_config(preset: str = "default", *layers: Layer) -> Config:
         if field.discriminator
     }
     for layer in (conf_folder() / "presets" / f"{preset}.yaml", *layers):
-        if layer is not None:
-            _overlay(tree, _nested(layer if isinstance(layer, Mapping) else read_yaml(layer)))
+        _overlay(tree, _tree_of(layer))
+    return _validated(tree)
+
+
+def amend(config: Config, section: str, layer: Layer) -> Config:
+    """A trained model's configuration, changed in the one section that may still change."""
+    tree, changes = config.model_dump(mode="json"), _tree_of(layer)
+    if others := [key for key in changes if key != section]:
+        raise ConfigError(
+            f"{others[0]!r} is fixed once a model is trained; only {section}.* keys can be set "
+            "here. `cgad calibrate --risk` changes the risk."
+        )
+    _overlay(tree, changes)
+    return _validated(tree)
+
+
+def _tree_of(layer: Layer) -> dict[str, Any]:
+    if layer is None:
+        return {}
+    return _nested(layer if isinstance(layer, Mapping) else read_yaml(layer))
+
+
+def _validated(tree: dict[str, Any]) -> Config:
     try:
         return Config.model_validate(tree)
     except ValidationError as error:

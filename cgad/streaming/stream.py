@@ -77,6 +77,7 @@ class Stream:
         score, alarm = np.empty(len(frame)), np.empty(len(frame), dtype=bool)
         signals, expected = np.empty(shape), np.zeros(shape, dtype=np.float32)
         events: list[Event] = []
+        backdrop = partial(self._backdrop, frame.copy(deep=False), expected, self._events.position)
         for start, new_run, trace in traces(self._pipeline, frame, self._state):
             rows = slice(start, start + len(trace))
             if new_run:
@@ -92,9 +93,15 @@ class Stream:
             pd.DataFrame(signals, frame.index, self._names, copy=False),
             events + self._events.ongoing(),
             list(self._notes),
-            partial(_backdrop, self._pipeline, self._preset, frame.copy(deep=False), expected),
+            backdrop,
             self._write_report,
         )
+
+    def _backdrop(self, frame: pd.DataFrame, expected: Array, first_row: int) -> Backdrop:
+        preparer = self._pipeline.preparer
+        tables = (preparer.raw(frame), expected * preparer.signals.scale + preparer.signals.centre)
+        observed, modelled = (pd.DataFrame(table, frame.index, self._names) for table in tables)
+        return Backdrop(observed, modelled, self._pipeline.graph, self._preset, first_row)
 
     def save(self, path: PathLike) -> None:
         """Write the stream's state to one file, which ``Detector.stream(path)`` goes on from."""
@@ -109,10 +116,3 @@ class Stream:
             raise ModelError(f"{path} is the state of another model. {remedy}")
         self._state = tree["state"]
         self._events.load(tree["events"])
-
-
-def _backdrop(pipeline: Pipeline, preset: str, frame: pd.DataFrame, expected: Array) -> Backdrop:
-    signals = pipeline.preparer.signals
-    tables = (pipeline.preparer.raw(frame), expected * signals.scale + signals.centre)
-    observed, modelled = (pd.DataFrame(table, frame.index, list(signals.names)) for table in tables)
-    return Backdrop(observed, modelled, pipeline.graph, preset)

@@ -1,0 +1,40 @@
+"""``cgad score``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cgad.cli.common import DataFile, ModelPath, ReadSettings, check_outputs, open_model
+
+
+def command(
+    model: ModelPath,
+    file: DataFile,
+    out: Annotated[Path | None, typer.Option(help="Write each row's score here, as CSV.")] = None,
+    events: Annotated[Path | None, typer.Option(help="Write the events here, as CSV.")] = None,
+    report: Annotated[Path | None, typer.Option(help="Write an HTML report here.")] = None,
+    settings: ReadSettings = None,
+) -> None:
+    """Score new data, and name the cause of each event."""
+    from cgad.exports import score_file, write_results
+    from cgad.records import sentence
+
+    check_outputs([file, model / "manifest.json"], [out, events, report])
+    detector = open_model(model, settings)
+    if report is None:
+        tally = score_file(detector, file, out, events)
+    else:
+        result = detector.score(file)
+        tally = write_results([result], out, events)
+        result.report(report)
+    share = tally.alarms / tally.rows
+    print(
+        f"{tally.rows:,} rows, {tally.alarms:,} in alarm ({share:.1%}). Events: {tally.events:,}."
+    )
+    if tally.events > len(tally.strongest):
+        print(f"The {len(tally.strongest)} strongest (--events FILE writes them all):")
+    for event in sorted(tally.strongest, key=lambda event: event.start):
+        print(f"- {sentence(event, detector.threshold)}")
+    for path in filter(None, (out, events, report)):
+        print(f"Wrote {path}.")

@@ -1,0 +1,97 @@
+import json
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import cgad
+from tests.plants import FAULT, faulty, timed
+
+NEW = timed(faulty())[:260]
+HEADER, *LINES = NEW.to_csv().encode().splitlines(keepends=True)
+
+
+@pytest.fixture
+def monitor(fast_model):
+    started = []
+
+    def start(*options):
+        command = [sys.executable, "-m", "cgad", "stream", fast_model, *options]
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        started.append(subprocess.Popen(command, bufsize=0, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def finish(process, lines):
+    out, err = process.communicate(b"".join(lines), timeout=120)
+    return [json.loads(line) for line in out.splitlines()], err.decode()
+
+
+def assert_batch_scores(records, fast_model):
+    rows = [record for record in records if "score" in record]
+    result = cgad.Detector.load(fast_model).score(NEW)
+    assert [row["row"] for row in rows] == list(range(len(NEW)))
+    np.testing.assert_allclose([row["score"] for row in rows], result.score, rtol=1e-6, atol=1e-9)
+    assert [row["alarm"] for row in rows] == result.alarm.tolist()
+    for kind in ("event_open", "event_close"):
+        events = {record["start"]: record for record in records if record["type"] == kind}
+        assert list(events) == [event.start for event in result.events]
+        assert next(iter(events[FAULT.start]["causes"])) == "flow"
+
+
+def test_csv_lines_score_as_a_batch_and_bad_ones_are_skipped(monitor, fast_model):
+    process = monitor()
+    bad = [b"1,2\n", b"x" * 5_000_000 + b"\n"]
+    records, err = finish(process, [HEADER, *LINES[:9], *bad, *LINES[9:]])
+    assert process.returncode == 0
+    assert "Skipped line 11" in err
+    assert "Skipped line 12" in err
+    assert_batch_scores(records, fast_model)
+
+
+def test_json_lines_score_as_a_batch(monitor, fast_model):
+    lines = [json.dumps(row).encode() + b"\n" for row in NEW.to_dict("records")]
+    records, err = finish(monitor(), [*lines[:5], b"{broken\n", *lines[5:]])
+    assert "Skipped line 6" in err
+    assert_batch_scores(records, fast_model)
+
+
+def test_a_killed_monitor_goes_on_in_the_middle_of_an_event(monitor, fast_model, tmp_path):
+    first = monitor("--state", tmp_path / "state")
+    first.stdin.write(b"".join([HEADER, *LINES[:170]]))
+    records = []
+    while not records or records[-1].get("row") != 169:
+        records.append(json.loads(first.stdout.readline()))
+    first.kill()
+    first.wait()
+    rest, err = finish(monitor("--state", tmp_path / "state"), [HEADER, *LINES[160:]])
+    assert "Passing over" in err
+    assert_batch_scores(records + rest, fast_model)
+
+
+@pytest.mark.parametrize("ending", ["signal", "closed pipe"])
+def test_it_answers_at_once_and_ends_cleanly(monitor, ending):
+    process = monitor()
+    process.stdin.write(HEADER + LINES[0])
+    assert json.loads(process.stdout.readline())["time"] == "2024-03-01T00:00:00"
+    if ending == "signal":
+        process.send_signal(signal.SIGTERM)
+    else:
+        process.stdout.close()
+        process.stdin.write(LINES[1])
+    assert process.wait(60) == 0
+    assert b"Traceback" not in process.stderr.read()
+
+
+def test_input_with_no_good_line_is_an_error(monitor):
+    process = monitor()
+    records, err = finish(process, [b"a,b\n", b"1,2\n"])
+    assert (process.returncode, records) == (2, [])
+    assert "feed" in err

@@ -1,0 +1,96 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import cgad
+from cgad.report.thinning import bucket_max, extreme_rows
+from tests.plants import faulty, plant, timed
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+ODD_NAME = "</script><b>fan</b> &amp;"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("chromium is not on PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Open a result's report offline, far from UTC, and fail on any error or request."""
+    context = browser.new_context(offline=True, timezone_id="Asia/Tokyo")
+    page, problems = context.new_page(), []
+    page.set_default_timeout(120_000)
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("console", lambda line: line.type == "error" and problems.append(line.text))
+    page.on("request", lambda asked: asked.url.startswith("http") and problems.append(asked.url))
+
+    def open_report(result):
+        page.goto(result.report(tmp_path / "report.html").as_uri())
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield open_report
+    context.close()
+    assert problems == []
+
+
+def test_clicking_an_event_shows_its_signals_and_names_stay_text(show):
+    new = faulty()
+    new.loc[40:50, "fan"] += 6 * new["fan"].std()
+    normal, new = (timed(f).rename(columns={"fan": ODD_NAME}) for f in (plant(800, 0), new))
+    page = show(cgad.Detector("fast").fit(normal).score(new.assign(**{"<i>spare</i>": 1.0})))
+    assert page.locator("#graph .cause text").text_content() == "flow"
+    page.locator("#events button", has_text=f"cause is {ODD_NAME}").first.click()
+    assert page.locator("#graph .cause title").text_content() == ODD_NAME
+    assert page.locator("#panels .annotation-text").first.text_content() == ODD_NAME
+    assert ODD_NAME in page.locator("#heat .ytick").all_text_contents()
+    assert "<i>spare</i>" in page.locator("#warnings").text_content()
+    assert (
+        page.evaluate("document.getElementById('score').data[0].x[0]") == "2024-03-01T00:00:00.000"
+    )
+    page.locator("#zoom").click()
+    first, last = page.evaluate("document.getElementById('heat').layout.xaxis.range")
+    assert first <= "2024-03-01T00:40" < last < "2024-03-01T02:30"
+
+
+def test_one_spike_in_a_long_file_is_drawn_and_can_be_zoomed_to(show, fast_model):
+    new = pd.concat([plant(2000, 3)] * 250, ignore_index=True)
+    new.loc[333_333, "fan"] += 1e4
+    result = cgad.Detector.load(fast_model).score(new)
+    page = show(result)
+    plot = "document.getElementById('score').data[0]"
+    drawn = page.evaluate(f"{plot}.y")
+    assert len(drawn) < 2000
+    assert max(drawn) == pytest.approx(result.score.max(), rel=1e-5)
+    assert max(page.evaluate("document.getElementById('heat').data[0].z[0]")) > 200
+    page.evaluate(
+        "void Plotly.relayout('score', {'xaxis.range[0]': 333300, 'xaxis.range[1]': 333400})"
+    )
+    page.locator("#score .xtick", has_text="333.34").wait_for()
+    assert set(range(333_300, 333_400)) <= set(page.evaluate(f"{plot}.x"))
+
+
+def test_a_quiet_row_has_a_report_too(show, fast_model):
+    page = show(cgad.Detector.load(fast_model).score(plant(1, 4)))
+    assert page.locator("h1").text_content() == "No events"
+
+
+@given(st.integers(1, 5000), st.integers(1, 50), st.integers(0, 2**32 - 1))
+def test_thinning_keeps_the_extremes(rows, buckets, seed):
+    values = np.random.default_rng(seed).normal(size=rows)
+    values[1::3] = np.nan
+    kept = extreme_rows([values], buckets)
+    assert len(kept) <= 2 * buckets + 2
+    assert {np.nanargmax(values), np.nanargmin(values)} <= set(kept)
+    assert np.nanmax(bucket_max(values, buckets)) == np.nanmax(values)
