@@ -24,3 +24,4 @@ lint: install
 
 bench: install
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.costs

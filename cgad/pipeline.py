@@ -120,12 +120,12 @@ def learn(
     """Learn every stage after preparation, and again on cleaned rows if that is asked for."""
     check_length(len(data))
     held_out = held_out_rows(data, config.holdout)
-    pipeline = _learn_once(preparer, Job(data, held_out, config, train), find_graph(data, "graph"))
+    pipeline = _learn_once(preparer, Job(data, held_out, config, train), find_graph, "graph")
     for count in range(1, config.cleaning.rounds + 1 if config.cleaning.share else 1):
         keep = _most_normal(pipeline, data, 1 - config.cleaning.share)
         kept, before = data.select(keep), pipeline.graph
         job = Job(kept, held_out[keep], config, _suffixed(train, f"-clean{count}"))
-        pipeline = _learn_once(preparer, job, find_graph(kept, f"graph-clean{count}"))
+        pipeline = _learn_once(preparer, job, find_graph, f"graph-clean{count}")
         if _structure(pipeline.graph) == _structure(before):
             notes.inform(f"The graph settled in round {count} of cleaning.")
             break
@@ -134,8 +134,10 @@ def learn(
     return pipeline
 
 
-def _learn_once(preparer: Preparer, job: Job, graph: Graph) -> Pipeline:
+def _learn_once(preparer: Preparer, job: Job, find_graph: FindGraph, name: str) -> Pipeline:
     config = job.config
+    with progress.task("Finding the graph"):
+        graph = find_graph(job.data, name)
     model = create_model(config.model, job.data.signals, graph)
     with progress.task("Fitting the model"):
         model.fit(job)

@@ -11,6 +11,8 @@ from cgad.results import Event, Explanation
 
 TOP = 5
 """How many signals and links an event's record lists."""
+DISTURBED = 3.0
+"""A signal affected more than this is worth a mention."""
 EVENT_COLUMNS = [
     "start",
     "end",
@@ -89,7 +91,7 @@ def sentence(event: Event, threshold: float) -> str:
         strength = f"{ratio:,.{int(ratio < 10)}f} times the threshold"
     cause = event.causes.index[0]
     text = f"{when(event)} ({extent}) the score reached {strength}. The likely cause is {cause}"
-    strong = event.affected[event.affected > 0.25 * max(event.affected.iloc[0], 0)]
+    strong = event.affected[event.affected > DISTURBED]
     if others := [name for name in strong.index if name != cause][:3]:
         text += f"; also disturbed: {', '.join(others)}"
     if len(event.links):

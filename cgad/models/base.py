@@ -76,7 +76,7 @@ class Model(ABC):
         """Take back what ``dump`` gave."""
 
     def held_out(self, job: Job) -> HeldOut:
-        """Evidence to calibrate on. A model that can refit cheaply may return all rows, out of fold."""
+        """Evidence to calibrate on. A model that refits cheaply may give all rows, out of fold."""
         data, age = job.data, job.data.age()
         pieces = []
         for rows in data.stretches(job.held_out):

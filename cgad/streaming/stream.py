@@ -31,7 +31,7 @@ WriteReport = Callable[[Result, Backdrop, PathLike], None]
 def traces(
     pipeline: Pipeline, frame: pd.DataFrame, state: Tree
 ) -> Iterator[tuple[int, bool, Trace]]:
-    """Score a table block by block: each block's first row, whether a run begins there, its trace."""
+    """Score a table in blocks. Gives each one's first row, if a run begins there, and its trace."""
     starts = {int(at) for at in pipeline.preparer.run_starts(frame, state.setdefault("runs", {}))}
     block = max(BLOCK_CELLS // len(pipeline.preparer.signals), 1)
     cuts = sorted({*starts, *range(0, len(frame), block), len(frame)})

@@ -59,7 +59,7 @@
   const heat = { ...data.heat, x: unpack(data.heat.x), shade: unpack(data.heat.shade, Uint8Array) };
   const whole = x.length > 1 ? [x[0], x[x.length - 1]] : [x[0] - 1, x[0] + 1];
   const labels = heat.names.map((name) => shorten(name, 30));
-  const margin = { l: Math.max(60, 16 + 7 * Math.max(...labels.map((label) => label.length))), r: 70 };
+  const margin = { l: Math.max(60, 16 + 7 * Math.max(...labels.map((label) => label.length))), r: 90 };
   const logarithmic = data.threshold > 0 && score[highest(score, 0, score.length)] > 20 * data.threshold;
   let view = whole;
   let chosen = -1;
