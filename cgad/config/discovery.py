@@ -163,15 +163,10 @@ class GraphConfig(Section):
     """Links that the graph must not hold."""
 
     @model_validator(mode="after")
-    def _check_agreement(self) -> Self:
+    def _check_own_links(self) -> Self:
         for rule in self.required:
             if rule.source == rule.target and rule.lag == 0:
                 raise ValueError(f"{rule.source!r} cannot drive itself at lag 0; give a lag of 1")
-            if self.forbids(rule.source, rule.target, rule.lag):
-                raise ValueError(
-                    f"the link {rule.source!r} -> {rule.target!r} is both required and "
-                    "forbidden; remove one of the two"
-                )
         return self
 
     def forbids(self, source: str, target: str, lag: int | None) -> bool:

@@ -1,11 +1,11 @@
 """PCMCI, PCMCI+ and PC: tigramite's searches, with tests answered from one matrix."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from tigramite.data_processing import DataFrame
-from tigramite.pcmci import PCMCI
 
 from cgad import notes, progress
 from cgad.config.discovery import PcConfig, PcmciConfig, PcmciPlusConfig
@@ -13,6 +13,7 @@ from cgad.discovery.correlation import Correlation, correlate
 from cgad.discovery.parcorr import MatrixParCorr, Node, TooManyTestsError
 from cgad.discovery.problem import Edge, Problem
 from cgad.discovery.screening import screen
+from cgad.discovery.searcher import Searcher
 from cgad.series import Array
 
 Settings = PcmciPlusConfig | PcmciConfig | PcConfig
@@ -20,7 +21,9 @@ Settings = PcmciPlusConfig | PcmciConfig | PcConfig
 MOST_TESTS = 250_000
 """Where a full search gives way to a screened one: a count, so that every machine agrees."""
 _TESTS_PER_LINK = 4
+_FEW_SIGNALS = 12
 _CROWDED = 0.25
+"""With this share of the signals crowded by predictors, a full search is not worth starting."""
 _SCREEN_ALPHA = 0.05
 _AUTOMATIC_LEVELS = 5
 
@@ -31,42 +34,47 @@ def search(problem: Problem, settings: Settings) -> list[Edge]:
     allowed = problem.allowed.copy()
     if isinstance(settings, PcmciConfig) and not settings.same_row:
         allowed[:, :, 0] = False
+    level = _SCREEN_ALPHA if settings.alpha == "auto" else max(settings.alpha, _SCREEN_ALPHA)
+    screened = screen(correlation, allowed, settings.candidates, level)
+    wide = allowed.sum() * _TESTS_PER_LINK > MOST_TESTS
+    # PCMCI tries one set of conditions of each size; the others try every set.
+    exhaustive = not isinstance(settings, PcmciConfig)
+    dense = exhaustive and problem.width > _FEW_SIGNALS and screened.crowded > _CROWDED
+
     with progress.task("Testing links"):
         if settings.screen == "never":
+            if wide or dense:
+                notes.note(
+                    f"A full search among {problem.width} signals with so many possible links may "
+                    "take hours. With discovery.screen set to 'auto' it takes seconds."
+                )
             return _edges(run(correlation, settings, allowed))
-        level = _SCREEN_ALPHA if settings.alpha == "auto" else max(settings.alpha, _SCREEN_ALPHA)
-        screened = screen(correlation, allowed, settings.candidates, level)
         if settings.screen == "auto":
-            wide = allowed.sum() * _TESTS_PER_LINK > MOST_TESTS
-            dense = screened.crowded > _CROWDED and not isinstance(settings, PcmciConfig)
             if not wide and not dense:
                 automatic = "auto" in (settings.alpha, getattr(settings, "pc_alpha", None))
                 budget = MOST_TESTS * (_AUTOMATIC_LEVELS if automatic else 1)
-                try:
+                with suppress(TooManyTestsError):
                     return _edges(run(correlation, settings, allowed, budget=budget))
-                except TooManyTestsError:
-                    pass
             notes.note(
                 f"A full search among {problem.width} signals would take too long, so each "
                 f"signal's candidate parents were screened to {settings.candidates} lagged and "
                 f"{(settings.candidates + 1) // 2} same-row ones. discovery.candidates keeps more."
             )
-        return _edges(run(correlation, settings, screened.kept, screened=True))
+        return _edges(run(correlation, settings, screened.kept, screened.strongest))
 
 
 def run(
     correlation: Correlation,
     settings: Settings,
     allowed: Array,
-    screened: bool = False,
+    conditions: Array | None = None,
     budget: float = math.inf,
 ) -> dict[str, Any]:
-    """tigramite's results: ``graph``, ``val_matrix`` and ``p_matrix``, each [source, target, lag]."""
+    """tigramite's ``graph``, ``val_matrix`` and ``p_matrix``, each [source, target, lag]."""
     width, _, lags = allowed.shape
     shape_only = DataFrame(np.zeros((max(width, 2 * lags), width)))
-    searcher = _Searcher(shape_only, MatrixParCorr(correlation, budget))
-    searcher.conditions = allowed if screened else None
-    unrestricted = allowed.sum() == allowed.size - width and not screened
+    searcher = Searcher(shape_only, MatrixParCorr(correlation, budget), conditions)
+    unrestricted = allowed.sum() == allowed.size - width
     options = {
         "link_assumptions": None if unrestricted else _assumptions(allowed),
         "tau_max": lags - 1,
@@ -85,26 +93,6 @@ def run(
     results = searcher.run_pcmciplus(pc_alpha=None, **options)
     notes.inform(f"Chose alpha = {results['optimal_alpha']} by AIC.")
     return results
-
-
-class _Searcher(PCMCI):
-    """After screening, only a signal's own candidates serve as conditions.
-
-    The tests double with each neighbour that may be a condition, and a signal that many others
-    chose would otherwise have too many.
-    """
-
-    conditions: Array | None = None
-
-    def _get_adj_time_series_contemp(self, *args: Any, **options: Any) -> dict[int, list[Node]]:
-        adjacent = super()._get_adj_time_series_contemp(*args, **options)
-        if self.conditions is None:
-            return adjacent
-        chosen = self.conditions
-        return {j: [(i, 0) for i, _ in nodes if chosen[i, j, 0]] for j, nodes in adjacent.items()}
-
-    def _pcalg_rules_timeseries(self, graph: Array, ambiguous_triples: list, **options: Any) -> Any:
-        return super()._pcalg_rules_timeseries(graph, set(ambiguous_triples), **options)
 
 
 def _assumptions(allowed: Array) -> dict[int, dict[Node, str]]:

@@ -41,7 +41,7 @@ METHODS = {
 def find_graph(data: Runs, config: Config, known: Graph | None = None) -> Graph:
     """The graph over all of the data's signals: the known one if given, otherwise discovered."""
     names = data.signals.names
-    knowledge.check_rules(config.graph, names)
+    config = config.model_copy(update={"graph": knowledge.spelled_rules(config.graph, names)})
     links = _discover(data, config) if known is None else knowledge.known_links(known, names)
     position = {name: at for at, name in enumerate(names)}
     links = knowledge.obey(links, config.graph)

@@ -10,24 +10,42 @@ from cgad import notes
 from cgad.config.discovery import GraphConfig
 from cgad.errors import ConfigError, DataError
 from cgad.graph import Graph, Link
+from cgad.io.names import match
 from cgad.series import Array
 
 
-def check_rules(rules: GraphConfig, names: Sequence[str]) -> None:
-    """Refuse a rule about a signal that the data do not have."""
+def spelled_rules(rules: GraphConfig, names: Sequence[str]) -> GraphConfig:
+    """The rules in the data's spelling. One about a signal that the data lack is refused."""
+    spelled = {}
     for key, listed in (("required", rules.required), ("forbidden", rules.forbidden)):
-        if unknown := _unknown((n for rule in listed for n in (rule.source, rule.target)), names):
+        name, unknown = _spelling((n for rule in listed for n in (rule.source, rule.target)), names)
+        if unknown:
             raise ConfigError(
                 f"graph.{key} names {notes.listing(unknown)}, which the data do not have. "
                 f"{_hint(unknown, names)}"
             )
+        spelled[key] = tuple(
+            rule.model_copy(update={"source": name[rule.source], "target": name[rule.target]})
+            for rule in listed
+        )
+    rules = rules.model_copy(update=spelled)
+    for source, target, lag in ((rule.source, rule.target, rule.lag) for rule in rules.required):
+        if rules.forbids(source, target, lag):
+            raise ConfigError(
+                f"The link {source!r} -> {target!r} is in both graph.required and "
+                "graph.forbidden. Remove one of the two."
+            )
+    return rules
 
 
 def known_links(known: Graph, names: Sequence[str]) -> list[Link]:
     """The links of a given graph between signals that the data have."""
-    unknown = _unknown((n for link in known.links for n in (link.source, link.target)), names)
-    absent = set(unknown)
-    links = [link for link in known.links if absent.isdisjoint((link.source, link.target))]
+    name, unknown = _spelling((n for link in known.links for n in link[:2]), names)
+    links = [
+        link._replace(source=name[link.source], target=name[link.target])
+        for link in known.links
+        if link.source in name and link.target in name
+    ]
     if unknown:
         problem = f"The graph names {notes.listing(unknown)}, which the data do not have"
         if not links:
@@ -73,9 +91,12 @@ def obey(links: Iterable[Link], rules: GraphConfig) -> list[Link]:
     return kept
 
 
-def _unknown(mentioned: Iterable[str], names: Sequence[str]) -> list[str]:
-    present = set(names)
-    return [name for name in dict.fromkeys(mentioned) if name not in present]
+def _spelling(mentioned: Iterable[str], names: Sequence[str]) -> tuple[dict[str, str], list[str]]:
+    """The signal that each mentioned name means, and the names that mean none."""
+    wanted = list(dict.fromkeys(mentioned))
+    places = zip(wanted, match(wanted, names), strict=True)
+    meant = {name: names[at] for name, at in places if at is not None}
+    return meant, [name for name in wanted if name not in meant]
 
 
 def _hint(unknown: Sequence[str], names: Sequence[str]) -> str:

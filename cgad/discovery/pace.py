@@ -23,6 +23,9 @@ def paced(steps: Iterable[T], total: int, description: str, remedy: str) -> Iter
                 started = time.monotonic()  # The first step also pays for compiling and importing.
             elif not judged and (spent := time.monotonic() - started) >= TRIAL_SECONDS:
                 judged = True
-                if (expected := spent / done * total) >= LONG_SECONDS:
-                    hours = expected / 3600
-                    notes.note(f"{description} will take about {hours:.1f} hours. {remedy}")
+                warn_if_long(description, spent / done * total, remedy)
+
+
+def warn_if_long(description: str, seconds: float, remedy: str) -> None:
+    if seconds >= LONG_SECONDS:
+        notes.note(f"{description} will take about {seconds / 3600:.1f} hours. {remedy}")

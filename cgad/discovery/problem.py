@@ -10,6 +10,7 @@ from cgad.errors import DataError
 from cgad.series import Array, Runs
 
 FEWEST_ROWS = 8
+_PLENTY_OF_ROWS = 200
 
 
 class Edge(NamedTuple):
@@ -56,7 +57,7 @@ class Problem:
         return whole if len(whole) >= max(len(rows) / 2, FEWEST_ROWS) else rows
 
     def lagged(self, rows: Array, depth: int) -> Array:
-        """[rows, (depth + 1) * signals]: signal i, ``lag`` rows ago, is column lag * signals + i."""
+        """[rows, (depth + 1) * width]: signal i, ``lag`` rows ago, is column lag * width + i."""
         windows = self.data.values[rows[:, None] - np.arange(depth + 1)]
         return windows.take(self.columns, axis=2).reshape(len(rows), -1)
 
@@ -68,7 +69,8 @@ def supported_lag(data: Runs, max_lag: int, reach: int) -> int:
             f"Finding a graph takes at least {FEWEST_ROWS} rows, and there are {len(data)}. "
             "Give more normal data, or a known graph."
         )
-    oldest = int(np.partition(data.age(), -FEWEST_ROWS)[-FEWEST_ROWS])
+    enough = max(FEWEST_ROWS, min(len(data) // 4, _PLENTY_OF_ROWS))
+    oldest = int(np.partition(data.age(), -enough)[-enough])
     lag = min(max_lag, oldest // reach)
     if lag < max_lag:
         notes.note(

@@ -8,11 +8,15 @@ from scipy.special import stdtrit
 from cgad.discovery.correlation import EXACT, Correlation
 from cgad.series import Array
 
+MOST_LAGGED_CONDITIONS, MOST_SAME_ROW_CONDITIONS = 4, 6
+
 
 @dataclass(frozen=True)
 class Screen:
     kept: Array
     """[source, target, lag], the candidates."""
+    strongest: Array
+    """The first few candidates of each signal: few enough to try every subset as conditions."""
     crowded: float
     """The share of the signals that had more significant predictors than were kept."""
 
@@ -26,7 +30,7 @@ def screen(correlation: Correlation, allowed: Array, candidates: int, alpha: flo
     width, _, lags = allowed.shape
     matrix = correlation.matrix[: width * lags, : width * lags]
     same_row = np.arange(width * lags) < width
-    kept = np.zeros_like(allowed)
+    kept, strongest = np.zeros_like(allowed), np.zeros_like(allowed)
     crowded = 0
     for target in range(width):
         selection = _Selection(matrix, target, correlation.rows, alpha)
@@ -34,9 +38,14 @@ def screen(correlation: Correlation, allowed: Array, candidates: int, alpha: flo
         full = selection.extend(free & ~same_row, candidates)
         full &= selection.extend(free & same_row, (candidates + 1) // 2)
         crowded += full
-        for column in selection.taken:
-            kept[column % width, target, column // width] = True
-    return Screen(kept, crowded / width)
+        lag, source = np.divmod(np.array(selection.taken, dtype=int), width)
+        kept[source, target, lag] = True
+        first = np.r_[
+            np.flatnonzero(lag > 0)[:MOST_LAGGED_CONDITIONS],
+            np.flatnonzero(lag == 0)[:MOST_SAME_ROW_CONDITIONS],
+        ]
+        strongest[source[first], target, lag[first]] = True
+    return Screen(kept, strongest, crowded / width)
 
 
 class _Selection:

@@ -72,21 +72,19 @@ def from_networkx(network: "nx.Graph") -> Graph:
 
 
 def from_records(records: Iterable[Record], signals: Iterable[str] = ()) -> Graph:
-    """Read links whose fields may be text or left out. Of a repeated link the first counts.
-
-    A record with nothing but a source names a signal that has no links.
-    """
+    """Read links whose fields may be text or left out. Of a repeated link the first counts."""
     names = dict.fromkeys(signals)
     links: dict[tuple, Link] = {}
     for place, record in records:
         given = {key: record[key] for key in Link._fields if not _blank(record.get(key))}
+        if not given:
+            continue
         try:
-            if given.keys() - {"source"}:
-                link = _link(given)
-                links.setdefault(link[:3], link)
+            link = _link(given)
         except DataError as error:
             raise DataError(f"{place}: {error}") from None
-        names.update(dict.fromkeys(str(given[key]) for key in ("source", "target") if key in given))
+        links.setdefault(link[:3], link)
+        names.update(dict.fromkeys(link[:2]))
     return Graph(names, links.values())
 
 

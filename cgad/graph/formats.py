@@ -40,13 +40,19 @@ def read_graph(path: files.PathLike) -> Graph:
     raise DataError(f"Cannot read the graph {path}. {reason}")
 
 
-def _write_csv(graph: Graph) -> bytes:
+def csv_text(graph: Graph) -> str:
+    """A line per link. A signal with no link does not appear."""
     text = io.StringIO()
-    writer = csv.writer(text)
+    writer = csv.writer(text, lineterminator="\n")
     writer.writerow(Link._fields)
     writer.writerows([*map(files.as_text, link[:2]), *link[2:]] for link in graph.links)
+    return text.getvalue()
+
+
+def _write_csv(graph: Graph) -> bytes:
+    text = csv_text(graph)
     # Without a byte order mark, spreadsheets misread names that are not ASCII.
-    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
 def _read_csv(content: bytes) -> Graph:

@@ -4,6 +4,7 @@ import textwrap
 import warnings
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +76,7 @@ def figure(graph: Graph) -> Figure:
         arrow = arrows[source, target, oriented]
         share = arrow.strength / strongest
         colour = _LAGGED if max(arrow.lags) else _SAME_ROW
-        bend = 0.15 if oriented else 0.0
+        bend = 0.16 if oriented else 0.3  # Bent, to pass the boxes that lie in line.
         patch = FancyArrowPatch(
             places[source],
             places[target],
@@ -103,7 +104,6 @@ def figure(graph: Graph) -> Figure:
         title += f"; showing {len(signals)} signals and their {len(shown)} strongest connections"
     picture.suptitle(title, y=1 - 0.12 / height, size=11, color=_INK)
     _legend(picture)
-    picture.draw_without_rendering()  # Arrows end at the boxes, which learn their size when drawn.
     return picture
 
 
@@ -132,9 +132,10 @@ def _label(name: str) -> str:
 def _box(axes: Axes, label: str, place: tuple[float, float], remembers: bool) -> Patch | None:
     fill = _MEMORY if remembers else "white"
     style = {"boxstyle": "round,pad=0.35", "facecolor": fill, "edgecolor": _INK, "linewidth": 0.8}
-    text = axes.text(
-        *place, label, size=9, ha="center", va="center", bbox=style, parse_math=False, usetex=False
-    )
+    write = partial(axes.text, *place, label, size=9, ha="center", va="center", parse_math=False)
+    write(bbox=style)
+    # A box learns its size as it is drawn, so the arrows end at an unseen twin drawn before them.
+    text = write(bbox={**style, "alpha": 0}, alpha=0, zorder=0)
     return text.get_bbox_patch()
 
 

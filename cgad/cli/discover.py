@@ -1,0 +1,70 @@
+"""``cgad discover``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cgad.cli.common import ConfigFile, NormalFiles, Settings, check_outputs, layers
+from cgad.errors import CgadError
+
+_PICTURES = (".png", ".svg", ".pdf")
+_TABLES = (".csv", ".graphml", ".json")
+_BY_DEFAULT = (".png", ".csv", ".graphml")
+
+
+def command(
+    files: NormalFiles,
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="PATH",
+            help="A .png, .svg, .pdf, .csv, .graphml or .json file; may be repeated. With no "
+            "suffix, PATH.png, PATH.csv and PATH.graphml. Without it the links are printed.",
+        ),
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            help="pcmci_plus (the default), pcmci, pc, ges, fges, granger_lasso or "
+            "transfer_entropy."
+        ),
+    ] = None,
+    max_lag: Annotated[int | None, typer.Option(help="The longest lag, in rows.")] = None,
+    alpha: Annotated[
+        str | None, typer.Option(metavar="LEVEL", help="The significance level, or 'auto'.")
+    ] = None,
+    config: ConfigFile = None,
+    settings: Settings = None,
+) -> None:
+    """Find the causal graph. Edit its CSV and give it to `cgad train --graph`."""
+    outputs = [path for given in out or [] for path in _files_for(given)]
+    check_outputs(files, [*outputs])
+
+    from cgad.detector import discover
+    from cgad.graph.formats import csv_text
+
+    chosen = {"discovery.kind": method} if method else None
+    graph = discover(
+        files, method or "pcmci_plus", max_lag, alpha, [*layers(config, settings), chosen]
+    )
+    for path in outputs:
+        (graph.plot if path.suffix.lower() in _PICTURES else graph.save)(path)
+    if outputs:
+        print(f"Found {len(graph.links)} links among {len(graph.signals)} signals.")
+        print(f"Wrote {', '.join(map(str, outputs))}.")
+    else:
+        print(csv_text(graph), end="")
+
+
+def _files_for(path: Path) -> list[Path]:
+    if path.is_dir():
+        path /= "graph"
+    if not path.suffix:
+        return [path.with_suffix(suffix) for suffix in _BY_DEFAULT]
+    if path.suffix.lower() not in _PICTURES + _TABLES:
+        raise CgadError(
+            f"Cannot tell what to write to {path}. End its name with "
+            f"{', '.join(_PICTURES + _TABLES)}, or give no suffix for a picture, CSV and GraphML."
+        )
+    return [path]
