@@ -13,23 +13,8 @@ from cgad.datasets.tep import TEP
 from cgad.datasets.tsb_ad import TSB_AD
 from cgad.errors import ConfigError
 
-DATASETS = {
-    dataset.name: dataset
-    for dataset in (
-        TEP,
-        CMAPSS,
-        BATADAL,
-        SKAB,
-        SMD,
-        MSL,
-        PETSHOP,
-        CAUSRCA,
-        SMAP,
-        SWAT,
-        WADI,
-        TSB_AD,
-    )
-}
+_ALL = (TEP, CMAPSS, BATADAL, SKAB, SMD, MSL, PETSHOP, CAUSRCA, SMAP, SWAT, WADI, TSB_AD)
+DATASETS = {dataset.name: dataset for dataset in _ALL}
 
 
 def find_dataset(name: str) -> Dataset:

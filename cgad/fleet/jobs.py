@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,10 @@ class Outcome:
     notes: tuple[str, ...] = ()
     seconds: float = 0.0
     """Processor time."""
+
+
+Finished = Iterator[tuple[int, Outcome]]
+"""The position and the outcome of each job, in the order in which they end."""
 
 
 def _keep_quiet(record: logging.LogRecord) -> bool:

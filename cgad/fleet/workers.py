@@ -2,21 +2,19 @@
 
 import os
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
 from typing import Any
 
-from cgad import notes, progress
-from cgad.errors import CgadError
-from cgad.fleet.jobs import LOST, Job, Outcome, attempt
+from cgad import progress
+from cgad.fleet.cluster import on_cluster
+from cgad.fleet.jobs import LOST, Finished, Job, Outcome, attempt
 
 TRIES = 2
 IDLE_SECONDS = 60
 """After this a local worker ends by itself, so that none outlives a killed command."""
 THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
-
-Finished = Iterator[tuple[int, Outcome]]
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,7 @@ class Workers:
         if not jobs:
             return
         if self.scheduler is not None:
-            finished = _on_cluster(jobs, self.scheduler)
+            finished = on_cluster(jobs, self.scheduler)
         elif self.jobs == 1:
             finished = enumerate(map(attempt, jobs))
         else:
@@ -84,52 +82,3 @@ def _on_cores(jobs: Sequence[Job], processes: int | None) -> Finished:
             pool.shutdown(kill_workers=True)
         for pool in idle:
             pool.shutdown()
-
-
-def _on_cluster(jobs: Sequence[Job], address: str) -> Finished:
-    """One job per worker at a time: Dask blames a worker's death on all that it was given."""
-    try:
-        import distributed
-    except ImportError:
-        raise CgadError("A cluster needs Dask. Install it: pip install 'cgad[dask]'.") from None
-    try:
-        client = distributed.Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise CgadError(
-            f"Cannot reach a Dask scheduler at {address}: {error}. Check the address, or leave "
-            "out --scheduler to use this machine."
-        ) from error
-    waiting, running = deque(range(len(jobs))), {}
-    with client, notes.collect():
-        while waiting or running:
-            if client.status != "running":
-                raise CgadError(
-                    f"The connection to the scheduler at {address} was lost. What is finished is "
-                    "kept: run the command again."
-                )
-            workers = len(client.nthreads())
-            if not workers:
-                notes.note(f"The cluster at {address} has no worker. Waiting for one.")
-            while waiting and len(running) < max(workers, 1):
-                at = waiting.popleft()
-                running[client.submit(attempt, jobs[at], pure=False)] = at
-            try:
-                done = distributed.wait(list(running), 5, "FIRST_COMPLETED").done
-            except TimeoutError:
-                continue
-            for future in done:
-                yield running.pop(future), _collect(future)
-
-
-def _collect(future: Any) -> Outcome:
-    from distributed import KilledWorker
-
-    try:
-        return future.result()
-    except KilledWorker:
-        return Outcome(error=LOST)
-    except Exception as error:
-        return Outcome(
-            error=f"The cluster could not run it ({type(error).__name__}: {error}). The "
-            "scheduler and every worker need the same version of cgad."
-        )
