@@ -40,7 +40,9 @@ def _separator(text: str) -> str:
 
 
 def _listed(value: object) -> object:
-    return [value] if isinstance(value, str | int) else value
+    if isinstance(value, str):
+        return [name.strip() for name in value.split(",") if name.strip()]
+    return [value] if isinstance(value, int) else value
 
 
 Duration = Annotated[str, AfterValidator(_duration)]

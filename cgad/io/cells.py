@@ -10,10 +10,10 @@ import pandas as pd
 _GAPS = """
     |-|--|---|—|–|?|??|???|*|.|na|n/a|n.a.|n.a|n/d|nan|-nan|nat|null|nil|<na>|<null>|(null)|\\n
     |missing|#n/a|#na|#nv|#value!|#div/0!|#ref!|#num!|#name?|#null!|#wert!|1.#qnan|-1.#ind
-    |bad|bad input|bad data|bad value|bad quality|bad total|i/o timeout|io timeout|timeout
+    |bad|bad input|bad data|bad value|bad quality|bad total|i/o timeout|io timeout
     |no data|nodata|no result|no sample|no value|no good data|comm fail|comm failure|scan off
     |scan timeout|calc failed|pt created|intf shut|not connect|not connected|out of serv
-    |arc off-line|configure|over range|under range|invalid|invalid data|questionable|uncertain
+    |arc off-line|configure|over range|under range|invalid data|questionable|uncertain
 """
 GAPS = frozenset(word.strip() for word in _GAPS.split("|"))
 """What spreadsheets, databases and historians write where they have no reading."""

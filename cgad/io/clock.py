@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,10 @@ import pyarrow.compute as pc
 from cgad.config.data import DataConfig
 from cgad.io import cells, dates
 from cgad.io.cells import Style
-from cgad.io.columns import is_numeric, numbers, texts
+from cgad.io.columns import is_numeric, numbers, texts, trimmed
 from cgad.io.habits import Habits
 from cgad.io.names import find, words
-from cgad.series import Array
+from cgad.series import Array, Tree
 
 NO_TIME = np.iinfo(np.int64).min
 SAMPLE = 200
@@ -50,7 +50,8 @@ class Stamps:
 
     times: Array
     """[rows], microseconds: since the row's date if there are ``dates``. ``NO_TIME`` if unread."""
-    zoned: bool = False
+    zones: Set[bool] = frozenset()
+    """Whether the times have a zone: both answers if only some do."""
     dates: Sequence[str] = ()
     codes: Array | None = None
     """[rows], positions in ``dates``."""
@@ -76,12 +77,15 @@ class Clock:
     """For numbers, the microseconds in one."""
     format: str | None = None
 
+    def dump(self) -> Tree:
+        return asdict(self)
+
     def read(self, table: Mapping[str, pd.Series] | pd.DataFrame) -> Stamps:
         """The times of many rows."""
         first = table[self.columns[0]]
         if first.dtype.kind == "M" and len(self.columns) == 1:
             index = pd.DatetimeIndex(first)
-            return Stamps(index.as_unit("us").asi8, index.tz is not None)
+            return Stamps(index.as_unit("us").asi8, {index.tz is not None})
         if self.kind == "text":
             return Stamps(np.full(len(first), NO_TIME))
         if self.kind != "date":
@@ -95,11 +99,11 @@ class Clock:
             with suppress(pa.ArrowInvalid):
                 pc.cast(column[:16], pa.timestamp("us", zone))
                 parsed = pc.cast(column, pa.timestamp("us", zone)).cast(pa.int64())
-                return Stamps(pc.fill_null(parsed, NO_TIME).to_numpy(), zone is not None)
+                return Stamps(pc.fill_null(parsed, NO_TIME).to_numpy(), {zone is not None})
         day, clock = pc.extract_regex(column, dates.STAMP).flatten()
-        times, zoned = _each(clock, dates.time_of_day)
+        times, zones = _each(clock, dates.time_of_day)
         days = pc.fill_null(day, "1970-01-01").dictionary_encode()
-        return Stamps(times, zoned, days.dictionary.to_pylist(), days.indices.to_numpy())
+        return Stamps(times, zones, days.dictionary.to_pylist(), days.indices.to_numpy())
 
     def read_one(self, row: Sequence[object]) -> Stamps:
         """``read`` for the time cells of one row, at a fraction of the cost."""
@@ -112,25 +116,25 @@ class Clock:
             text = _MIDNIGHT.sub(" ", text, count=1)
         if self.format:
             time, zoned = self.formatted(text) or (NO_TIME, False)
-            return Stamps(np.array([time]), zoned)
+            return Stamps(np.array([time]), {zoned})
         day, time, zoned = dates.split(text) or ("1970-01-01", NO_TIME, False)
-        return Stamps(np.array([time]), zoned, [day], np.zeros(1, int))
+        return Stamps(np.array([time]), {zoned}, [day], np.zeros(1, int))
 
     def text(self, table: Mapping[str, pd.Series] | pd.DataFrame) -> pa.Array:
         """The time cells as they are written, joined if there are two."""
-        parts = [pc.utf8_trim_whitespace(texts(table[name])) for name in self.columns]
+        parts = [trimmed(texts(table[name])) for name in self.columns]
         if len(parts) == 1:
             return parts[0]
         joined = pc.binary_join_element_wise(*parts, " ")
         return pc.replace_substring_regex(joined, _MIDNIGHT.pattern, " ", max_replacements=1)
 
-    def index(self, times: Array, zoned: bool) -> pd.Index:
+    def index(self, times: Array, zone: Any) -> pd.Index:
         """Times as the index of a table."""
         name = self.columns[0]
         if self.kind == "elapsed":
             return pd.Index(times / self.unit, name=name)
         index = pd.DatetimeIndex(times.view("M8[us]"), name=name)
-        return index.tz_localize("UTC") if zoned else index
+        return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
 
     def count(self, values: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -154,11 +158,13 @@ _MIDNIGHT = re.compile(r"[ T]00:00:00 \b")
 """What a workbook adds to a column of dates that has its times of day beside it."""
 
 
-def _each(column: pa.Array, parse: Callable[[str], tuple[int, bool] | None]) -> tuple[Array, bool]:
+def _each(
+    column: pa.Array, parse: Callable[[str], tuple[int, bool] | None]
+) -> tuple[Array, set[bool]]:
     coded = column.dictionary_encode(null_encoding="encode")
     read = [None if text is None else parse(text) for text in coded.dictionary.to_pylist()]
     times = np.array([found[0] if found else NO_TIME for found in read], dtype=np.int64)
-    return times[coded.indices.to_numpy()], any(found and found[1] for found in read)
+    return times[coded.indices.to_numpy()], {found[1] for found in read if found}
 
 
 def find_clock(

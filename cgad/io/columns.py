@@ -33,6 +33,12 @@ def texts(column: pd.Series) -> pa.Array:
     return pa.array(spelled, pa.string())
 
 
+def trimmed(column: pa.Array) -> pa.Array:
+    """Text without the blanks and stray quotes around it, and null where nothing is left."""
+    column = pc.utf8_trim(column, ' \t\n\u00a0"')
+    return pc.if_else(pc.equal(column, ""), None, column)
+
+
 def _cast(column: pa.Array, mark: str) -> Array | None:
     """The quick way, for a column that holds nothing but plain numbers."""
     if mark == ",":
@@ -150,7 +156,8 @@ class Tally:
         with_unit = self.units.total()
         if self.unit:
             return self.numbers + with_unit >= self.words
-        return 4 * self.numbers >= self.words + with_unit
+        measured = self.proven and self.numbers >= 10 and len(self.unread) < _EXAMPLES
+        return 4 * self.numbers >= self.words + with_unit or bool(measured and not with_unit)
 
 
 def settle_styles(

@@ -1,13 +1,18 @@
 """What training taught about the user's files."""
 
+import json
 from dataclasses import dataclass, field
 from typing import Self
 
+import pandas as pd
+
+from cgad.config.data import DataConfig
 from cgad.io.cells import Style
 from cgad.series import Tree
 
-ATTRIBUTE = "cgad"
-"""The key in ``DataFrame.attrs`` under which a table carries how it was read."""
+# Keys of ``DataFrame.attrs``. Their values are text, because pandas copies them at every step.
+_HOW_READ = "cgad.read"
+_SHAPED = "cgad.shaped"
 
 
 @dataclass(frozen=True)
@@ -35,5 +40,30 @@ class Habits:
         styles = {name: Style(decimal, unit) for name, decimal, unit in tree["styles"]}
         return cls(tuple(tree["names"]), tuple(tree["states"]), styles, tree["order"])
 
+    def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Let a table carry how it was read, for training to keep."""
+        frame.attrs[_HOW_READ] = json.dumps(self.dump())
+        return frame
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> Self:
+        return cls.load(json.loads(frame.attrs[_HOW_READ])) if _HOW_READ in frame.attrs else cls()
+
 
 NO_HABITS = Habits()
+
+
+def _shaping(config: DataConfig) -> str:
+    asked = (config.transpose, config.tag, config.value, config.resample)
+    return repr(asked) if any(asked) else ""
+
+
+def mark_shaped(frame: pd.DataFrame, config: DataConfig) -> pd.DataFrame:
+    """Mark a table as already transposed, widened and resampled as these settings ask."""
+    if shaping := _shaping(config):
+        frame.attrs[_SHAPED] = shaping
+    return frame
+
+
+def is_shaped(frame: pd.DataFrame, config: DataConfig) -> bool:
+    return frame.attrs.get(_SHAPED) == _shaping(config)

@@ -7,8 +7,11 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from cgad.config.base import MAX_SIGNALS
+from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.notes import listing, note
+
+_COUNTER = re.compile(r"(row|record|line|sample|seq)?(|id|no|nr|num|number|index|idx)|unnamed\d+")
 
 
 def fold(name: str) -> str:
@@ -19,6 +22,11 @@ def fold(name: str) -> str:
 def words(name: str) -> str:
     """A name in lower case, without punctuation or a unit in brackets: for recognising it."""
     return re.sub(r"[\W_]+", "", fold(re.sub(r"[(\[][^(\[]*[)\]]\s*$", "", name)))
+
+
+def is_counter_name(name: str) -> bool:
+    """Whether a name is one that row numbers go by."""
+    return name.strip() in ("", "#") or bool(words(name) and _COUNTER.fullmatch(words(name)))
 
 
 def check_width(width: int, what: str) -> None:
@@ -84,11 +92,17 @@ def find(name: str | None, names: Sequence[str]) -> int | None:
     return None if name is None else match([name], names)[0]
 
 
-def require(name: str, names: Sequence[str], key: str) -> int:
+def require(name: str, names: Sequence[str], key: str, what: str = "column") -> int:
     """The position of the column that the setting ``key`` names."""
     position = find(name, names)
     if position is None:
         raise DataError(
-            f"There is no column {name!r}. Set {key} to one of {listing(names, most=20)}."
+            f"There is no {what} {name!r}. Set {key} to one of {listing(names, most=20)}."
         )
     return position
+
+
+def set_aside(names: Sequence[str], config: DataConfig) -> set[str]:
+    """The columns that the settings give another role than signal."""
+    roles = [name for name in (config.time, config.label, config.run, *config.ignore) if name]
+    return {names[position] for position in match(roles, names) if position is not None}

@@ -1,6 +1,5 @@
 """The times and runs of a table's rows, and putting the rows in time order."""
 
-from dataclasses import asdict
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,12 @@ from cgad.io.habits import NO_HABITS, Habits
 from cgad.io.names import find
 from cgad.notes import note
 from cgad.series import Array, Tree
+
+LONG_PAUSE = 20
+"""A pause of this many of the usual longest steps is a break in the recording."""
+
+MAX_REPEATS = 4
+"""More rows than this with one time are a coarse clock, and none of them is a repeat."""
 
 
 class Order(NamedTuple):
@@ -70,7 +75,7 @@ def row_times(
     else:
         if "clock" not in memory:
             found = frame_clock(frame, config, habits)
-            memory["clock"] = found and asdict(found)
+            memory["clock"] = found and found.dump()
         clock = memory["clock"] and Clock(**memory["clock"])
         if not clock or not all(name in frame.columns for name in clock.columns):
             return None
@@ -133,7 +138,7 @@ def in_time_order(frame: pd.DataFrame, config: DataConfig) -> pd.DataFrame:
 def _twins(frame: pd.DataFrame, runs: Array, times: Array) -> Array:
     """For each row, the first that it repeats: itself, if none.
 
-    Rows repeat if all those of one time are alike. Many rows of one time are a coarse clock.
+    Rows repeat if all those of one time are alike.
     """
     twin = np.arange(len(frame))
     keys = pd.DataFrame({"run": runs, "time": times})
@@ -145,7 +150,9 @@ def _twins(frame: pd.DataFrame, runs: Array, times: Array) -> Array:
             pd.util.hash_pandas_object(rows, index=False) if rows.shape[1] else runs[keys.index]
         )
         groups = keys.assign(row=keys.index, cells=np.asarray(hashes)).groupby(["run", "time"])
-        alike = (groups["cells"].transform("nunique") == 1) & (groups["row"].transform("size") <= 4)
+        alike = (groups["cells"].transform("nunique") == 1) & (
+            groups["row"].transform("size") <= MAX_REPEATS
+        )
         twin[keys.index[alike]] = groups["row"].transform("first")[alike]
     if (twin != np.arange(len(frame))).any():
         note("Some rows repeat an earlier row, time and all. Each counts once.")

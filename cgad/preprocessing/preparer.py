@@ -9,8 +9,8 @@ import pandas as pd
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.io.clock import is_time_name
-from cgad.io.habits import ATTRIBUTE, Habits
-from cgad.io.names import check_width, match, unique_names, with_plain_names
+from cgad.io.habits import Habits
+from cgad.io.names import check_width, match, set_aside, unique_names, with_plain_names
 from cgad.io.order import Order, in_time_order, time_order
 from cgad.notes import inform, listing, note
 from cgad.preprocessing import roles
@@ -59,7 +59,7 @@ class Preparer:
     @classmethod
     def fit(cls, frames: Sequence[pd.DataFrame], config: DataConfig) -> tuple[Self, Runs]:
         """Learn the signals from normal runs, and prepare those runs."""
-        read = [Habits.load(frame.attrs[ATTRIBUTE]) for frame in frames if ATTRIBUTE in frame.attrs]
+        read = [Habits.of(frame) for frame in frames]
         frames = [in_time_order(with_plain_names(frame), config) for frame in frames if len(frame)]
         if not frames:
             raise DataError("Too few rows: the training data has none. Give a longer recording.")
@@ -177,7 +177,7 @@ class Preparer:
             values[:, self._constant] = np.sign(moved) * (
                 np.abs(moved) > _SAME * np.abs(centre[self._constant])
             )
-        values[:, self._empty] = 0.0
+        observed[:, self._empty] = False
         return np.clip(values, -CLIP, CLIP, out=values), observed
 
     def _locate(self, frame: pd.DataFrame) -> _Layout:
@@ -197,7 +197,8 @@ class Preparer:
             )
         if missing:
             remarks.append(f"Signals that are missing count as gaps: {listing(missing)}.")
-        known = roles.set_aside(names, self._config).union(names[at] for at in positions if at >= 0)
+        known = set_aside(names, self._config).union(names[at] for at in positions if at >= 0)
+        known.update(names[at] for at, dtype in enumerate(frame.dtypes) if dtype.kind == "M")
         if extra := [name for name in names if name not in known and not is_time_name(name)]:
             remarks.append(f"Columns that the model does not know are ignored: {listing(extra)}.")
         self._layout = _Layout(columns, positions, remarks)

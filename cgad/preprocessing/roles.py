@@ -9,7 +9,7 @@ import pandas as pd
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.io.habits import NO_HABITS
-from cgad.io.names import find, match, require, words
+from cgad.io.names import find, is_counter_name, match, require, set_aside, words
 from cgad.io.order import frame_clock
 from cgad.notes import inform, listing, note
 from cgad.series import Array
@@ -18,14 +18,7 @@ _LABEL = re.compile(
     r"(is|has)?(label|anomaly|anomalous|attack|outlier|changepoint|fault|faulty|failure)"
     r"(s|flag|label|lable|number|type)?|attflag|normalattack|groundtruth|class|target|ytrue"
 )
-_COUNTER = re.compile(r"(row|record|line|sample|seq)?(|id|no|nr|num|number|index|idx)|unnamed\d+")
 _OVERRULE = "List the signals in data.signals to overrule this."
-
-
-def set_aside(names: Sequence[str], config: DataConfig) -> set[str]:
-    """The columns that the settings give another role than signal."""
-    roles = [name for name in (config.time, config.label, config.run, *config.ignore) if name]
-    return {names[position] for position in match(roles, names) if position is not None}
 
 
 def candidates(frames: Sequence[pd.DataFrame], config: DataConfig) -> list[str]:
@@ -78,13 +71,9 @@ def impostor(name: str, values: Array, is_text: bool) -> str | None:
         if len(steps) < 10 or not (usual := np.median(steps)):
             return None
         even = np.abs(steps - usual) <= 1e-6 * abs(usual)
-    if (
-        even.mean() >= 0.95
-        or ((name.strip() in ("", "#") or (key and _COUNTER.fullmatch(key)))
-        and (steps * usual > 0).mean() >= 0.9)
-    ):
-        return "a row counter"
-    return None
+    ramp = even.mean() >= 0.95 and len(np.unique(head)) > 10
+    numbering = is_counter_name(name) and (steps * np.sign(usual) > 0).mean() >= 0.9
+    return "a row counter" if ramp or numbering else None
 
 
 def note_impostors(impostors: dict[str, str]) -> None:

@@ -9,12 +9,9 @@ import pandas as pd
 
 from cgad.config.data import DataConfig, microseconds
 from cgad.io.habits import Habits
-from cgad.io.order import row_times, run_names
+from cgad.io.order import LONG_PAUSE, row_times, run_names
 from cgad.notes import note
 from cgad.series import Array, Tree
-
-_LONG = 20
-"""A pause of this many of the usual longest steps is a break in the recording."""
 
 _ENOUGH_STEPS = 5
 
@@ -78,7 +75,7 @@ class Timeline:
     def _max_gap(self) -> float:
         if self.config.max_gap:
             return microseconds(self.config.max_gap)
-        return _LONG * self.steps[2] if self.steps else np.inf
+        return LONG_PAUSE * self.steps[2] if self.steps else np.inf
 
     def _check_pace(self, steps: Array, state: Tree) -> None:
         if steps.min() < 0 and not state.get("went back"):

@@ -1,0 +1,62 @@
+"""The encoding of a text file."""
+
+import codecs
+import re
+from pathlib import Path
+
+from cgad.errors import DataError
+from cgad.notes import note
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_WESTERN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+
+
+def find_encoding(path: Path, given: str | None) -> str:
+    """What the file's mark says, else ``given``, else UTF-8 if all of it is, else a code page."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+        marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+        if marked or given:
+            return marked or given or ""
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+            return "utf-16-be" if even > odd else "utf-16-le"
+        if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head.rstrip(b"\0"))) > len(head) / 50:
+            raise DataError(
+                "It is not a table in a format that cgad reads. Save it as CSV, xlsx or Parquet."
+            )
+        file.seek(0)
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        while block := file.read(2**22):
+            try:
+                decoder.decode(block)
+            except UnicodeDecodeError:
+                return code_page(block)
+    return "utf-8"
+
+
+def code_page(text: bytes) -> str:
+    """A guess at the code page of text that is not UTF-8, with a note."""
+    sample = b" ".join(re.findall(rb"[A-Za-z ]{0,20}[\x80-\xff][\x40-\xff ]*", text[: 2**22])[:500])
+    encoding = "cp1252"
+    # Western text has an accent here and there; other scripts have whole words beyond ASCII.
+    if re.search(rb"[\x80-\xff]{4}|([\x81-\x9f][\x40-\xff]){3}", sample):
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(sample, cp_isolation=_NOT_WESTERN).best()
+        encoding = best.encoding if best else encoding
+    elif (
+        re.search(rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9\x9c\x9f\xf8][a-z]{2}", sample)
+        and b"\xe6" not in sample
+    ):
+        encoding = "cp1250"
+    note(
+        f"The text is not UTF-8 and is read as {encoding}. If names look wrong, set data.encoding."
+    )
+    return encoding

@@ -1,0 +1,244 @@
+"""Where the header and the data are in the first rows of a file or a sheet."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cgad.config.data import DataConfig
+from cgad.errors import DataError
+from cgad.files import from_text
+from cgad.io.clock import is_time_name
+from cgad.io.habits import Habits
+from cgad.io.names import check_width, fold
+from cgad.io.rows import COLUMNS, CellKind, Row, kind_of
+
+TOP_ROWS = 200
+"""The header and some data must be among this many rows."""
+
+_UNIT = re.compile(
+    r"[\[(].*[\])]|.*[%°/³²].*|units?|deg ?[cfk]?|[mkµu]?(s|m|g|l|v|a|w|pa|hz|bar|wh)|psi[ag]?|rpm"
+    r"|barg|ppm|gpm|min|sec|[hck1-]|utc|[ymdhs:./ -]{8,}"
+)
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|summe|gesamt|average|avg|mean|min(imum)?|max(imum)?|count|end of)\b",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    """One per column; empty where the header has none."""
+    header: list[Row]
+    """The rows of names and units, as they would be repeated further down."""
+    start: int
+    """The first row of data."""
+    first_kind: CellKind
+    how: str
+
+    def is_footer(self, row: Row) -> bool:
+        """Whether a row at the end is a total or a remark."""
+        if kind_of(row[0]) != "word" or self.first_kind == "word":
+            return False
+        alone = len(row) > 1 and not any(row[1:])
+        return alone or self.first_kind == "time" or bool(_SUMMARY.match(row[0].strip()))
+
+
+def find_layout(
+    rows: Sequence[Row], lines: Sequence[int], config: DataConfig, habits: Habits
+) -> Layout:
+    """The layout of a table from its top rows, which begin on these lines (counted from 1)."""
+    filled = [at for at, row in enumerate(rows) if any(cell.strip() for cell in row)]
+    if not filled:
+        raise DataError(
+            "The file is empty. Give a table with a row per time and a column per signal."
+        )
+    body = [rows[at] for at in filled[len(filled) // 2 :]]
+    width = Counter(
+        len(row) for row in reversed(body) if len(row) > 1 or len(body[0]) == 1
+    ).most_common(1)[0][0]
+    check_width(width, "The table")
+    top = _Top(rows, filled, body, width, config, habits)
+    if config.header_line is None:
+        first, start = top.find_header()
+    elif config.header_line == 0:
+        first, start = None, top.first_data(0)
+    elif config.header_line in lines:
+        first = lines.index(config.header_line)
+        start = top.first_data(first + 1) if top.kinds else first + 1
+    else:
+        raise DataError(f"No row begins on line {config.header_line}. Change data.header_line.")
+    first_kind = top.kinds.get(0, "word")
+    if first is None:
+        start = 0 if start == filled[0] and len(rows[0]) == width else start
+        skipped = f", from line {lines[start]}" if 0 < start < len(rows) else ""
+        return Layout(
+            [str(at) for at in range(width)], [], start, first_kind, "no header" + skipped
+        )
+    header = [rows[at] for at in filled if first <= at < start] or [rows[first]]
+    names = header_names(header)
+    if len(names) == width - 1 and any(len(row) == width and row[-1].strip() for row in body):
+        # Row names have no heading, and neither has the time of day when blanks split a stamp.
+        if top.kinds.get(0) == top.kinds.get(1) == "time":
+            names.insert(1, "")
+        elif all(row[0].strip().isdigit() for row in body) and len({row[0] for row in body}) == len(
+            body
+        ):
+            names.insert(0, "")
+    how = (
+        f"header on line {lines[first]}"
+        if len(header) == 1
+        else f"header on lines {lines[first]} to {lines[start - 1]}"
+    )
+    after_header = max([first, *(at for at in filled if at < start)]) + 1
+    return Layout(names, header, after_header, first_kind, how)
+
+
+class _Top:
+    """The top rows of a table, judged against what its columns hold further down."""
+
+    def __init__(
+        self,
+        rows: Sequence[Row],
+        filled: list[int],
+        body: list[Row],
+        width: int,
+        config: DataConfig,
+        habits: Habits,
+    ) -> None:
+        self.rows, self.filled, self.width = rows, filled, width
+        given = (config.time, config.label, config.run, *config.ignore, *config.signals)
+        self.known = {fold(name) for name in (*habits.names, *given) if name and not name.isdigit()}
+        self.numerals = {name for name in habits.names if name.isdigit()}
+        self.kinds: dict[int, CellKind] = {}
+        """The columns that hold numbers or times."""
+        self.used = 0
+        for at in range(min(width, COLUMNS)):
+            counts = Counter(kind_of(row[at]) for row in body[-40:] if at < len(row))
+            self.used += counts.total() > counts["gap"]
+            kind: CellKind = "time" if counts["time"] > counts["number"] else "number"
+            if counts[kind] >= max(counts["word"], 1):
+                self.kinds[at] = kind
+
+    def is_full(self, at: int) -> bool:
+        given = sum(bool(cell.strip()) for cell in self.rows[at][:COLUMNS])
+        return given > 0.6 * self.used or (
+            self.used == 2 and given == 1 and not self.rows[at][0].strip()
+        )
+
+    def is_data(self, at: int) -> bool:
+        row = self.rows[at]
+        found = [
+            (kind, kind_of(row[column])) for column, kind in self.kinds.items() if column < len(row)
+        ]
+        if ("time", "time") in found or ("time", "word") in found:
+            return ("time", "word") not in found
+        counts = Counter(kind for _, kind in found)
+        if 2 * len(row) <= self.width or (
+            self.kinds.get(0) and kind_of(row[0]) == "word" and not self.is_full(at)
+        ):
+            return False
+        if counts["word"] and (
+            self.kinds.get(0) and kind_of(row[0]) == "word" and len(row) < self.width
+        ):
+            return False
+        return counts["number"] > counts["word"] or not (counts["word"] or counts["time"])
+
+    def first_data(self, begin: int) -> int:
+        """The first row of data from ``begin`` on."""
+        return next(
+            (at for at in self.filled if at >= begin and self.is_data(at)),
+            len(self.rows) if self.kinds else begin,
+        )
+
+    def find_header(self) -> tuple[int | None, int]:
+        """The row of names, if there is one, and the first row of data."""
+        if not self.kinds:
+            first = next((at for at in self.filled if self.is_full(at)), self.filled[0])
+            return first, first + 1
+        candidates, data_rows = [], 0
+        for at in self.filled:
+            if not self.is_data(at):
+                # One row of numbers may stand above a header; a word among the data is no header.
+                if self.is_full(at) and (not data_rows or self._names_all(at)):
+                    candidates.append(at)
+            elif self.is_full(at) or candidates:
+                data_rows += 1
+                if candidates or data_rows > 1:
+                    break
+        if candidates:
+            start = self.first_data(candidates[-1] + 1)
+            return max(candidates, key=lambda at: self._merit(at, start)), start
+        start = self.first_data(0)
+        if start < len(self.rows) and self._numbers_as_names(start):
+            return start, start + 1
+        return None, start
+
+    def _names_all(self, at: int) -> bool:
+        row = self.rows[at]
+        return len(set(row)) > 0.9 * len(row) > 1 and all(
+            kind_of(cell) == "word" for cell in row[:COLUMNS] if cell
+        )
+
+    def _merit(self, at: int, start: int) -> tuple[bool, ...]:
+        row = [cell.strip() for cell in self.rows[at][:COLUMNS]]
+        given = [cell for cell in row if cell]
+        between = range(at, max(other for other in self.filled if other < start))
+        return (
+            not row[0].endswith(":")
+            and "=" not in row[0]
+            and len(row) >= min(self.width, COLUMNS) - 1,
+            sum(fold(cell) in self.known for cell in given) > len(given) / 2,
+            sum(bool(_UNIT.fullmatch(cell.lower())) for cell in given) <= len(given) / 2
+            or at == self.filled[0],
+            all(self.is_full(other) or other == at for other in between),
+            any(
+                is_time_name(row[column])
+                for column, kind in self.kinds.items()
+                if kind == "time" and column < len(row)
+            ),
+            self.width == 1 and at == between.stop,
+        )
+
+    def _numbers_as_names(self, at: int) -> bool:
+        """Whether a first row such as 0,1,2 or 101,102,205 is a header."""
+        names = [cell.strip() for cell in self.rows[at]]
+        names = names[1:] if len(names) > 1 and not names[0] else names
+        if not all(name.isdigit() for name in names) or len(set(names)) < len(names):
+            return False
+        below = [self.rows[other][-len(names) :] for other in self.filled if other > at][:20]
+        whole = [
+            all(cell.strip().isdigit() for cell in column) for column in zip(*below, strict=False)
+        ]
+        if names == [str(number) for number in range(len(names))]:
+            return len(names) > 2 or not any(whole)
+        return (
+            len(names) > 2
+            and (self.numerals.issuperset(names) or not any(whole))
+            and "0" not in names
+        )
+
+
+def header_names(header: list[Row]) -> list[str]:
+    """The names in a header. Where the first row repeats itself, the next ones tell them apart."""
+    rows = [[from_text(" ".join(cell.split())) for cell in row] for row in header]
+    names = rows[0]
+    if names and names[0].startswith("#") and names[0] != "#":
+        names[0] = names[0].lstrip("# ")
+    levels = [row for row in rows if len(row) == len(names) and sum(map(bool, row)) > len(row) / 2]
+    if len(levels) > 1 and len(set(names)) <= 0.7 * len(names):
+        names = ["/".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
+    if (
+        len(rows) > 1
+        and rows[-1][0]
+        and not any(rows[-1][1:])
+        and len(names) > 1
+        and not is_time_name(names[0])
+    ):
+        names[0] = rows[-1][0]  # As pandas writes the name of the index below such a header.
+    # Historians put the server's path before every tag.
+    folders = {name.rpartition("\\")[0] for name in names if name.startswith("\\\\")}
+    return (
+        [name.removeprefix(min(folders) + "\\") for name in names] if len(folders) == 1 else names
+    )

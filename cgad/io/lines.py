@@ -1,0 +1,239 @@
+"""Rows that arrive one line at a time, as CSV or JSON."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cgad.config.data import DataConfig
+from cgad.errors import DataError
+from cgad.io import cells, dates
+from cgad.io.cells import Style
+from cgad.io.clock import NO_TIME, Clock, find_clock, is_time_name
+from cgad.io.columns import Tally, settle_styles
+from cgad.io.habits import NO_HABITS, Habits, mark_shaped
+from cgad.io.layout import header_names
+from cgad.io.names import check_width, find, fold, match, set_aside, unique_names
+from cgad.io.records import flatten, parse_json
+from cgad.io.rows import SEPARATORS, declared_separator, find_separator, kind_of, split_lines
+from cgad.notes import inform, listing, note
+from cgad.series import Tree
+
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+
+
+class LineParser:
+    """Turns each line into a table of one row, read as the same line in a file would be.
+
+    ``names`` are the model's signals. ``state`` holds the header and the formats settled so far;
+    assign a saved one to go on from it.
+    """
+
+    def __init__(
+        self, config: DataConfig, names: Sequence[str], habits: Habits = NO_HABITS
+    ) -> None:
+        self._config, self._names = config, list(names)
+        self._habits = Habits(tuple(names), habits.states, habits.styles, habits.order)
+        self._folded = {fold(name) for name in names}
+        self._text = set(habits.states)
+        self._columns: list[str] = []
+        self._positions: dict[str, int | None] = {}
+        self._labels = pd.Index([])
+        self.state: Tree = {}
+
+    def parse(self, line: bytes) -> pd.DataFrame | None:
+        """The row on a line; None for a header or an empty line; DataError for a bad one."""
+        text = self._decode(line)
+        if text.lstrip().startswith("{"):
+            record = flatten(parse_json(text))
+            return self._row(list(record), list(record.values()), sparse=True)
+        if not text.strip():
+            return None
+        if declared := declared_separator(text):
+            self.state["separator"] = declared
+            return None
+        row = self._split(text, self.state.get("separator") or "") if "header" in self.state else []
+        if row and not any(cell.strip() for cell in row):
+            return None
+        if not row or not any(_PLAIN.match(cell) for cell in row if cell not in self._folded):
+            if self._take_header(text):
+                return None
+        if "header" not in self.state:
+            row = self._go_without_header(text)
+        header = self.state["header"]
+        if self.state.pop("below header", False) and len(self._text) < len(self._names):
+            if {kind_of(cell) for cell in row} - {"gap"} == {"word"}:
+                return None  # A row of units.
+        if len(row) < len(header) or any(cell.strip() for cell in row[len(header) :]):
+            raise DataError(f"The line has {len(row)} cells, and the header has {len(header)}.")
+        return self._row(header, row, sparse=False)
+
+    def _decode(self, line: bytes) -> str:
+        if b"\0" in line:  # UTF-16, cut at the bytes of a line feed.
+            line = line.replace(b"\0", b"").removeprefix(b"\xff\xfe").removeprefix(b"\xfe\xff")
+        try:
+            text = line.decode(self._config.encoding or "utf-8")
+        except UnicodeError:
+            text = line.decode("cp1252", errors="replace")
+        return text.strip("\ufeff\r\n")
+
+    def _split(self, text: str, separator: str) -> list[str]:
+        return next(split_lines([text], separator))[1]
+
+    def _take_header(self, text: str) -> bool:
+        """Adopt a line as the header if, cut at some separator, it names signals."""
+        given = self._config.separator or self.state.get("separator")
+        best, header, separator = 0, [], ""
+        for candidate in dict.fromkeys([given, *SEPARATORS] if given else SEPARATORS):
+            row = self._split(text, candidate)
+            names = header_names([row])
+            found = len(self._folded.intersection(map(fold, names)))
+            numerals = all(name.isdigit() for name in names if fold(name) in self._folded)
+            if found > best and (not numerals or found == len(self._names) > 1):
+                best, header, separator = found, names, candidate
+        if not best:
+            return False
+        check_width(len(header), "The header")
+        while not header[-1]:
+            header.pop()
+        header = unique_names(name or f"Unnamed: {at}" for at, name in enumerate(header))
+        if header != self.state.get("header"):
+            self.state.pop("clock", None)
+            inform(
+                f"Reading {len(header)} columns separated by {SEPARATORS.get(separator, separator)}."
+            )
+        self.state |= {"header": header, "separator": separator, "below header": True}
+        return True
+
+    def _go_without_header(self, text: str) -> list[str]:
+        separator = self._config.separator or self.state.get("separator") or find_separator([text])
+        row = self._split(text, separator)
+        kinds = [kind_of(cell) for cell in row]
+        numbered = [str(at) for at in range(len(row))]
+        if set(numbered).issuperset(self._names) and "number" in kinds:
+            header = numbered
+        elif len(row) == len(self._names) + (kinds[0] == "time") and "number" in kinds:
+            header = ["time"] * (kinds[0] == "time") + self._names
+            note("There is no header, so the columns are taken in the order of training.")
+        else:
+            raise DataError(f"Expected a header that names the signals: {listing(self._names)}.")
+        self.state |= {"header": header, "separator": separator}
+        return row
+
+    def _row(self, columns: list[str], row: Sequence[object], sparse: bool) -> pd.DataFrame:
+        if columns != self._columns:
+            self._locate(columns, sparse)
+        given = {name: None if at is None else row[at] for name, at in self._positions.items()}
+        styles = self._styles(given)
+        values = [self._value(name, cell, styles) for name, cell in given.items()]
+        measured = [value for name, value in zip(given, values, strict=True) if name in styles]
+        if (
+            len(measured) > 1
+            and all(isinstance(value, str) for value in measured)
+            and self._habits.styles
+        ):
+            raise DataError("No signal on the line is a number.")
+        index = self._index(columns, row)
+        numeric = all(isinstance(value, float) for value in values)
+        block = np.array([values], dtype=float if numeric else object)
+        frame = pd.DataFrame(block, index, self._labels, dtype=block.dtype, copy=False)
+        return mark_shaped(frame, self._config)
+
+    def _locate(self, columns: list[str], sparse: bool) -> None:
+        found = dict(zip(self._names, match(self._names, columns), strict=True))
+        if all(at is None for at in found.values()):
+            raise DataError(f"The line names none of the signals: {listing(self._names)}.")
+        if sparse and (missing := [name for name, at in found.items() if at is None]):
+            self._note_once(
+                "missing", f"Signals that a line lacks count as gaps: {listing(missing)}."
+            )
+        used = set_aside(columns, self._config).union(
+            columns[at] for at in found.values() if at is not None
+        )
+        if extra := [name for name in columns if name not in used and not is_time_name(name)]:
+            self._note_once(
+                "extra", f"Columns that are not signals of the model: {listing(extra)}."
+            )
+        if self._config.resample:
+            self._note_once(
+                "resample", f"Lines are not resampled: send a row every {self._config.resample}."
+            )
+        positions = {name: at for name, at in found.items() if sparse or at is not None}
+        if self._config.run and (at := find(self._config.run, columns)) is not None:
+            positions[self._config.run] = at
+        self._columns, self._positions = columns, positions
+        self._labels = pd.Index(list(positions), dtype=object)
+
+    def _note_once(self, key: str, message: str) -> None:
+        if key not in self.state.setdefault("told", []):
+            self.state["told"].append(key)
+            note(message)
+
+    def _styles(self, given: dict[str, object]) -> dict[str, Style]:
+        """The style of each column of numbers. The first line that proves a mark settles it."""
+        habits = self._habits.styles
+        names = [name for name in given if name not in self._text and name != self._config.run]
+        decimal = self._config.decimal or self.state.get("decimal")
+        settled = {}
+        if not decimal:
+            tallies = {}
+            for name in names:
+                if isinstance(cell := given[name], str) and ("." in cell or "," in cell):
+                    tallies[name] = Tally()
+                    tallies[name].add_cell(cell)
+            settled = settle_styles(tallies, None, habits)
+            if len(proven := {mark for tally in tallies.values() for mark in tally.proven}) == 1:
+                self.state["decimal"] = min(proven)
+        plain = Style(decimal or ".")
+        return {
+            name: settled.get(name)
+            or (Style(plain.decimal, habits[name].unit) if name in habits else plain)
+            for name in names
+        }
+
+    def _value(self, name: str, cell: object, styles: dict[str, Style]) -> float | str:
+        """A number, or text for the preparer to take as a state or to report."""
+        if name in styles and isinstance(cell, float):
+            return cell
+        text = cells.text_of(cell).strip()
+        if name not in styles:
+            return text or np.nan
+        if styles[name].decimal == "." and _PLAIN.fullmatch(text):
+            return float(text)
+        number = cells.number(text, styles[name])
+        return text if number is None else number
+
+    def _index(self, columns: list[str], row: Sequence[object]) -> pd.Index:
+        state = self.state
+        record = dict(zip(columns, row, strict=False))
+        if not state.get("clock"):
+            sample = {name: [cell] for name, cell in record.items()}
+            found = find_clock(sample, self._config, self._habits)
+            if found and found.kind != "text":
+                state["clock"] = found.dump()
+        position = state.get("rows", 0)
+        if not state.get("clock"):
+            state["rows"] = position + 1
+            return pd.RangeIndex(position, position + 1)
+        clock = Clock(**state["clock"])
+        written = [record.get(name) for name in clock.columns]
+        stamps = clock.read_one(written)
+        if stamps.dates and stamps.dates[0] != state.get("date"):
+            order = state.get("order") or self._habits.order
+            state["order"] = (
+                dates.settle_order(stamps.dates, False, self._config.dayfirst, order, True) or order
+            )
+            state["date"] = stamps.dates[0]
+        time = int(stamps.resolve(state.get("order"))[0])
+        if time != NO_TIME:
+            state["time"], state["zoned"] = time, True in stamps.zones
+        elif "time" in state:
+            self._note_once(
+                "time",
+                f"Rows whose time cannot be read, such as {listing(written)}, get the time of the row before.",
+            )
+        else:
+            raise DataError(f"The time {listing(written)} cannot be read. Set data.time_format.")
+        state["rows"] = position + 1
+        return clock.index(np.array([state["time"]]), "UTC" if state["zoned"] else None)

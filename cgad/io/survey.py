@@ -1,0 +1,294 @@
+"""Settling how to read each column from the whole file, before any block is converted.
+
+So a file reads the same in chunks as it does whole, and no early block is misread.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from cgad.config.data import DataConfig
+from cgad.errors import DataError
+from cgad.io import cells, dates
+from cgad.io.cells import Style
+from cgad.io.clock import NO_TIME, SAMPLE, Clock, Stamps, find_clock
+from cgad.io.columns import Tally, is_numeric, note_unread, numbers, settle_styles, texts, trimmed
+from cgad.io.cuts import Cuts
+from cgad.io.habits import Habits, mark_shaped
+from cgad.io.names import find, is_counter_name, match, require, unique_names
+from cgad.io.order import carry_forward, run_names
+from cgad.io.reshape import long_columns
+from cgad.io.source import Source, frame_of
+from cgad.notes import listing, note
+from cgad.series import Array
+
+_KEPT_BLOCKS = 4
+"""A file of up to this many blocks is parsed only once."""
+
+_UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?")
+
+
+@dataclass
+class _Times:
+    """The evidence on the time column."""
+
+    dates: dict[str, None] = field(default_factory=dict)
+    zones: set[bool] = field(default_factory=set)
+    zone: object = "UTC"
+    read: int = 0
+    unread: int = 0
+    example: str = ""
+    first: Stamps | None = None
+    """The first block with a time in it."""
+
+
+class Survey:
+    """One pass over a source, after which ``frames`` gives its blocks as clean tables."""
+
+    def __init__(
+        self, source: Source, config: DataConfig, habits: Habits, key: str | None = None
+    ) -> None:
+        """``key`` names a column to keep as text, exactly as it is written."""
+        self._key = key
+        self._source, self._config, self._habits = source, config, habits
+        self._names = unique_names(name or f"Unnamed: {at}" for at, name in enumerate(source.names))
+        self._kept: list[pd.DataFrame] | None = []
+        self._tallies: dict[str, Tally] = {}
+        self._times = _Times()
+        self._filled = np.zeros(len(self._names), dtype=int)
+        self._blank = self.rows = 0
+        self._counters: list[str] = []
+        self.clock: Clock | None = None
+        self.long: tuple[str, str] | None = None
+        self._cuts = {order: Cuts() for order in dates.ORDERS}
+        for block in source.blocks() if self._names else ():
+            frame = frame_of(block, self._names)
+            if self._kept is not None:
+                self._kept = [*self._kept, frame] if len(self._kept) < _KEPT_BLOCKS else None
+            self._look(frame)
+        self._settle()
+
+    def _look(self, frame: pd.DataFrame) -> None:
+        given = frame.notna().to_numpy()
+        blank = ~given.any(axis=1) & (not self._source.typed)
+        self._filled += given.sum(axis=0)
+        self._blank += int(blank.sum())
+        frame = frame[~blank] if blank.any() else frame
+        if len(frame) and not self.rows:
+            self._find_roles(frame)
+        self.rows += len(frame)
+        for name, tally in self._tallies.items():
+            tally.add(texts(frame[name]))
+        stamps = self._look_at_times(frame) if self.clock and self.clock.kind != "text" else None
+        runs = run_names(frame, self._config)
+        for order, cuts in self._cuts.items():
+            cuts.add(len(frame), runs, stamps and stamps.resolve(order))
+
+    def _find_roles(self, frame: pd.DataFrame) -> None:
+        config, habits = self._config, self._habits
+        top = frame.iloc[:SAMPLE]
+        sample = {name: top[name].tolist() for name in self._names}
+        named = {self._key, config.time, config.run, config.label, *config.signals, *habits.names}
+        self._counters = [
+            name for name in self._names if name not in named and _is_index(name, sample[name])
+        ]
+        sample = {name: values for name, values in sample.items() if name not in self._counters}
+        if self._key is not None:
+            sample.pop(self._names[require(self._key, self._names, "the entity column")])
+        self.clock = find_clock(sample, config, habits)
+        for name in self.clock.columns if self.clock else ():
+            del sample[name]
+        self.long = long_columns(list(sample), config, habits) if self.clock or config.tag else None
+        self._tallies = {
+            name: Tally()
+            for name in sample
+            if frame[name].dtype.kind == "O" and name not in (self.long or ())
+        }
+
+    def _look_at_times(self, frame: pd.DataFrame) -> Stamps:
+        assert self.clock
+        times, stamps = self._times, self.clock.read(frame)
+        known = stamps.times != NO_TIME
+        if stamps.codes is not None:
+            real = [
+                any(dates.day_number(text, way) is not None for way in dates.ORDERS)
+                for text in stamps.dates
+            ]
+            known &= np.array(real, dtype=bool)[stamps.codes]
+            times.dates |= dict.fromkeys(
+                stamps.dates[code] for code in np.unique(stamps.codes[known])
+            )
+        if known.any():
+            times.zones |= stamps.zones
+            times.first = times.first or stamps
+            times.zone = getattr(frame[self.clock.columns[0]].dtype, "tz", "UTC")
+        if not known.all() and not times.unread:
+            times.example = self.clock.text(frame[~known].iloc[:1])[0].as_py() or ""
+        times.read += int(known.sum())
+        times.unread += int((~known).sum())
+        return stamps
+
+    def _settle(self) -> None:
+        config, habits, names = self._config, self._habits, self._names
+        if not self.rows:
+            raise DataError("It has no rows of data. Give a table with a row per time.")
+        for remark in self._source.remarks.values():
+            note(remark)
+        self._order = self._settle_times()
+        self.cuts = self._cuts[self._order or "dmy"].clean()
+        # With no times, a row of nothing but gaps is to be expected among rows with some gaps.
+        gaps = (self.rows - self._filled[self._filled > 0]).sum()
+        self._keep_blank = not self.clock and (gaps > self._blank or len(names) == 1)
+        self.columns = [
+            name
+            for at, name in enumerate(names)
+            if name not in self._counters
+            and name not in (self.clock.columns if self.clock else ())
+            and (
+                self._filled[at]
+                or not (
+                    _UNNAMED.fullmatch(name)
+                    or (
+                        at
+                        and name == str(at) == names[-1]
+                        and not self._source.typed
+                        and name not in habits.names
+                    )
+                )
+            )
+        ]
+        trained = {
+            names[at]: name
+            for name, at in zip(habits.names, match(habits.names, names), strict=True)
+            if at is not None
+        }
+        verbatim = {
+            names[at]
+            for name in (config.run, config.label, *config.ignore)
+            if (at := find(name, names)) is not None
+        }
+        numeric = {
+            name: tally
+            for name, tally in self._tallies.items()
+            if (trained[name] not in habits.states if name in trained else tally.numeric)
+            and not (name in verbatim and (tally.words or "," in tally.doubtful))
+        }
+        known = {name: habits.styles[old] for name, old in trained.items() if old in habits.styles}
+        self._styles = settle_styles(numeric, config.decimal, known, self._source.points_group)
+        note_unread({name: tally for name, tally in numeric.items() if name not in verbatim})
+        marked = {
+            name: style
+            for name, style in self._styles.items()
+            if numeric[name].proven or numeric[name].doubtful or style != Style()
+        }
+        self._learnt = Habits(styles=marked, order=self._order)
+
+    def _settle_times(self) -> str | None:
+        times = self._times
+        if not self.clock:
+            return None
+        column = listing(self.clock.columns)
+        if self.clock.kind == "text":
+            note(
+                f"{column} gives no full date and time, so the rows are taken in the order given. If it does, set data.time_format."
+            )
+            return None
+        if times.unread > times.read or not times.first:
+            raise DataError(
+                f"Most times in {column} cannot be read, such as {times.example[:40]!r}. Set data.time_format, or name another column in data.time."
+            )
+        if times.unread:
+            note(
+                f"Rows whose time cannot be read, such as {times.example[:40]!r} in {column}, get the time of the row before: {times.unread} in all."
+            )
+        if len(times.zones) > 1:
+            raise DataError(
+                f"Some times in {column} have a zone and some have none. Write them all one way."
+            )
+        timed = times.read > len(times.dates) and bool((times.first.times > 0).any())
+        return dates.settle_order(
+            times.dates, timed, self._config.dayfirst, self._habits.order, True
+        )
+
+    def how(self) -> list[str]:
+        """What was settled, in a few words each."""
+        found = list(self._source.how)
+        if any(style.decimal == "," for style in self._styles.values()):
+            found.append("decimal commas")
+        if self.clock:
+            ways = {"epoch": "since 1970", "serial": "in spreadsheet days", "elapsed": "elapsed"}
+            way = dates.ORDERS.get(self._order or "") or ways.get(self.clock.kind)
+            details = [
+                way,
+                "in UTC" if True in self._times.zones and self._times.zone == "UTC" else None,
+            ]
+            found.append(
+                " ".join(
+                    [
+                        f"time from {listing(self.clock.columns)}",
+                        *(f"({detail})" for detail in details if detail),
+                    ]
+                )
+            )
+        else:
+            found.append("no time column")
+        if self._counters:
+            found.append(f"row numbers in {listing(self._counters)} left out")
+        if self._blank:
+            found.append(
+                f"{self._blank:,} empty rows {'kept as gaps' if self._keep_blank else 'left out'}"
+            )
+        return found
+
+    def frames(self) -> Iterator[pd.DataFrame]:
+        """One table for each block of the source, its rows as they are in the file."""
+        blocks = self._kept or (frame_of(block, self._names) for block in self._source.blocks())
+        position, before = 0, NO_TIME
+        if self._times.first:
+            before = int(carry_forward(self._times.first.resolve(self._order))[0])
+        for frame in blocks:
+            if self._blank and not self._keep_blank:
+                frame = frame.dropna(how="all")
+            index: pd.Index = pd.RangeIndex(position, position + len(frame))
+            position += len(frame)
+            if self.clock and self.clock.kind == "text":
+                index = pd.Index(self.clock.text(frame).to_pandas(), name=self.clock.columns[0])
+            elif self.clock:
+                times = carry_forward(self.clock.read(frame).resolve(self._order), before)
+                before = int(times[-1]) if len(times) else before
+                index = self.clock.index(
+                    times, self._times.zone if True in self._times.zones else None
+                )
+            if _UNNAMED.fullmatch(str(index.name)):
+                index.name = "time"
+            columns = {name: self._convert(name, frame[name]) for name in self.columns}
+            table = pd.DataFrame(columns, index=pd.RangeIndex(len(frame))).set_axis(index)
+            yield mark_shaped(self._learnt.attach(table), self._config)
+
+    def _convert(self, name: str, column: pd.Series) -> Array | pd.Series:
+        if name in self._styles:
+            return numbers(texts(column), self._styles[name])[0]
+        if self._key is not None and name == self._names[find(self._key, self._names) or 0]:
+            return trimmed(texts(column)).to_pandas()
+        if is_numeric(column):
+            return column.to_numpy(float, na_value=np.nan)
+        if column.dtype.kind == "M":
+            return column.reset_index(drop=True)
+        return trimmed(texts(column)).to_pandas()
+
+
+def _is_index(name: str, values: list[object]) -> bool:
+    """Whether a column only numbers the rows."""
+    if not is_counter_name(name):
+        return False
+    spelled = [cells.text_of(value).strip() for value in values]
+    if not all(text.isascii() and text.isdigit() and len(text) < 18 for text in spelled):
+        return False
+    counts = np.array(spelled, dtype=np.int64)
+    unnamed = (
+        bool(_UNNAMED.fullmatch(name)) and counts[0] < 6e8 and len(set(spelled)) > len(spelled) / 2
+    )
+    return unnamed or bool((np.diff(counts) == 1).all())

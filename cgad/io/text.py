@@ -1,0 +1,234 @@
+"""Delimited text and JSON lines as a source."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from io import StringIO
+from itertools import islice
+from pathlib import Path
+from typing import IO
+
+import pyarrow as pa
+import pyarrow.csv
+
+from cgad.config.data import DataConfig
+from cgad.errors import DataError
+from cgad.io import cells
+from cgad.io.charset import find_encoding
+from cgad.io.habits import Habits
+from cgad.io.layout import TOP_ROWS, find_layout
+from cgad.io.names import check_width
+from cgad.io.records import flatten, parse_json
+from cgad.io.rows import SEPARATORS, Row, declared_separator, find_separator, kind_of, split_lines
+from cgad.io.source import Source, from_rows, is_sideways, table_of, without_furniture
+
+BLOCK_CHARACTERS = 4 * 2**20
+MAX_LINE = 16 * 2**20
+
+_NOISE = "\ufeff\0\x1a"
+
+
+def open_text(path: Path, config: DataConfig, habits: Habits) -> Source:
+    encoding = find_encoding(path, config.encoding)
+    with _opened(path, encoding) as file:
+        lines = _top_lines(file, TOP_ROWS + (config.header_line or 0))
+    if re.match(r'\s*(\[\s*)?\{\s*["}]', "".join(line[:100] for line in lines[:10])):
+        return _json_source(path, encoding)
+    if re.match(r"\s*<(!doctype|\?xml|html|table)|%PDF", "".join(lines[:3]), re.I):
+        raise DataError("It is a web page or a document, not a table. Save it as CSV or xlsx.")
+    declared = declared_separator(lines[0]) if lines else None
+    if declared:
+        lines[0] = "\n"
+    separator = config.separator or declared or find_separator(lines)
+    how = [f"{encoding} text separated by {SEPARATORS.get(separator, repr(separator))}"]
+    numbered = list(split_lines(lines, separator))
+    rows = [row[1:] if row[:1] == ["#"] and separator == " " else row for _, row in numbered]
+    if config.transpose:
+        with _opened(path, encoding) as file:
+            height = sum(1 for line in _lines(file) if line.strip())
+        if is_sideways(height, max(map(len, rows), default=0), config, habits):
+            check_width(height, "Transposed, the table")
+            with _opened(path, encoding) as file:
+                rows = [row for _, row in split_lines(_lines(file), separator) if row]
+            return from_rows(rows, how, config, habits)
+        config = config.model_copy(update={"transpose": False})
+    layout = find_layout(rows, [before + 1 for before, _ in numbered], config, habits)
+    skip = numbered[layout.start][0] if layout.start < len(rows) else len(lines)
+    # Many programs end each row with a separator.
+    trailing = any(
+        len(row) == len(layout.names) + 1 for row in rows[layout.start : layout.start + 2]
+    )
+    parser = _Parser(separator, len(layout.names), trailing)
+
+    def blocks() -> Iterator[pa.Table]:
+        with _opened(path, encoding) as file:
+            for _ in islice(_lines(file), skip):
+                pass
+            yield from without_furniture(parser.blocks(file, skip), layout, parser.remarks)
+
+    return Source(
+        layout.names,
+        blocks,
+        [*how, layout.how],
+        False,
+        separator == ";" and len(layout.names) > 1,
+        parser.remarks,
+    )
+
+
+@contextmanager
+def _opened(path: Path, encoding: str) -> Iterator[IO[str]]:
+    try:
+        with path.open(encoding=encoding) as file:
+            yield file
+    except UnicodeError as error:
+        raise DataError(
+            f"It is not all {encoding} text ({error}). Set data.encoding, or save it as UTF-8."
+        ) from error
+
+
+def _lines(file: IO[str]) -> Iterator[str]:
+    while line := file.readline(MAX_LINE):
+        if len(line) == MAX_LINE:
+            raise DataError(f"A line is longer than {MAX_LINE:,} characters. Write a row per line.")
+        yield _quiet(line)
+
+
+def _quiet(text: str) -> str:
+    for character in _NOISE:
+        if character in text:
+            text = text.replace(character, "")
+    return text
+
+
+def _top_lines(file: IO[str], count: int) -> list[str]:
+    lines, size = [], 0
+    for line in _lines(file):
+        lines.append(line)
+        size += len(line) + 64
+        count -= bool(line.strip())
+        if count <= 0 or size > MAX_LINE:
+            break
+    return lines
+
+
+class _Parser:
+    """Cuts text into cells: with Arrow where the rows are even, and one by one where not."""
+
+    def __init__(self, separator: str, width: int, trailing: bool) -> None:
+        self.separator, self.width, self.trailing = separator, width, trailing
+        self.remarks: dict[str, str] = {}
+
+    def blocks(self, file: IO[str], line: int) -> Iterator[pa.Table]:
+        while text := _quiet(file.read(BLOCK_CHARACTERS)):
+            text += next(_lines(file), "")
+            if '"' in text and text.count('"') % 2:  # The block ends inside a quoted cell.
+                for more in islice(_lines(file), 100):
+                    text += more
+                    if more.count('"') % 2:
+                        break
+            table = self._even(text)
+            yield self._uneven(text, line) if table is None else table
+            line += text.count("\n")
+
+    def _even(self, text: str) -> pa.Table | None:
+        separator = self.separator
+        if separator == " ":
+            if '"' in text:
+                return None
+            text = "\n".join("\t".join(line.split()) for line in text.split("\n"))
+            separator = "\t"
+        names = [str(at) for at in range(self.width + self.trailing)]
+        encoded = text.encode(errors="replace")
+        with suppress(pa.ArrowInvalid):
+            table = pyarrow.csv.read_csv(
+                pa.py_buffer(encoded),
+                pyarrow.csv.ReadOptions(
+                    column_names=names, use_threads=False, block_size=len(encoded) + 1
+                ),
+                pyarrow.csv.ParseOptions(delimiter=separator),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.string()),
+                    null_values=["", " "],
+                    strings_can_be_null=True,
+                ),
+            )
+            one_line_each = '"' not in text or len(table) == text.rstrip("\n").count("\n") + 1
+            spill = self.trailing and table[-1].null_count < len(table)
+            if one_line_each and not spill and not (self.width == 1 and "#" in text):
+                return table.select(names[: self.width])
+        return None
+
+    def _uneven(self, text: str, first_line: int) -> pa.Table:
+        rows = []
+        cut_short = None if text.endswith("\n") else text.count("\n")
+        for before, row in split_lines(StringIO(text), self.separator):
+            line = first_line + before + 1
+            if any("\n" in cell and self._holds_rows(cell) for cell in row):
+                raise DataError(f"A quote on line {line} is never closed. Close or remove it.")
+            remark = bool(row) and bool(re.match(r"#(?![A-Z#])", row[0]))
+            if not row or (remark and (len(row) != self.width or self.width == 1)):
+                continue
+            if len(row) == 1 < self.width and kind_of(row[0]) in ("word", "gap"):
+                if row[0].strip():
+                    self.remarks.setdefault(
+                        "text", f"Line {line} and any like it are not data and are left out."
+                    )
+                continue
+            if len(row) != self.width:
+                row = self._fit(row, line, before == cut_short)
+            rows.append(row)
+        columns: Iterable[Iterable[str]] = zip(*rows, strict=True) if rows else [[]] * self.width
+        return table_of(
+            [pa.array([cell or None for cell in column], pa.string()) for column in columns]
+        )
+
+    def _holds_rows(self, cell: str) -> bool:
+        lines = cell.split("\n")[1:]
+        return any(line.count(self.separator) >= self.width - 1 and line for line in lines)
+
+    def _fit(self, row: Row, line: int, cut_short: bool) -> Row:
+        long = any(cell.strip() for cell in row[self.width :])
+        if long or (self.separator == " " and not cut_short and kind_of(row[0]) != "word"):
+            raise DataError(
+                f"Line {line} has {len(row)} cells, and the table has {self.width} columns. Mend "
+                "that line (quote cells that hold the separator), or set data.separator or "
+                "data.header_line."
+            )
+        if len(row) < self.width:
+            self.remarks.setdefault(
+                "short",
+                f"Line {line} has too few cells. In such lines the last columns count as gaps.",
+            )
+            row = row[:-1] if cut_short and len(row) > 1 else row
+        return (row + [""] * self.width)[: self.width]
+
+
+def _json_source(path: Path, encoding: str) -> Source:
+    def records() -> Iterator[dict[str, object]]:
+        with _opened(path, encoding) as file:
+            lines = _lines(file)
+            for number, line in enumerate(lines, start=1):
+                try:
+                    if line.lstrip().startswith("["):
+                        yield from map(flatten, parse_json(line + "".join(lines)))
+                    elif line.strip():
+                        yield flatten(parse_json(line))
+                except DataError as error:
+                    raise DataError(f"Line {number}: {error}") from error
+
+    seen: dict[str, object] = {}
+    for record in records():
+        seen |= record
+        check_width(len(seen), "The table")
+
+    def blocks() -> Iterator[pa.Table]:
+        rows = records()
+        while block := list(islice(rows, max(100_000 // max(len(seen), 1), 1))):
+            spelled = (
+                [cells.text_of(row.get(name)).encode(errors="replace") or None for row in block]
+                for name in seen
+            )
+            yield table_of([pa.array(column, pa.string()) for column in spelled])
+
+    return Source(list(seen), blocks, ["JSON lines"], typed=True)
