@@ -83,17 +83,26 @@ class Forest:
 
 
 class IsolationForestModel(WindowModel):
+    """The forest's score, plus how far the row lies outside the training range.
+
+    Every cut falls inside that range, so to the forest alone a reading far beyond it is no worse
+    than the most extreme normal one.
+    """
+
     config: IsolationForestConfig
 
     def fit(self, job: Job) -> None:
         rows = job.data.values[~job.held_out]
         self.forest = Forest.fit(rows, self.config.trees, self.config.sample, job.config.seed)
+        self.low, self.high = rows.min(axis=0), rows.max(axis=0)
 
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
-        return joint_evidence(windows[:, -1], seen[:, -1], self.forest.score(windows[:, -1]))
+        rows = windows[:, -1]
+        beyond = np.abs(rows - rows.clip(self.low, self.high)) / np.maximum(self.high - self.low, 1)
+        return joint_evidence(rows, seen[:, -1], self.forest.score(rows) + beyond.max(axis=1))
 
     def dump(self) -> Tree:
-        return self.forest.dump()
+        return {"forest": self.forest.dump(), "low": self.low, "high": self.high}
 
     def load(self, tree: Tree) -> None:
-        self.forest = Forest.load(tree)
+        self.forest, self.low, self.high = Forest.load(tree["forest"]), tree["low"], tree["high"]

@@ -2,6 +2,8 @@
 variants:
   ggm-n: {preset: ggm-n}
   ggm-c: {preset: ggm-c}
+  # The paper's recall and precision on fault 5 imply that 41% of its normal rows were in alarm.
+  ggm-c at level 0.6: {preset: ggm-c, config: {model.level: 0.6}}
 config:
   threshold.kind: paper
 datasets:

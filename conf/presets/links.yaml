@@ -3,6 +3,7 @@ discovery:
   kind: pcmci
   alpha: 0.05
   max_lag: 3
+  same_row: false
   spectrum: true
 model:
   kind: links

@@ -24,6 +24,14 @@ def test_stored_forest_scores_as_scikit_learn(rows, width, seed, ties):
     np.testing.assert_allclose(forest.score(points), -peer.score_samples(points), rtol=1e-12)
 
 
+def test_forest_model_departs_from_scikit_learn_only_outside_the_training_range(fitted, judge):
+    train = mixed(300)
+    model = fitted(train, kind="iforest")
+    truth = -IsolationForest(random_state=0).fit(train).score_samples(train)
+    np.testing.assert_allclose(judge(model, train).row, truth, atol=1e-6)
+    assert judge(model, train[:1] + np.eye(6)[0] * 10 * train[:, 0].std()).row[0] > 1
+
+
 def test_mahalanobis_matches_scikit_learn(fitted, judge):
     train, new = mixed(400), mixed(30, seed=1)
     evidence = judge(fitted(train, kind="mahalanobis"), new)

@@ -11,11 +11,13 @@ The factor √rows makes a weight a number of standard errors whatever the windo
 import numpy as np
 from numba import njit
 
+from cgad.models.elimination import solve_in_place
 from cgad.series import Array
 
 _TOLERANCE = 1e-6
 """Descent ends once no step moves the fit by more than this share of the target's norm."""
-_INNER_SWEEPS = 50
+_MOST_SETTLED = 64
+"""Up to so many non-zero coefficients are solved for together."""
 
 
 @njit(cache=True, inline="always")
@@ -55,47 +57,67 @@ def squared_norms(x: Array) -> Array:
     return squares
 
 
-@njit(cache=True)
+@njit(cache=True, fastmath={"reassoc", "contract"})
 def descend(x: Array, y: Array, weight: Array, beta: Array, targets: Array, passes: int) -> None:
-    """Cyclic descent. A pass settles the non-zero coefficients, then tries all of them."""
+    """Cyclic descent. A pass settles the non-zero coefficients, then tries each coordinate."""
     features, rows = x.shape
     squares, sizes, root = squared_norms(x), squared_norms(y), np.sqrt(rows)
     residual, active = np.empty(rows), np.empty(features, dtype=np.int64)
-    everyone = np.arange(features)
+    system = np.empty((_MOST_SETTLED, _MOST_SETTLED + 1))
     for i in targets:
-        own, cost, enough = beta[i], weight[i], _TOLERANCE**2 * sizes[i]
+        own, cost = beta[i], weight[i]
         fill_residual(x, y[i], own, residual)
         for _ in range(passes):
-            count = 0
+            while _settle(x, residual, own, cost, active, system):
+                pass
+            largest = 0.0
             for j in range(features):
-                if own[j] != 0:
-                    active[count] = j
-                    count += 1
-            for _ in range(_INNER_SWEEPS):
-                if _sweep(x, residual, own, squares, cost, root, active, count) <= enough:
-                    break
-            if _sweep(x, residual, own, squares, cost, root, everyone, features) <= enough:
+                step = coordinate_step(x, j, residual, own[j], squares[j], root * cost[j])
+                if step != 0:
+                    own[j] += step
+                    take_step(x, j, residual, step)
+                    largest = max(largest, step * step * squares[j])
+            if largest <= _TOLERANCE**2 * sizes[i]:
                 break
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
-def _sweep(
-    x: Array,
-    residual: Array,
-    beta: Array,
-    squares: Array,
-    weight: Array,
-    root: float,
-    order: Array,
-    count: int,
-) -> float:
-    """Step along the first ``count`` of ``order``, and give the largest squared move of the fit."""
-    largest = 0.0
-    for at in range(count):
-        j = order[at]
-        step = coordinate_step(x, j, residual, beta[j], squares[j], root * weight[j])
-        if step != 0:
-            beta[j] += step
-            take_step(x, j, residual, step)
-            largest = max(largest, step * step * squares[j])
-    return largest
+def _settle(
+    x: Array, residual: Array, beta: Array, weight: Array, active: Array, system: Array
+) -> bool:
+    """Move the non-zero coefficients together, towards their optimum for their present signs.
+
+    In a short window the features are nearly collinear, and single steps would zigzag for
+    thousands of passes. Stops, and gives True, where one of the coefficients reaches zero.
+    """
+    count, rows = 0, len(residual)
+    for j in range(len(beta)):
+        if beta[j] != 0:
+            active[count] = j
+            count += 1
+    if count > _MOST_SETTLED:
+        return False
+    for a in range(count):
+        j = active[a]
+        for b in range(a, count + 1):
+            total = 0.0
+            if b < count:
+                for t in range(rows):
+                    total += x[j, t] * x[active[b], t]
+            else:
+                for t in range(rows):
+                    total += x[j, t] * residual[t]
+            system[a, b] = total
+        system[a, a] *= 1 + 1e-9
+        system[a, count] -= np.sign(beta[j]) * np.sqrt(rows) * weight[j]
+    solve_in_place(system, count)
+    share, stopped = 1.0, -1
+    for a in range(count):
+        reach = -system[a, count] / beta[active[a]]
+        if reach * share > 1:
+            share, stopped = 1 / reach, a
+    for a in range(count):
+        step = -beta[active[a]] if a == stopped else share * system[a, count]
+        beta[active[a]] += step
+        take_step(x, active[a], residual, step)
+    return stopped >= 0

@@ -117,7 +117,7 @@ class GgmModel(ReferenceModel):
                 moved[out] = (state["refit"] + anchor - reference.coefficient).take(self.watched)
             expected[out], noise[out] = reference.mean + normal[:, -1], reference.noise
             squares[out] = ((centred - fitted) ** 2 * used).sum(axis=1)
-            shift[out] = ((fitted - normal) * used).sum(axis=1)
+            shift[out] = ((fitted - normal) ** 2 * used).sum(axis=1)
             rows[out] = used.sum(axis=1)
         rows[rows == 0] = np.nan
         if config.score == "likelihood":

@@ -28,11 +28,16 @@ class Autoregression(NamedTuple):
 
 
 def divergence(normal: Array, window: Array, shift: Array) -> Array:
-    """The larger KL divergence of Gaussians with these variances and means ``shift`` apart."""
+    """The larger KL divergence of two Gaussians with these variances.
+
+    ``shift`` is the squared distance of their means, averaged over the window's rows. The paper
+    takes the distance at the window's mean features instead, which cannot see a changed link
+    between signals that swing about their usual levels.
+    """
     window = np.maximum(window, _LEAST_VARIANCE * normal)
     log_ratio = np.log(window / normal)
-    forward = log_ratio + (normal + shift**2) / window
-    backward = (window + shift**2) / normal - log_ratio
+    forward = log_ratio + (normal + shift) / window
+    backward = (window + shift) / normal - log_ratio
     return (np.maximum(forward, backward) - 1) / 2
 
 

@@ -3,25 +3,11 @@
 import numpy as np
 from numba import njit
 
+from cgad.models.elimination import solve_in_place
 from cgad.series import Array
 
 
 @njit(cache=True)
-def _solve(system: Array, n: int) -> None:
-    """Solve n positive definite equations in place. Column n is the right side, then the answer."""
-    for a in range(n):
-        system[a, a] = max(system[a, a], 1e-12)
-        for b in range(a + 1, n):
-            factor = system[a, b] / system[a, a]
-            for c in range(b, n + 1):
-                system[b, c] -= factor * system[a, c]
-    for a in range(n - 1, -1, -1):
-        for b in range(a + 1, n):
-            system[a, n] -= system[a, b] * system[b, n]
-        system[a, n] /= system[a, a]
-
-
-@njit(cache=True, inline="always")
 def _add(sums: Array, terms: Array, row: int, sign: float) -> None:
     width = terms.shape[1]
     for a in range(width - 1):
@@ -92,7 +78,7 @@ def follow(
                     system[a, b] = own[a, b] + n * prior
             level[t - first, i] = system[0, n] / system[0, 0]
             variance[t - first, i] = own[n, n] / system[0, 0] ** 2
-            _solve(system, n)
+            solve_in_place(system, n)
             for k in range(n - 1):
                 changes[t - first, column + k] = system[k + 1, n]
         column += n - 1

@@ -1,0 +1,14 @@
+"""The Tennessee Eastman files that some comparisons run on."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+
+def read_tep(name: str) -> np.ndarray:
+    root = Path(__file__).parents[2]
+    for folder in (os.environ.get("CGAD_DATA"), root / "data", root.parent / "shared" / "data"):
+        if folder and (path := Path(folder) / "tep" / name).is_file():
+            return np.loadtxt(path)
+    raise FileNotFoundError(f"tep/{name} is missing. Put it under data/, or set CGAD_DATA.")
