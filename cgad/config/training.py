@@ -53,3 +53,5 @@ class WandbConfig(Section):
     """The run's display name; null lets the service choose."""
     offline: bool = False
     """Only write the record to disk, for `wandb sync` to upload later."""
+    id: str | None = None
+    """Filled in by training: the record that the model and its evaluations are added to."""

@@ -34,7 +34,7 @@ class BestEpoch(Callback):
     def exhausted(self) -> bool:
         return bool((len(self.history) - 1 - self.epoch >= self.patience).all())
 
-    def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         assert isinstance(module, NetworkModule)
         epoch, loss = len(self.history), module.take_loss("held_out")
         better = (loss < self.loss) & (epoch - self.epoch <= self.patience)
@@ -50,6 +50,8 @@ class BestEpoch(Callback):
             }
         )
         trainer.should_stop = self.exhausted
+
+    on_sanity_check_end = on_train_epoch_end
 
     def _keep(self, module: NetworkModule, better: Tensor) -> None:
         if not self.weights or better.all():

@@ -7,45 +7,81 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import torch
 from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.seed import isolate_rng
 
 from cgad import notes, progress
 from cgad.config import Config
+from cgad.config.training import TrainingConfig
 from cgad.errors import ModelError
 from cgad.models.network import Network
 from cgad.series import Array, Runs
+from cgad.training.checkpoints import JournalIO, KeepJournal
 from cgad.training.hardware import choose_accelerator
+from cgad.training.journal import LAST, Checkpoint, Journal
 from cgad.training.module import NetworkModule
 from cgad.training.stopping import BestEpoch
 from cgad.training.windows import WindowDataModule
 
 
-def train_network(config: Config, network: Network, data: Runs, held_out: Array, name: str) -> None:
-    """Train ``network`` in place, and leave it on the CPU with its best weights."""
-    settings = config.training
+@dataclass(frozen=True)
+class Order:
+    """One network to train: everything that each process needs for it."""
+
+    config: Config
+    network: Network
+    data: Runs
+    held_out: Array
+    name: str
+    start: Checkpoint | None = None
+    """The last checkpoint of an interrupted run."""
+
+
+def carry_out(order: Order, journal: Journal | None = None) -> None:
+    """Train the network in place, and leave it on the CPU with its best weights."""
+    best = BestEpoch(order.config.training.patience)
+    if order.start:
+        best.load_state_dict(order.start["callbacks"][best.state_key])
+    if not best.exhausted and len(best.history) <= order.config.training.epochs:
+        _fit(order, best, journal)
+    _check_losses(best, order.name)
+    order.network.cpu().load_state_dict(best.weights)
+    order.network.zero_grad()
+    order.network.eval()
+
+
+def _fit(order: Order, best: BestEpoch, journal: Journal | None) -> None:
+    settings, seed, network = order.config.training, order.config.seed, order.network
     accelerator = choose_accelerator(settings)
-    windows = WindowDataModule(data, held_out, network.history, settings, config.seed)
-    module = NetworkModule(network.train(), settings.learning_rate, config.seed)
-    best = BestEpoch(settings.patience)
+    windows = WindowDataModule(order.data, order.held_out, network.history, settings, seed)
+    module = NetworkModule(network.train(), settings.learning_rate, seed)
+    # Buffers are constants, and a process with no held-out batch must not be waited for.
+    ddp = DDPStrategy(broadcast_buffers=False) if settings.distributed else None
     with (
         _quiet(),
         isolate_rng(include_cuda=accelerator == "cuda"),
         torch.enable_grad(),
-        progress.task(f"Training {name}", settings.epochs) as advance,
+        progress.task(f"Training {order.name}", settings.epochs) as advance,
     ):
+        callbacks = [best, _Progress(advance), _KeepSignals()]
+        if journal or ddp:
+            callbacks.append(KeepJournal(best, journal))
         trainer = Trainer(
             accelerator=accelerator,
-            devices=1,
-            plugins=[LightningEnvironment()],
+            devices=settings.devices,
+            num_nodes=settings.nodes,
+            strategy=ddp or "auto",
             precision=settings.precision,
+            plugins=[_Joined(settings), JournalIO(journal, order.start)],
             max_epochs=settings.epochs,
-            num_sanity_val_steps=-1,  # This pass scores the untrained start.
-            callbacks=[best, _Progress(advance), _KeepSignals()],
+            num_sanity_val_steps=0 if order.start else -1,  # This pass scores the untrained start.
+            callbacks=callbacks,
             logger=False,
             enable_checkpointing=False,
             enable_progress_bar=False,
@@ -54,13 +90,9 @@ def train_network(config: Config, network: Network, data: Runs, held_out: Array,
             inference_mode=False,
         )
         try:
-            trainer.fit(module, datamodule=windows)
+            trainer.fit(module, datamodule=windows, ckpt_path=LAST if order.start else None)
         except SystemExit as stop:  # Lightning turns Ctrl+C into an exit.
             raise (stop.__context__ or stop) from None
-    _check_losses(best, name)
-    network.cpu().load_state_dict(best.weights)
-    network.zero_grad()
-    network.eval()
 
 
 def _check_losses(best: BestEpoch, name: str) -> None:
@@ -74,6 +106,28 @@ def _check_losses(best: BestEpoch, name: str) -> None:
             f"Training of the {name} network diverged, so its best earlier epoch is kept. "
             "A lower training.learning_rate may do better."
         )
+
+
+class _Joined(LightningEnvironment):
+    """Tells Lightning that the processes are already there, and which one this is."""
+
+    def __init__(self, config: TrainingConfig) -> None:
+        super().__init__()
+        rank = torch.distributed.get_rank() if config.distributed else 0
+        self.node, self.local = divmod(rank, config.devices)
+
+    @property
+    def creates_processes_externally(self) -> bool:
+        return True
+
+    def local_rank(self) -> int:
+        return self.local
+
+    def node_rank(self) -> int:
+        return self.node
+
+    def teardown(self) -> None:
+        """Leave the launcher's variables in place, for the next network."""
 
 
 class _Progress(Callback):

@@ -1,0 +1,19 @@
+"""What training asks of whoever keeps its checkpoints and losses."""
+
+from typing import Any, Protocol
+
+Checkpoint = dict[str, Any]
+BEST, LAST = "best.ckpt", "last.ckpt"
+
+
+class Journal(Protocol):
+    """Keeps the record of one network's training."""
+
+    def last(self) -> Checkpoint | None:
+        """The checkpoint to go on from, if training was interrupted."""
+
+    def save(self, which: str, checkpoint: Checkpoint) -> None:
+        """Replace the checkpoint named ``BEST`` or ``LAST``."""
+
+    def log(self, history: list[dict[str, Any]]) -> None:
+        """Take the losses of all epochs so far, of which the latest is new."""
