@@ -4,10 +4,9 @@ import numpy as np
 
 from cgad.series import Array
 
-_BLOCK = 2**15
+_BLOCK = 2**16
 """Kernel values held at once: they stay in the cache."""
-_LEAST = -600.0
-"""Exponents are cut here, short of the subnormal numbers that slow a processor down."""
+_TINY = 1e-250
 
 
 class KernelSum:
@@ -15,37 +14,41 @@ class KernelSum:
 
     def __init__(self, sample: Array, bandwidth: Array, carried: Array | None = None) -> None:
         """``carried`` is a value for each point, to be averaged with the kernels as weights."""
-        self.bandwidth = bandwidth
-        scaled = sample / bandwidth
-        ones = np.ones(len(sample))
-        # With these extra rows one matrix product gives -|query - point|^2 / 2.
-        self._points = np.vstack([scaled.T, ones, -0.5 * np.square(scaled).sum(axis=1)])
-        self._summed = np.column_stack([ones] if carried is None else [ones, carried])
+        # Lengths are scaled for base 2, since exp2 keeps its speed where exp underflows.
+        self._unit = bandwidth * np.sqrt(2 * np.log(2))
+        scaled = sample / self._unit
+        self._ones = np.ones(len(sample))
+        self._carried = carried
+        # With these extra rows, one matrix product gives minus the squared distances.
+        rows = [2 * scaled.T, -self._ones, -np.square(scaled).sum(axis=1)]
+        self._points = np.ascontiguousarray(np.vstack(rows))
 
     def __call__(self, queries: Array) -> tuple[Array, Array]:
         """The log of the sum at each [rows, dimensions] query, and the carried value's average."""
-        scaled = queries / self.bandwidth
-        lengths = -0.5 * np.square(scaled).sum(axis=1)
-        extended = np.column_stack([scaled, lengths, np.ones(len(scaled))])
-        peaks, sums = self._sums(extended, careful=False)
+        scaled = queries / self._unit
+        extended = np.column_stack([scaled, np.square(scaled).sum(axis=1), np.ones(len(scaled))])
+        found = self._sums(extended, careful=False)
         # Far from every point all kernels underflow, and only there is log space worth its cost.
-        far = np.flatnonzero(sums[:, 0] < np.exp(_LEAST + 60))
+        far = np.flatnonzero(found[1] < _TINY)
         if len(far):
-            peaks[far], sums[far] = self._sums(extended[far], careful=True)
-        return peaks + np.log(sums[:, 0]), sums[:, -1] / sums[:, 0]
+            found[:, far] = self._sums(extended[far], careful=True)
+        peaks, sums, carried = found
+        return peaks * np.log(2) + np.log(sums), carried / sums
 
-    def _sums(self, extended: Array, careful: bool) -> tuple[Array, Array]:
-        peaks, sums = np.zeros(len(extended)), np.empty((len(extended), self._summed.shape[1]))
-        step = max(1, _BLOCK // len(self._summed))
+    def _sums(self, extended: Array, careful: bool) -> Array:
+        """[3, rows]: the exponent taken out, the sum of kernels, and the carried value's sum."""
+        found = np.zeros((3, len(extended)))
+        step = max(1, _BLOCK // len(self._ones))
         for at in range(0, len(extended), step):
             rows = slice(at, at + step)
-            exponents = extended[rows] @ self._points
+            kernels = extended[rows] @ self._points
             if careful:
-                peaks[rows] = exponents.max(axis=1)
-                exponents -= peaks[rows, None]
-            np.clip(exponents, _LEAST, 1.0, out=exponents)
-            sums[rows] = np.exp(exponents, out=exponents) @ self._summed
-        return peaks, sums
+                found[0, rows] = kernels.max(axis=1)
+                kernels -= found[0, rows, None]
+            found[1, rows] = np.exp2(kernels, out=kernels) @ self._ones
+            if self._carried is not None:
+                found[2, rows] = kernels @ self._carried
+        return found
 
 
 class ConditionalKde:
@@ -54,7 +57,7 @@ class ConditionalKde:
     def __init__(self, sample: Array, bandwidth: Array) -> None:
         self.sample, self.bandwidth = sample, bandwidth
         self._joint = KernelSum(sample, bandwidth)
-        self._parents = KernelSum(sample[:, :-1], bandwidth[:-1], sample[:, -1])
+        self._parents = KernelSum(sample[:, :-1], bandwidth[:-1], sample[:, -1].copy())
 
     def __call__(self, queries: Array) -> tuple[Array, Array]:
         """-log density of each query's last column, and that column's conditional mean."""

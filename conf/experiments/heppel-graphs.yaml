@@ -1,0 +1,19 @@
+# Heppel et al. (2024), table 1: what a true, discovered, full, wrong or empty graph is worth.
+seeds: [0, 1, 2, 3, 4]
+measures: [ap]
+config: {scoring: {kind: mad, normalise: false, pool: max, smooth: 1}}
+datasets:
+  - {simulator: heppel, label: measurement, parameters: {anomaly: measurement}}
+  - {simulator: heppel, label: effect, parameters: {anomaly: effect}}
+  - {simulator: heppel, label: intervention, parameters: {anomaly: intervention}}
+variants:
+  true graph: {preset: cvae, graph: true}
+  discovered graph: {preset: cvae, config: {discovery: {kind: pcmci, max_lag: 2, same_row: false}}}
+  full graph: {preset: cvae, graph: full}
+  wrong graph: {preset: cvae, graph: wrong}
+  empty graph: {preset: cvae, graph: empty}
+  true graph, ckde: {preset: ckde, graph: true}
+  vae:
+    preset: vae
+    config: {model.latent: 2, training: {batch_size: 256, learning_rate: 0.004}}
+  kde: {preset: kde}
