@@ -23,4 +23,17 @@ class BrokenLinksConfig(Section):
     """Which end of a changed link is blamed for it."""
 
 
-DiagnosisConfig = PropagationConfig | BrokenLinksConfig
+Ingredient = Literal[
+    "levels", "residuals", "windows", "stuck", "context", "sensors", "order", "inheritance"
+]
+
+
+class OriginConfig(Section):
+    """The signal that was disturbed first, and whose parents were not, is the cause."""
+
+    kind: Literal["origin"] = "origin"
+    without: tuple[Ingredient, ...] = ()
+    """Ingredients to leave out, for ablations."""
+
+
+DiagnosisConfig = OriginConfig | PropagationConfig | BrokenLinksConfig

@@ -7,10 +7,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from cgad.config.diagnosis import DiagnosisConfig, PropagationConfig
+from cgad.config.diagnosis import DiagnosisConfig, OriginConfig, PropagationConfig
+from cgad.diagnosis.links import BROKEN, Changes, coefficient_changes, watched_changes
 from cgad.diagnosis.mechanisms import Mechanisms
+from cgad.diagnosis.origin import Origin
 from cgad.diagnosis.propagation import propagator, surprise
 from cgad.diagnosis.structure import adjacency, link_arrays, upstream
+from cgad.diagnosis.yardstick import Yardstick
 from cgad.errors import DataError
 from cgad.evidence import Trace
 from cgad.graph import Graph, Link
@@ -18,10 +21,9 @@ from cgad.notes import listing
 from cgad.results import LINK_COLUMNS, Explanation
 from cgad.series import Array, Runs, Signals, Tree
 
-BROKEN = 4.0
-"""The t-value above which a coefficient counts as changed."""
-LINK_ROWS = 1000
-"""The most rows on which the coefficients are tested."""
+MOST_ROWS = 20_000
+"""About how many training rows the reference is fitted to. More would only cost time."""
+BLOCK = 500
 
 
 class Diagnoser:
@@ -34,20 +36,28 @@ class Diagnoser:
         graph: Graph,
         links: Sequence[Link],
         mechanisms: Mechanisms,
+        yardstick: Yardstick | None,
     ) -> None:
         self.config = config
         self.names = pd.Index(signals.names)
         self.mechanisms = mechanisms
-        self.drives = adjacency([*graph.links, *links], signals.names)
+        self.yardstick = yardstick
+        self.drives = adjacency(graph.links, signals.names)
         self.watched = link_arrays(links, signals.names)
 
     @classmethod
     def fit(cls, config: DiagnosisConfig, data: Runs, graph: Graph, links: Sequence[Link]) -> Self:
         """``links`` are the columns of ``Evidence.links``, if the model watches links itself."""
-        return cls(config, data.signals, graph, links, Mechanisms.fit(data, graph))
+        blocks = np.arange(len(data)) // max(BLOCK, 4 * graph.max_lag)
+        sample = data.select(blocks % -(-len(data) // MOST_ROWS) == 0)
+        mechanisms = Mechanisms.fit(sample, graph)
+        measured = isinstance(config, OriginConfig)
+        yardstick = Yardstick.fit(data, sample, mechanisms) if measured else None
+        return cls(config, data.signals, graph, links, mechanisms, yardstick)
 
     def dump(self) -> Tree:
-        return {"mechanisms": self.mechanisms.dump()}
+        tree = {"mechanisms": self.mechanisms.dump()}
+        return tree | ({"yardstick": self.yardstick.dump()} if self.yardstick else {})
 
     @classmethod
     def load(
@@ -58,32 +68,22 @@ class Diagnoser:
         graph: Graph,
         links: Sequence[Link],
     ) -> Self:
-        return cls(config, signals, graph, links, Mechanisms(**tree["mechanisms"]))
+        yardstick = Yardstick(**tree["yardstick"]) if isinstance(config, OriginConfig) else None
+        return cls(config, signals, graph, links, Mechanisms(**tree["mechanisms"]), yardstick)
 
     def explain(self, trace: Trace, start: int, target: str | None = None) -> Explanation:
         """Judge the rows from ``start`` on. Earlier rows are context."""
         suspects = self._suspects(target)
-        scores = np.nan_to_num(trace.signals[start:])
-        affected = np.sqrt((np.maximum(scores, 0) ** 2).mean(axis=0))
-        sources, targets, lags, strengths = self._changed_links(trace, start)
-        if isinstance(self.config, PropagationConfig):
-            causes = self._propagator @ surprise(scores).mean(axis=0)
+        if trace.evidence.links is None:
+            changes = coefficient_changes(self.mechanisms, trace, start)
         else:
-            ends = targets if self.config.end == "target" else sources
-            causes = np.bincount(ends, strengths**2, len(self.names)) + (affected / BROKEN) ** 2
-        broken = np.flatnonzero((strengths > 1) & suspects[targets])
-        broken = broken[np.argsort(-strengths[broken], kind="stable")]
-        columns = self.names[sources[broken]], self.names[targets[broken]], lags[broken]
+            changes = watched_changes(self.watched, trace.evidence.links[start:])
+        causes, affected = self._strengths(trace, start, suspects, changes)
         return Explanation(
             self._ranked(causes * suspects, suspects, affected),
             self._ranked(affected),
-            pd.DataFrame(dict(zip(LINK_COLUMNS, (*columns, strengths[broken]), strict=True))),
+            self._table(changes, changes.broken & suspects[changes.targets]),
         )
-
-    @cached_property
-    def _propagator(self) -> Array:
-        assert isinstance(self.config, PropagationConfig)
-        return propagator(self.drives, self.config.alpha)
 
     def _suspects(self, target: str | None) -> Array:
         """A mask of the signals that can be causes."""
@@ -96,25 +96,49 @@ class Diagnoser:
             )
         return upstream(self.drives, self.names.get_loc(target))
 
-    def _changed_links(self, trace: Trace, start: int) -> tuple[Array, Array, Array, Array]:
-        """Source, target, lag and strength of every link. Above 1 is broken."""
-        if trace.evidence.links is not None:
-            return *self.watched, np.sqrt(
-                (np.nan_to_num(trace.evidence.links[start:]) ** 2).mean(0)
-            )
-        mechanisms = self.mechanisms
-        rows = np.arange(start, min(len(trace), start + LINK_ROWS))
-        changes = mechanisms.coefficient_changes(trace.values, trace.observed, rows)
-        used = mechanisms.used
-        targets = np.nonzero(used)[0]
-        return mechanisms.sources[used], targets, mechanisms.lags[used], changes[used] / BROKEN
+    def _strengths(
+        self, trace: Trace, start: int, suspects: Array, changes: Changes
+    ) -> tuple[Array, Array]:
+        """Each signal as a cause, and as affected."""
+        config = self.config
+        if isinstance(config, OriginConfig):
+            assert self.yardstick is not None
+            origin = Origin(config, self.mechanisms, self.yardstick, self.drives)
+            return origin.causes(trace, start, suspects), origin.affected(trace, start)
+        scores = np.maximum(np.nan_to_num(trace.signals[start:]), 0)
+        affected = np.sqrt((scores**2).mean(axis=0))
+        if isinstance(config, PropagationConfig):
+            return self._propagator @ surprise(scores).mean(axis=0), affected
+        # A signal's own score counts as one more link, so that one without links can be a cause.
+        ends = changes.targets if config.end == "target" else changes.sources
+        changed = np.bincount(ends, changes.strengths**2, len(self.names))
+        return changed + (affected / BROKEN) ** 2, affected
+
+    @cached_property
+    def _propagator(self) -> Array:
+        assert isinstance(self.config, PropagationConfig)
+        return propagator(self.drives, self.config.alpha)
 
     def _ranked(self, strengths: Array, *ties: Array) -> pd.Series:
         """Strongest first. What ``ties`` leave tied goes by name, never by column order."""
-        keys = [-key.astype(float) for key in (strengths, *ties)]
-        order = np.lexsort((self._alphabet, *reversed(keys)))
+        strengths = _rounded(strengths)
+        keys = [-_rounded(key) for key in reversed(ties)]
+        order = np.lexsort((self._alphabet, *keys, -strengths))
         return pd.Series(strengths[order], self.names[order], name="strength")
+
+    def _table(self, changes: Changes, listed: Array) -> pd.DataFrame:
+        order = np.flatnonzero(listed)
+        order = order[np.argsort(-changes.strengths[order], kind="stable")]
+        sources, targets, lags, strengths = (column[order] for column in changes[:4])
+        columns = self.names[sources], self.names[targets], lags, strengths
+        return pd.DataFrame(dict(zip(LINK_COLUMNS, columns, strict=True)))
 
     @cached_property
     def _alphabet(self) -> Array:
         return self.names.argsort().argsort()
+
+
+def _rounded(values: Array) -> Array:
+    """To about nine digits, so that rounding errors do not decide between equals."""
+    fraction, exponent = np.frexp(values.astype(float))
+    return np.ldexp(np.round(fraction * 2**30), exponent - 30)

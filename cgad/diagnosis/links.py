@@ -1,0 +1,70 @@
+"""Which links have changed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cgad.diagnosis.mechanisms import RIDGE, Mechanisms
+from cgad.evidence import Trace
+from cgad.series import Array
+
+BROKEN = 4.0
+"""The t-value above which a coefficient counts as changed."""
+FEWEST_ALARMS = 10
+MOST_ROWS = 512
+MOST_MEMORY = 0.95
+
+
+class Changes(NamedTuple):
+    """An entry per link. Signals are given by their positions."""
+
+    sources: Array
+    targets: Array
+    lags: Array
+    strengths: Array
+    broken: Array
+
+
+def watched_changes(links: tuple[Array, Array, Array], changes: Array) -> Changes:
+    """From a model's own [rows, links] measure of change, in which above 1 is broken."""
+    changes = np.nan_to_num(changes)
+    return Changes(*links, np.sqrt((changes**2).mean(axis=0)), (changes > 1).any(axis=0))
+
+
+def coefficient_changes(mechanisms: Mechanisms, trace: Trace, start: int) -> Changes:
+    """Test every coefficient on the rows in alarm, or on all rows if there are few of those.
+
+    The residuals are regressed on the parents again, with an offset, so that a mere shift or
+    more noise breaks no link. A strength is the t-value over its limit.
+    """
+    rows = start + np.flatnonzero(trace.alarm[start:])
+    if len(rows) < FEWEST_ALARMS:
+        rows = np.arange(start, len(trace))
+    rows = rows[:: -(-len(rows) // MOST_ROWS)]
+    residuals, known = mechanisms.residuals(trace.values, trace.observed, np.arange(len(trace)))
+    seen = known[rows].T
+    count = seen.sum(axis=1)
+    sources, lags, used = mechanisms.sources, mechanisms.lags, mechanisms.used
+    x = trace.values[np.maximum(rows - lags[..., None], 0), sources[..., None]] * used[..., None]
+    x, y = _centred(x, seen[:, None]), _centred(residuals[rows].T, seen)
+
+    gram = x @ x.transpose(0, 2, 1)
+    ridge = RIDGE * (1 + np.einsum("spp->sp", gram))
+    inverse = np.linalg.inv(gram + ridge[..., None] * np.eye(gram.shape[1]))
+    change = (inverse @ (x @ y[..., None]))[..., 0]
+    left = y - (change[:, None] @ x)[:, 0]
+    spare = count - 1 - used.sum(axis=1)
+    squares = (left**2).sum(axis=1)
+    variance = np.maximum(squares / np.maximum(spare, 1), mechanisms.noise**2)
+    # Rows that resemble their neighbours count as fewer.
+    memory = np.clip((left[:, 1:] * left[:, :-1]).sum(axis=1) / (squares + 1e-12), 0, MOST_MEMORY)
+    variance *= (1 + memory) / (1 - memory)
+    error = np.sqrt(variance[:, None] * np.einsum("spp->sp", inverse))
+    strengths = (np.abs(change) / error * (spare > 0)[:, None])[used] / BROKEN
+    return Changes(sources[used], np.nonzero(used)[0], lags[used], strengths, strengths > 1)
+
+
+def _centred(values: Array, seen: Array) -> Array:
+    """Less the mean of the cells seen along the last axis, and 0 elsewhere."""
+    count = np.maximum(seen.sum(axis=-1, keepdims=True), 1)
+    return (values - (values * seen).sum(axis=-1, keepdims=True) / count) * seen
