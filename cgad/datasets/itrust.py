@@ -31,7 +31,7 @@ def _find(name: str, folder: Path) -> list[str]:
 
 def _table(path: Path, name: str) -> tuple[pd.DataFrame, Array | None]:
     """The tags, in the order of the file's rows, and the labels if there are any."""
-    table = load_table(path, DataConfig(dayfirst=name == "swat")).reset_index(drop=True)
+    table = load_table(path, DataConfig.model_validate({"dayfirst": name == "swat"}))
     marks = [column for column in table.columns if "attack" in fold(column)]
     tags = [c for c in table.columns if c not in marks and fold(c) not in NOT_SIGNALS]
     # WADI ends in rows that hold nothing but a label.

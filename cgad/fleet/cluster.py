@@ -39,7 +39,8 @@ def _feed(client: Any, jobs: Sequence[Job]) -> Finished:
     """One job per worker at a time, since Dask blames a worker's death on all that it was given."""
     from distributed import wait
 
-    waiting, running, warned = deque(range(len(jobs))), {}, False
+    waiting, warned = deque(range(len(jobs))), False
+    running: dict[Any, int] = {}
     while waiting or running:
         if client.status != "running":
             raise ConnectionError(client.status)

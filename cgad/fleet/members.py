@@ -10,16 +10,15 @@ import pandas as pd
 
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
+from cgad.io import read_groups
 
 _PLAIN = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9][a-z0-9_-]{0,63}")
-
-Table = Path | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
 class Member:
     name: str
-    tables: list[Table]
+    tables: list[Path | pd.DataFrame]
     """Its own file, or its rows from each file."""
 
     def stamp(self) -> list[str]:
@@ -40,8 +39,6 @@ def find_members(files: Sequence[Path], column: str | None, config: DataConfig) 
     members: dict[str, Member] = {}
     for path in dict.fromkeys(path.absolute() for path in files):
         if column is not None:
-            from cgad.io import read_groups
-
             for name, rows in read_groups(path, config, column).items():
                 members.setdefault(name, Member(name, [])).tables.append(rows)
             continue
@@ -55,7 +52,7 @@ def find_members(files: Sequence[Path], column: str | None, config: DataConfig) 
     return sorted(members.values(), key=lambda member: member.name)
 
 
-def _checksum(table: Table) -> str:
+def _checksum(table: Path | pd.DataFrame) -> str:
     if isinstance(table, pd.DataFrame):
         rows = pd.util.hash_pandas_object(table, index=isinstance(table.index, pd.DatetimeIndex))
         return hashlib.sha256(
