@@ -15,7 +15,7 @@ from cgad.graph import Graph, as_graph
 from cgad.io import load_table
 from cgad.pipeline import Pipeline, check_length
 from cgad.preprocessing import Preparer
-from cgad.results import Backdrop, Explanation, Result
+from cgad.results import Explanation, Result
 from cgad.selection import row_span, signal_named
 from cgad.streaming import CONTEXT, Stream, traces
 
@@ -98,6 +98,8 @@ class Detector:
             runs = _tables(normal, self._config)
             self._pipeline = fitting.fit_pipeline(runs, self._config, self._known, folder, resume)
         self._writes = self._pipeline is not None
+        if self._pipeline is not None:
+            self._config = self._pipeline.config  # It now names the tracker's run, if any.
         return self
 
     def calibrate(self, normal: Any = None, *, risk: float | None = None) -> Self:
@@ -110,7 +112,7 @@ class Detector:
                 raise ConfigError("This model uses its paper's threshold rule, which has no risk.")
             config = amend(config, "threshold", {"threshold.risk": risk})
         with notes.collect():
-            runs = [] if normal is None else _tables(normal, config)
+            runs = [] if normal is None else list(map(pipeline.read_in_order, _runs(normal)))
             self._pipeline, self._config = pipeline.calibrated(config, runs), config
         return self
 
@@ -120,7 +122,7 @@ class Detector:
 
     def stream(self, state: PathLike | None = None) -> Stream:
         """Start scoring rows as they arrive, or go on from a file that ``Stream.save`` wrote."""
-        stream = Stream(self._trained, self._preset, _write_report)
+        stream = Stream(self._trained, self._preset)
         if state is not None:
             stream._restore(Path(state))
         return stream
@@ -136,7 +138,7 @@ class Detector:
         pipeline = self._trained
         target = None if target is None else signal_named(self.signals, target)
         with notes.collect():
-            frame = load_table(new, self._config.data)
+            frame = pipeline.read_in_order(new)
             first, last = row_span(frame.index, start, end)
             pieces: list[Trace] = []
             for at, new_run, trace in traces(pipeline, frame.iloc[:last], {}):
@@ -199,13 +201,11 @@ def _listed(given: Any) -> list[Any]:
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
-def _tables(data: Any, config: Config) -> list[pd.DataFrame]:
+def _runs(data: Any) -> list[Any]:
     if not (sources := _listed(data)):
         raise DataError("The list of runs is empty. Give at least one table.")
-    return [load_table(source, config.data) for source in sources]
+    return sources
 
 
-def _write_report(result: Result, backdrop: Backdrop, path: PathLike) -> None:
-    from cgad.report import write_report
-
-    write_report(result, backdrop, path)
+def _tables(data: Any, config: Config) -> list[pd.DataFrame]:
+    return [load_table(source, config.data) for source in _runs(data)]

@@ -41,9 +41,9 @@ def score_file(detector: Detector, path: Path, out: Path | None, events: Path | 
 
 
 def _results(detector: Detector, path: Path) -> Iterator[Result]:
-    stream = detector.stream()
+    stream, pipeline = detector.stream(), detector._trained
     with progress.task("Scoring rows") as advance:
-        for chunk in read_chunks(path, detector._config.data):
+        for chunk in read_chunks(path, pipeline.config.data, pipeline.preparer.habits):
             yield stream.update(chunk)
             advance(len(chunk))
 

@@ -23,7 +23,8 @@ class Monitor:
         self._notes: list[str] = []
         self._stream = detector.stream(state if state and state.exists() else None)
         self._memory = self._stream._state.setdefault("monitor", {})
-        self._parser = LineParser(detector._config.data, detector.signals)
+        pipeline = detector._trained
+        self._parser = LineParser(pipeline.config.data, detector.signals, pipeline.preparer.habits)
         self._parser.state.update(self._memory.get("parser", {}))
         self._replayed_until = self._memory.get("time")
         self._ongoing: list[Event] = self._stream._events.ongoing()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from cgad.diagnosis import Diagnoser
 from cgad.errors import DataError
 from cgad.evidence import HeldOut, Trace
 from cgad.graph import Graph, dump_graph, load_graph
+from cgad.io import load_table
 from cgad.models.base import Job, Model, Train
 from cgad.models.registry import create_model
 from cgad.preprocessing import Preparer
@@ -40,6 +41,16 @@ class Pipeline:
     model: Model
     calibration: Calibration
     diagnoser: Diagnoser
+
+    def read(self, source: Any) -> pd.DataFrame:
+        """A DataFrame, array or file as a table, read the way the training files were."""
+        return load_table(source, self.config.data, self.preparer.habits)
+
+    def read_in_order(self, source: Any) -> pd.DataFrame:
+        """``read``, with the rows in time order and each repeated row once."""
+        frame = self.read(source)
+        order = self.preparer.order(frame)
+        return frame if order is None else frame.iloc[order.take]
 
     def step(self, frame: pd.DataFrame, state: Tree) -> Trace:
         """Score the next rows of one run. ``state`` is empty at its start."""

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from cgad.errors import CgadError
 from cgad.files import PathLike
-from cgad.graph import Graph
 
 LINK_COLUMNS = ["source", "target", "lag", "strength"]
 
@@ -57,20 +57,6 @@ class Event:
 
 
 @dataclass(frozen=True, eq=False)
-class Backdrop:
-    """What a report shows beside the scores. Internal."""
-
-    observed: pd.DataFrame
-    """Rows by signals in the user's units, NaN in a gap; text states as their codes."""
-    expected: pd.DataFrame
-    """What the model expected there; the training centre for a model that predicts nothing."""
-    graph: Graph
-    preset: str
-    first_row: int
-    """The position of these rows in their stream."""
-
-
-@dataclass(frozen=True, eq=False)
 class Result:
     """Scores and alarms, one per input row and on the input's index."""
 
@@ -84,8 +70,7 @@ class Result:
     """The events that ended in these rows, and then the one still going on, if any."""
     notes: list[str]
     """Warnings about the data."""
-    _backdrop: Callable[[], Backdrop] = field(repr=False)
-    _write_report: Callable[["Result", Backdrop, PathLike], None] = field(repr=False)
+    _report: Callable[[PathLike], None] | None = field(default=None, repr=False)
 
     def to_frame(self) -> pd.DataFrame:
         """The columns ``score`` and ``alarm``."""
@@ -95,5 +80,7 @@ class Result:
 
     def report(self, path: PathLike) -> Path:
         """Write one HTML file that works offline, and return its path."""
-        self._write_report(self, self._backdrop(), path)
+        if self._report is None:
+            raise CgadError("Only a result that a detector gave can write a report.")
+        self._report(path)
         return Path(path)

@@ -28,7 +28,10 @@ def _position(index: pd.Index, bound: Any, side: str) -> int:
         position = int(bound) + (len(index) if bound < 0 else 0)
         return min(max(position, 0), len(index))
     if not isinstance(index, pd.DatetimeIndex):
-        raise DataError(f"The data has no time column, so {side} must be a row position: {bound!r}")
+        raise DataError(
+            f"{side}={bound!r} is not a row position, and the rows have no times. Give a position, "
+            f"or index the table by time, as cgad.read_table does."
+        )
     try:
         time = pd.NaT if isinstance(bound, float) or _ambiguous(bound) else pd.Timestamp(bound)
         if time.tz is None and index.tz is not None:

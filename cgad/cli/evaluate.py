@@ -36,7 +36,7 @@ def command(
 ) -> None:
     """Compare the alarms with labels. The threshold stays the model's own."""
     from cgad.fitting import record_evaluation
-    from cgad.io import load_table, read_labels
+    from cgad.io import read_labels
     from cgad.metrics import detection_metrics
     from cgad.notes import note
     from cgad.records import events_frame, plain
@@ -50,7 +50,7 @@ def command(
             f"The model took {config.data.label!r} for a signal, so these figures are too good. "
             "Train again with --set data.label=COLUMN."
         )
-    frame = load_table(file, config.data)
+    frame = detector._trained.read_in_order(file)
     truth = read_labels(frame, config.data.label)
     result = detector.score(frame)
     found = detection_metrics(truth, result.score.to_numpy(), result.alarm.to_numpy())

@@ -1,5 +1,6 @@
 """The report: one HTML file that works offline."""
 
+from cgad.report.content import Backdrop
 from cgad.report.page import write_report
 
-__all__ = ["write_report"]
+__all__ = ["Backdrop", "write_report"]

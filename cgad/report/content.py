@@ -1,13 +1,15 @@
 """The numbers behind the report's plots."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cgad.graph import Graph
 from cgad.report.neighbourhood import neighbourhood
 from cgad.report.thinning import bucket_max, extreme_rows, packed, step_for
-from cgad.results import Backdrop, Event, Result
+from cgad.results import Event, Result
 from cgad.series import Array
 
 SCORE_POINTS = 600_000
@@ -16,6 +18,20 @@ DETAIL_BUCKETS = 100
 DETAIL_SIGNALS = 4
 HEAT_CEILING = 100.0
 """The signal score that gets the darkest colour."""
+
+
+@dataclass(frozen=True, eq=False)
+class Backdrop:
+    """What a report shows beside the scores."""
+
+    observed: pd.DataFrame
+    """Rows by signals in the user's units, NaN in a gap; text states as their codes."""
+    expected: pd.DataFrame
+    """What the model expected there; the training centre for a model that predicts nothing."""
+    graph: Graph
+    preset: str
+    first_row: int
+    """The position of these rows in their stream."""
 
 
 def content(result: Result, backdrop: Backdrop, events: list[Event]) -> dict[str, Any]:

@@ -10,8 +10,8 @@ from plotly.offline import get_plotlyjs
 from cgad.errors import DataError
 from cgad.files import PathLike, replacing
 from cgad.records import sentence
-from cgad.report.content import content
-from cgad.results import Backdrop, Result
+from cgad.report.content import Backdrop, content
+from cgad.results import Result
 
 MAX_EVENTS = 200
 ASSETS = Path(__file__).parent / "assets"

@@ -1,6 +1,7 @@
 """A detector's memory of the rows that it has seen."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -13,9 +14,8 @@ from cgad import notes
 from cgad.errors import ModelError
 from cgad.evidence import Trace
 from cgad.files import PathLike
-from cgad.io import load_table
 from cgad.pipeline import Pipeline
-from cgad.results import Backdrop, Event, Result
+from cgad.results import Event, Result
 from cgad.series import Array, Tree
 from cgad.storage import fingerprint, load_tree, save_tree
 from cgad.streaming.events import EventTracker
@@ -24,8 +24,6 @@ FORMAT = "cgad stream state"
 FORMAT_VERSION = 1
 BLOCK_CELLS = 1_000_000
 """Rows are scored in blocks of about this many cells, which bounds the working memory."""
-
-WriteReport = Callable[[Result, Backdrop, PathLike], None]
 
 
 def traces(
@@ -48,10 +46,9 @@ class Stream:
     Made by ``Detector.stream``. Its memory does not grow with the number of rows.
     """
 
-    def __init__(self, pipeline: Pipeline, preset: str, write_report: WriteReport) -> None:
+    def __init__(self, pipeline: Pipeline, preset: str) -> None:
         self._pipeline = pipeline
         self._preset = preset
-        self._write_report = write_report
         self._names = pd.Index(pipeline.preparer.signals.names)
         self._state: Tree = {}
         self._events = EventTracker(pipeline.diagnoser, pipeline.config.events.gap)
@@ -70,14 +67,22 @@ class Stream:
             rows = pd.DataFrame([rows], index=[self._events.position])
         del self._notes[:-100]
         with notes.collect(self._notes):
-            return self._score(load_table(rows, self._pipeline.config.data))
+            frame = self._pipeline.read(rows)
+            if (order := self._pipeline.preparer.order(frame)) is None:
+                return self._score(frame)
+            result = self._score(frame.iloc[order.take])
+        by_row: dict[str, Any] = {
+            name: getattr(result, name).iloc[order.back].set_axis(frame.index)
+            for name in ("score", "alarm", "signals")
+        }
+        return replace(result, **by_row)
 
     def _score(self, frame: pd.DataFrame) -> Result:
-        shape = (len(frame), len(self._names))
+        """Score rows that are in time order."""
+        shape, first_row = (len(frame), len(self._names)), self._events.position
         score, alarm = np.empty(len(frame)), np.empty(len(frame), dtype=bool)
         signals, expected = np.empty(shape), np.zeros(shape, dtype=np.float32)
         events: list[Event] = []
-        backdrop = partial(self._backdrop, frame.copy(deep=False), expected, self._events.position)
         for start, new_run, trace in traces(self._pipeline, frame, self._state):
             rows = slice(start, start + len(trace))
             if new_run:
@@ -86,22 +91,16 @@ class Stream:
             score[rows], alarm[rows], signals[rows] = trace.score, trace.alarm, trace.signals
             if trace.evidence.expected is not None:
                 expected[rows] = trace.evidence.expected
-        return Result(
+        parts = (
             pd.Series(score, frame.index, name="score", copy=False),
             pd.Series(alarm, frame.index, name="alarm", copy=False),
             self._pipeline.calibration.threshold,
             pd.DataFrame(signals, frame.index, self._names, copy=False),
             events + self._events.ongoing(),
             list(self._notes),
-            backdrop,
-            self._write_report,
         )
-
-    def _backdrop(self, frame: pd.DataFrame, expected: Array, first_row: int) -> Backdrop:
-        preparer = self._pipeline.preparer
-        tables = (preparer.raw(frame), expected * preparer.signals.scale + preparer.signals.centre)
-        observed, modelled = (pd.DataFrame(table, frame.index, self._names) for table in tables)
-        return Backdrop(observed, modelled, self._pipeline.graph, self._preset, first_row)
+        shown = (Result(*parts), frame.copy(deep=False), expected, first_row)
+        return Result(*parts, partial(_report, self._pipeline, self._preset, *shown))
 
     def save(self, path: PathLike) -> None:
         """Write the stream's state to one file, which ``Detector.stream(path)`` goes on from."""
@@ -116,3 +115,20 @@ class Stream:
             raise ModelError(f"{path} is the state of another model. {remedy}")
         self._state = tree["state"]
         self._events.load(tree["events"])
+
+
+def _report(
+    pipeline: Pipeline,
+    preset: str,
+    result: Result,
+    frame: pd.DataFrame,
+    expected: Array,
+    first_row: int,
+    path: PathLike,
+) -> None:
+    from cgad.report import Backdrop, write_report
+
+    signals = pipeline.preparer.signals
+    tables = (pipeline.preparer.raw(frame), expected * signals.scale + signals.centre)
+    observed, modelled = (pd.DataFrame(table, columns=list(signals.names)) for table in tables)
+    write_report(result, Backdrop(observed, modelled, pipeline.graph, preset, first_row), path)

@@ -131,3 +131,14 @@ def test_cleaning_restores_a_link_that_anomalies_had_bent():
 def test_an_untrained_detector_says_so():
     with pytest.raises(cgad.ModelError, match="not trained"):
         cgad.Detector().score(faulty())
+
+
+def test_rows_newest_first_and_repeated_score_as_in_order(detector, tmp_path):
+    new = timed(faulty())
+    jumbled = pd.concat([new, new[10:12]]).sort_index(ascending=False)
+    result, ordered = detector.score(jumbled), detector.score(new)
+    assert result.score.index.equals(jumbled.index)
+    np.testing.assert_allclose(result.score, ordered.score[jumbled.index])
+    assert [event.start_time for event in result.events] == [e.start_time for e in ordered.events]
+    assert detector.explain(jumbled, 150, 190).causes.equals(detector.explain(new, 150, 190).causes)
+    assert "newest first" in result.report(tmp_path / "report.html").read_text()
