@@ -8,6 +8,7 @@ variants:
       model.drop_steady: true
       threshold.kind: paper
   links: {preset: links}
+  weak links kept: {preset: links, config: {model.drop_weak: false}}
 datasets:
   - simulator: meli
     label: one link cut

@@ -10,4 +10,5 @@ datasets:
   - {name: tep, label: fault 4, recordings: [d04], signal: XMV10}
   - {name: tep, label: fault 5, recordings: [d05], signal: XMEAS22}
   - {name: tep, label: fault 11, recordings: [d11], signal: XMV10}
+  - {name: tep, label: fault 5 on XMV11, recordings: [d05], signal: XMV11}
 measures: [signal_recall, signal_precision, signal_f1, signal_rank_early, signal_rank_late]

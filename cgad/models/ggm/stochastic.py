@@ -5,6 +5,8 @@ same answer. The two parallel methods follow their arithmetic on one core: a win
 small to repay a thread.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numba import njit
 
@@ -123,7 +125,7 @@ def _subgradient(
                 beta[j] = start[j]
 
 
-_SOLVERS = {
+_SOLVERS: dict[str, tuple[Callable[..., None], tuple[float, ...]]] = {
     "scd": (_shoot, (1,)),
     "shotgun": (_shoot, (4,)),
     "sgd": (_subgradient, (1, 1, 0.0)),
