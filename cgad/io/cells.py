@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -108,8 +109,9 @@ def text_of(value: object) -> str:
 
 def state(value: object) -> str | None:
     """The state that a value stands for, in one spelling; None for a gap."""
-    text = tidy(text_of(value))
+    text = tidy(unicodedata.normalize("NFKC", text_of(value)))
     if is_gap(text):
         return None
+    text = text.removesuffix(".")
     numeric = reading(text, ".")
     return text if numeric is None else repr(numeric).removesuffix(".0")

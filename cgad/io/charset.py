@@ -22,8 +22,8 @@ def find_encoding(path: Path, given: str | None) -> str:
     with path.open("rb") as file:
         head = file.read(4096)
         marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-        if marked or given:
-            return marked or given or ""
+        if known := marked or given:
+            return known
         even, odd = head[::2].count(0), head[1::2].count(0)
         if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
             return "utf-16-be" if even > odd else "utf-16-le"
@@ -37,11 +37,27 @@ def find_encoding(path: Path, given: str | None) -> str:
             try:
                 decoder.decode(block)
             except UnicodeDecodeError:
-                return code_page(block)
+                text = (head + block).decode(errors="replace")
+                stray = text.count("\ufffd")
+                if len(text) - len(text.encode("ascii", "ignore")) < 2 * stray:
+                    return _code_page(block)
+                note("Some bytes are not UTF-8 like the rest, and are read as cp1252.")
+                break
     return "utf-8"
 
 
-def code_page(text: bytes) -> str:
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+STRAY_BYTES = "cgad.cp1252"
+"""An error handler for decoding, which reads the odd byte as Western Windows text."""
+
+codecs.register_error(STRAY_BYTES, _as_cp1252)
+
+
+def _code_page(text: bytes) -> str:
     """A guess at the code page of text that is not UTF-8, with a note."""
     sample = b" ".join(re.findall(rb"[A-Za-z ]{0,20}[\x80-\xff][\x40-\xff ]*", text[: 2**22])[:500])
     encoding = "cp1252"

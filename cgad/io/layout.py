@@ -63,10 +63,10 @@ def find_layout(
     if config.header_line is None:
         first, start = top.find_header()
     elif config.header_line == 0:
-        first, start = None, top.first_data(0)
+        first, start = None, top.first_data(None)
     elif config.header_line in lines:
         first = lines.index(config.header_line)
-        start = top.first_data(first + 1) if top.kinds else first + 1
+        start = top.first_data(first)
     else:
         raise DataError(f"No row begins on line {config.header_line}. Change data.header_line.")
     first_kind = top.kinds.get(0, "word")
@@ -82,17 +82,11 @@ def find_layout(
         # Row names have no heading, and neither has the time of day when blanks split a stamp.
         if top.kinds.get(0) == top.kinds.get(1) == "time":
             names.insert(1, "")
-        elif all(row[0].strip().isdigit() for row in body) and len({row[0] for row in body}) == len(
-            body
-        ):
+        elif len({row[0] for row in body if row[0].strip().isdigit()}) == len(body):
             names.insert(0, "")
-    how = (
-        f"header on line {lines[first]}"
-        if len(header) == 1
-        else f"header on lines {lines[first]} to {lines[start - 1]}"
-    )
-    after_header = max([first, *(at for at in filled if at < start)]) + 1
-    return Layout(names, header, after_header, first_kind, how)
+    last = max(at for at in [first, *filled] if at < start)
+    how = f"line {lines[first]}" if last == first else f"lines {lines[first]} to {lines[last]}"
+    return Layout(names, header, last + 1, first_kind, f"header on {how}")
 
 
 class _Top:
@@ -127,30 +121,25 @@ class _Top:
             self.used == 2 and given == 1 and not self.rows[at][0].strip()
         )
 
-    def is_data(self, at: int) -> bool:
+    def is_data(self, at: int, below_header: bool = False) -> bool:
         row = self.rows[at]
-        found = [
-            (kind, kind_of(row[column])) for column, kind in self.kinds.items() if column < len(row)
-        ]
+        found = [(self.kinds[to], kind_of(row[to])) for to in self.kinds if to < len(row)]
         if ("time", "time") in found or ("time", "word") in found:
             return ("time", "word") not in found
         counts = Counter(kind for _, kind in found)
-        if 2 * len(row) <= self.width or (
-            self.kinds.get(0) and kind_of(row[0]) == "word" and not self.is_full(at)
-        ):
+        numbers, words = counts["number"], counts["word"]
+        if below_header and (numbers + words == 0 or numbers == words):
+            return not _is_units(row) and ("time" not in self.kinds.values() or numbers > 0)
+        labelled = 0 in self.kinds and kind_of(row[0]) == "word"
+        if 2 * len(row) <= self.width or (labelled and not self.is_full(at)):
             return False
-        if counts["word"] and (
-            self.kinds.get(0) and kind_of(row[0]) == "word" and len(row) < self.width
-        ):
-            return False
-        return counts["number"] > counts["word"] or not (counts["word"] or counts["time"])
+        return numbers > words or not (words or counts["time"])
 
-    def first_data(self, begin: int) -> int:
-        """The first row of data from ``begin`` on."""
-        return next(
-            (at for at in self.filled if at >= begin and self.is_data(at)),
-            len(self.rows) if self.kinds else begin,
-        )
+    def first_data(self, header: int | None) -> int:
+        """The first row of data below a header, or in a table with none."""
+        below = [at for at in self.filled if header is None or at > header]
+        found = (at for at in below if not self.kinds or self.is_data(at, header is not None))
+        return next(found, len(self.rows))
 
     def find_header(self) -> tuple[int | None, int]:
         """The row of names, if there is one, and the first row of data."""
@@ -168,9 +157,16 @@ class _Top:
                 if candidates or data_rows > 1:
                     break
         if candidates:
-            start = self.first_data(candidates[-1] + 1)
-            return max(candidates, key=lambda at: self._merit(at, start)), start
-        start = self.first_data(0)
+            end = self.first_data(candidates[-1])
+            first = max(candidates, key=lambda at: self._merit(at, end))
+            return first, self.first_data(first)
+        start = self.first_data(None)
+        above = self.rows[start - 1] if start else []
+        if len(above) > 1 and all(kind_of(cell) == "word" for cell in above) and above[0][0] != "#":
+            raise DataError(
+                f"The header has {len(above)} names, and the rows have {self.width} cells. Quote "
+                "decimal commas or set data.separator; if there is no header, data.header_line=0."
+            )
         if start < len(self.rows) and self._numbers_as_names(start):
             return start, start + 1
         return None, start
@@ -182,23 +178,20 @@ class _Top:
         )
 
     def _merit(self, at: int, start: int) -> tuple[bool, ...]:
+        """How much a row looks like the names, the weightiest sign first."""
         row = [cell.strip() for cell in self.rows[at][:COLUMNS]]
         given = [cell for cell in row if cell]
-        between = range(at, max(other for other in self.filled if other < start))
+        last = max(other for other in self.filled if other < start)
+        setting = row[0].endswith(":") or "=" in row[0] or len(row) < min(self.width, COLUMNS) - 1
+        times = [to for to, kind in self.kinds.items() if kind == "time" and to < len(row)]
         return (
-            not row[0].endswith(":")
-            and "=" not in row[0]
-            and len(row) >= min(self.width, COLUMNS) - 1,
+            not setting,
             sum(fold(cell) in self.known for cell in given) > len(given) / 2,
-            sum(bool(_UNIT.fullmatch(cell.lower())) for cell in given) <= len(given) / 2
-            or at == self.filled[0],
-            all(self.is_full(other) or other == at for other in between),
-            any(
-                is_time_name(row[column])
-                for column, kind in self.kinds.items()
-                if kind == "time" and column < len(row)
-            ),
-            self.width == 1 and at == between.stop,
+            not _is_units(row) or at == self.filled[0],
+            all(self.is_full(other) for other in range(at + 1, last)),
+            any(is_time_name(row[to]) for to in times),
+            len(set(given)) == len(given),
+            self.width == 1 and at == last,
         )
 
     def _numbers_as_names(self, at: int) -> bool:
@@ -220,6 +213,11 @@ class _Top:
         )
 
 
+def _is_units(row: Row) -> bool:
+    given = [cell.strip().lower() for cell in row[:COLUMNS] if cell.strip()]
+    return sum(bool(_UNIT.fullmatch(cell)) for cell in given) > len(given) / 2
+
+
 def header_names(header: list[Row]) -> list[str]:
     """The names in a header. Where the first row repeats itself, the next ones tell them apart."""
     rows = [[from_text(" ".join(cell.split())) for cell in row] for row in header]
@@ -227,6 +225,7 @@ def header_names(header: list[Row]) -> list[str]:
     if names and names[0].startswith("#") and names[0] != "#":
         names[0] = names[0].lstrip("# ")
     levels = [row for row in rows if len(row) == len(names) and sum(map(bool, row)) > len(row) / 2]
+    levels = [row for row in levels if row is names or not _is_units(row)]
     if len(levels) > 1 and len(set(names)) <= 0.7 * len(names):
         names = ["/".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
     if (

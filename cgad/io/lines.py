@@ -10,6 +10,7 @@ from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.io import cells, dates
 from cgad.io.cells import Style
+from cgad.io.charset import STRAY_BYTES
 from cgad.io.clock import NO_TIME, Clock, find_clock, is_time_name
 from cgad.io.columns import Tally, settle_styles
 from cgad.io.habits import NO_HABITS, Habits, mark_shaped
@@ -56,26 +57,29 @@ class LineParser:
         row = self._split(text, self.state.get("separator") or "") if "header" in self.state else []
         if row and not any(cell.strip() for cell in row):
             return None
-        if not row or not any(_PLAIN.match(cell) for cell in row if cell not in self._folded):
-            if self._take_header(text):
-                return None
+        has_numbers = any(_PLAIN.match(cell) for cell in row if fold(cell) not in self._folded)
+        if not has_numbers and self._take_header(text):
+            return None
         if "header" not in self.state:
             row = self._go_without_header(text)
         header = self.state["header"]
-        if self.state.pop("below header", False) and len(self._text) < len(self._names):
-            if {kind_of(cell) for cell in row} - {"gap"} == {"word"}:
-                return None  # A row of units.
+        if self.state.pop("below header", False) and self._is_units(row):
+            return None
         if len(row) < len(header) or any(cell.strip() for cell in row[len(header) :]):
             raise DataError(f"The line has {len(row)} cells, and the header has {len(header)}.")
         return self._row(header, row, sparse=False)
+
+    def _is_units(self, row: list[str]) -> bool:
+        measures = len(self._text) < len(self._names)
+        return measures and {kind_of(cell) for cell in row} - {"gap"} == {"word"}
 
     def _decode(self, line: bytes) -> str:
         if b"\0" in line:  # UTF-16, cut at the bytes of a line feed.
             line = line.replace(b"\0", b"").removeprefix(b"\xff\xfe").removeprefix(b"\xfe\xff")
         try:
-            text = line.decode(self._config.encoding or "utf-8")
-        except UnicodeError:
-            text = line.decode("cp1252", errors="replace")
+            text = line.decode(self._config.encoding or "utf-8", STRAY_BYTES)
+        except UnicodeError as error:
+            raise DataError(f"The line is not {self._config.encoding} text.") from error
         return text.strip("\ufeff\r\n")
 
     def _split(self, text: str, separator: str) -> list[str]:
@@ -100,9 +104,7 @@ class LineParser:
         header = unique_names(name or f"Unnamed: {at}" for at, name in enumerate(header))
         if header != self.state.get("header"):
             self.state.pop("clock", None)
-            inform(
-                f"Reading {len(header)} columns separated by {SEPARATORS.get(separator, separator)}."
-            )
+            inform(f"Reading {len(header)} columns between {SEPARATORS.get(separator, separator)}.")
         self.state |= {"header": header, "separator": separator, "below header": True}
         return True
 
@@ -128,11 +130,7 @@ class LineParser:
         styles = self._styles(given)
         values = [self._value(name, cell, styles) for name, cell in given.items()]
         measured = [value for name, value in zip(given, values, strict=True) if name in styles]
-        if (
-            len(measured) > 1
-            and all(isinstance(value, str) for value in measured)
-            and self._habits.styles
-        ):
+        if len(measured) > 1 and all(isinstance(value, str) for value in measured):
             raise DataError("No signal on the line is a number.")
         index = self._index(columns, row)
         numeric = all(isinstance(value, float) for value in values)
@@ -231,7 +229,8 @@ class LineParser:
         elif "time" in state:
             self._note_once(
                 "time",
-                f"Rows whose time cannot be read, such as {listing(written)}, get the time of the row before.",
+                f"Rows whose time cannot be read, such as {listing(written)}, get the time of "
+                "the row before.",
             )
         else:
             raise DataError(f"The time {listing(written)} cannot be read. Set data.time_format.")

@@ -73,6 +73,8 @@ def row_times(
     ):
         times = elapsed(index.name).count(index.to_numpy(float, na_value=np.nan))
     else:
+        if index.dtype.kind == "O" and dates.split(str(index[0])):
+            frame = pd.DataFrame({config.time or "time": index})
         if "clock" not in memory:
             found = frame_clock(frame, config, habits)
             memory["clock"] = found and found.dump()
@@ -178,7 +180,8 @@ def _sort(take: Array, runs: Array, times: Array) -> Array:
     if len(shared) > 10 and shared.mean() > 0.3:
         note(
             "Many rows share their time with another. If the table holds several machines or "
-            "recordings, name the column that tells them apart in data.run."
+            "recordings, name the column that tells them apart in data.run; if it has a row per "
+            "time and signal, name the column of signal names in data.tag."
         )
         if nearly_sorted:
             return take
@@ -191,5 +194,5 @@ def _clock_changes(times: Array, steps: Array) -> Array:
     """[rows - 1], the steps at which local time starts an hour anew, on a weekend night."""
     folds = (steps <= -dates.HOUR // 2) & (times[1:] // dates.HOUR == times[:-1] // dates.HOUR)
     when = pd.DatetimeIndex(times[1:][folds].view("M8[us]"))
-    folds[folds] = (when.dayofweek >= 5) & ((when.hour + 1) % 24 <= 4) & (when.year > 1970)
+    folds[folds] = (when.day_of_week >= 5) & ((when.hour + 1) % 24 <= 4) & (when.year > 1970)
     return folds

@@ -1,5 +1,6 @@
 """Long tables and change logs made wide, and rows put on an even grid. Values are held forward."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,10 +8,11 @@ import pandas as pd
 
 from cgad.config.data import DataConfig, microseconds
 from cgad.errors import DataError
+from cgad.io.cells import Style, number, text_of
 from cgad.io.clock import elapsed
 from cgad.io.columns import Tally, is_numeric, note_unread, numbers, settle_styles, texts, trimmed
 from cgad.io.habits import Habits
-from cgad.io.names import check_width, find, require, words
+from cgad.io.names import check_width, find, fold, require, set_aside, words
 from cgad.io.order import LONG_PAUSE, row_times, run_names
 from cgad.notes import inform, listing, note
 from cgad.series import Array
@@ -19,31 +21,59 @@ MAX_CELLS = 500_000_000
 MAX_GROWTH = 1000
 """A grid of over a million rows may have this many for each row that was recorded."""
 
-_TAGS = "tag tagname tagid node signal signalname sensor sensorid sensorname variable metric metricname parameter channel point pointname measurement field item name key"
-_VALUES = "value val reading wert valeur valor tagvalue"
+_TAG = re.compile(
+    r"(tag|node|signal|sensor|variable|metric|parameter|channel|point|measurement|field|item|key|)"
+    r"(name|id)?"
+)
+_VALUE = re.compile(r"(tag)?(value|val|reading|wert|valeur|valor)")
+
+
+def may_be_long(names: Sequence[str], config: DataConfig, habits: Habits) -> bool:
+    """A quick test that spares most tables ``long_columns``."""
+    free = set(names).difference(habits.names)
+    return config.tag is not None or (
+        len(free) > 1 and len(names) <= 12 and any(_VALUE.fullmatch(words(name)) for name in free)
+    )
 
 
 def long_columns(
-    names: Sequence[str], config: DataConfig, habits: Habits
+    top: pd.DataFrame, times: Array | None, config: DataConfig, habits: Habits
 ) -> tuple[str, str] | None:
-    """The tag and value columns, if the table is in long format."""
-    roles = {config.run, config.label, *config.ignore, *config.signals, *habits.names}
-    free = {words(name): name for name in reversed(names) if name not in roles}
-
-    def column(given: str | None, usual: str, key: str) -> str | None:
-        if given is None:
-            return next((free[word] for word in usual.split() if word in free), None)
-        if habits.names and find(given, names) is None:
+    """The tag and value columns of a table in long format, judged by its top rows and times."""
+    names = top.columns.tolist()
+    roles = set_aside(names, config).union(config.signals, habits.names)
+    free = [name for name in names if name not in roles]
+    tags = [
+        name
+        for name in free
+        if words(name) and _TAG.fullmatch(words(name)) and _holds_tags(top[name], len(free))
+    ]
+    values = [name for name in free if _VALUE.fullmatch(words(name))]
+    shared_times = times is not None and len(np.unique(times)) <= 0.6 * len(times)
+    if config.tag is not None:
+        if habits.names and find(config.tag, names) is None:
             return None  # A model trained on a long table also scores wide ones.
-        return names[require(given, names, key)]
+        tags = [names[require(config.tag, names, "data.tag")]]
+    elif len(free) == 2 and shared_times and _holds_tags(top[free[0]]):
+        pairs = pd.DataFrame({"time": times, "tag": top[free[0]].to_numpy()})
+        tags = tags or ([] if pairs.duplicated().any() else free[:1])
+    if not tags:
+        return None
+    others = [name for name in free if name != tags[0]]
+    if config.value is not None:
+        values = [names[require(config.value, names, "data.value")]]
+    elif not values and len(others) == 1 and (config.tag or shared_times):
+        values = others
+    elif not values and config.tag:
+        raise DataError(f"Set data.value to the column of readings, one of {listing(others)}.")
+    return (tags[0], values[0]) if values and values[0] != tags[0] else None
 
-    tag, value = column(config.tag, _TAGS, "data.tag"), column(config.value, _VALUES, "data.value")
-    if config.tag and tag and not value:
-        others = [name for name in names if name != tag and name not in roles]
-        if len(others) != 1:
-            raise DataError(f"Set data.value to the column of readings, one of {listing(others)}.")
-        value = others[0]
-    return (tag, value) if tag and value and tag != value else None
+
+def _holds_tags(column: pd.Series, width: int = 0) -> bool:
+    """Whether the cells are names, or in a table of two or three columns, whole numbers."""
+    given = [text for text in map(text_of, column.tolist()[:20]) if text.strip()]
+    numbered = width in (2, 3) and all(text.strip().isdigit() for text in given)
+    return bool(given) and (numbered or all(number(text, Style()) is None for text in given))
 
 
 def widen(
@@ -52,6 +82,9 @@ def widen(
     """A column per tag, and a row per distinct time or per step of ``config.resample``."""
     times = _times(frame, config, habits, "A table in long format")
     codes, tags = pd.factorize(trimmed(texts(frame[tag])).to_pandas())
+    spellings = pd.Series([fold(name) for name in tags], tags)
+    if len(alike := spellings[spellings.duplicated(keep=False)]):
+        note(f"Tags that differ only in case or spelling are kept apart: {listing(alike.index)}.")
     check_width(len(tags), f"With a column for each {tag!r}, the table")
     rows = {str(name): at for name, at in zip(tags, _groups(codes), strict=True)}
     readings = {name: frame[value].iloc[at] for name, at in rows.items()}

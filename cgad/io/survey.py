@@ -101,7 +101,9 @@ class Survey:
         self.clock = find_clock(sample, config, habits)
         for name in self.clock.columns if self.clock else ():
             del sample[name]
-        self.long = long_columns(list(sample), config, habits) if self.clock or config.tag else None
+        times = self.clock.read(top).resolve(None) if self.clock else None
+        if self.clock or config.tag:
+            self.long = long_columns(top[list(sample)], times, config, habits)
         self._tallies = {
             name: Tally()
             for name in sample
@@ -193,16 +195,19 @@ class Survey:
         column = listing(self.clock.columns)
         if self.clock.kind == "text":
             note(
-                f"{column} gives no full date and time, so the rows are taken in the order given. If it does, set data.time_format."
+                f"{column} gives no full date and time, so the rows are taken in the order "
+                "given. If it does, set data.time_format."
             )
             return None
         if times.unread > times.read or not times.first:
             raise DataError(
-                f"Most times in {column} cannot be read, such as {times.example[:40]!r}. Set data.time_format, or name another column in data.time."
+                f"Most times in {column} cannot be read, such as {times.example[:40]!r}. "
+                "Set data.time_format, or name another column in data.time."
             )
         if times.unread:
             note(
-                f"Rows whose time cannot be read, such as {times.example[:40]!r} in {column}, get the time of the row before: {times.unread} in all."
+                f"Rows whose time cannot be read, such as {times.example[:40]!r} in {column}, "
+                f"get the time of the row before: {times.unread} in all."
             )
         if len(times.zones) > 1:
             raise DataError(

@@ -15,10 +15,11 @@ from cgad.config.data import DataConfig
 from cgad.errors import ConfigError, DataError
 from cgad.files import PathLike
 from cgad.io.binary import open_npy, open_parquet, open_workbook
+from cgad.io.clock import SAMPLE
 from cgad.io.habits import NO_HABITS, Habits, is_shaped, mark_shaped
 from cgad.io.names import require, with_plain_names
 from cgad.io.order import MAX_REPEATS, frame_clock, in_time_order, row_times
-from cgad.io.reshape import long_columns, resample, widen
+from cgad.io.reshape import long_columns, may_be_long, resample, widen
 from cgad.io.source import is_sideways
 from cgad.io.survey import Survey
 from cgad.io.text import open_text
@@ -58,13 +59,13 @@ def load_table(source: Any, config: DataConfig, habits: Habits = NO_HABITS) -> p
     if is_sideways(len(frame), frame.shape[1], config, habits):
         frame = frame.T.infer_objects()
     frame = with_plain_names(frame)
-    narrow = frame.shape[1] <= 12
-    long = long_columns(frame.columns.tolist(), config, habits) if narrow or config.tag else None
-    if long and not config.tag and row_times(frame, config, habits, {}) is None:
-        long = None
-    if long or config.resample:
-        return _reshaped(_time_as_index(frame, config, habits), long, config, habits)
-    return frame
+    if not config.resample and not may_be_long(frame.columns.tolist(), config, habits):
+        return frame
+    timed = _time_as_index(frame, config, habits)
+    top = timed.iloc[:SAMPLE]
+    times = row_times(top, config, habits, {})
+    long = long_columns(top, times, config, habits) if times is not None or config.tag else None
+    return _reshaped(timed, long, config, habits) if long or config.resample else frame
 
 
 def read_chunks(

@@ -14,7 +14,7 @@ import pyarrow.csv
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.io import cells
-from cgad.io.charset import find_encoding
+from cgad.io.charset import STRAY_BYTES, find_encoding
 from cgad.io.habits import Habits
 from cgad.io.layout import TOP_ROWS, find_layout
 from cgad.io.names import check_width
@@ -32,7 +32,7 @@ def open_text(path: Path, config: DataConfig, habits: Habits) -> Source:
     encoding = find_encoding(path, config.encoding)
     with _opened(path, encoding) as file:
         lines = _top_lines(file, TOP_ROWS + (config.header_line or 0))
-    if re.match(r'\s*(\[\s*)?\{\s*["}]', "".join(line[:100] for line in lines[:10])):
+    if re.search(r'(?m)^\s*(\[\s*)?\{\s*["}]', "\n".join(line[:100] for line in lines[:3])):
         return _json_source(path, encoding)
     if re.match(r"\s*<(!doctype|\?xml|html|table)|%PDF", "".join(lines[:3]), re.I):
         raise DataError("It is a web page or a document, not a table. Save it as CSV or xlsx.")
@@ -78,8 +78,9 @@ def open_text(path: Path, config: DataConfig, habits: Habits) -> Source:
 
 @contextmanager
 def _opened(path: Path, encoding: str) -> Iterator[IO[str]]:
+    errors = STRAY_BYTES if encoding == "utf-8" else "strict"
     try:
-        with path.open(encoding=encoding) as file:
+        with path.open(encoding=encoding, errors=errors) as file:
             yield file
     except UnicodeError as error:
         raise DataError(
@@ -212,7 +213,7 @@ def _json_source(path: Path, encoding: str) -> Source:
                 try:
                     if line.lstrip().startswith("["):
                         yield from map(flatten, parse_json(line + "".join(lines)))
-                    elif line.strip():
+                    elif line.strip() and not line.startswith(("#", "//", "```")):
                         yield flatten(parse_json(line))
                 except DataError as error:
                     raise DataError(f"Line {number}: {error}") from error

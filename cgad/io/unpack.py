@@ -63,7 +63,7 @@ def check_size(size: int, packed: int) -> None:
 
 @contextmanager
 def unpacked(path: Path, member: str | None) -> Iterator[Plain]:
-    """The file inside any wrappers, told by content and not by name. ``member`` picks from a zip."""
+    """The file inside any wrappers, which are told by content. ``member`` picks from a zip."""
     with ExitStack() as stack:
 
         def spool(stream: IO[bytes] | BufferedIOBase, packed: int) -> Path:

@@ -11,6 +11,7 @@ from cgad.errors import DataError
 from cgad.io import cells
 from cgad.io.cells import Style
 from cgad.io.columns import Tally, is_numeric, note_unread, numbers, settle_styles, texts
+from cgad.notes import listing, note
 from cgad.series import Array
 
 UNSEEN = -1.0
@@ -42,11 +43,12 @@ class Encoder:
             if tally.numeric:
                 tallies[name] = tally
             else:
-                seen = {
-                    cells.state(text) for part in parts for text in texts(part).unique().to_pylist()
-                }
-                ranked = sorted(state for state in seen if state is not None)
+                spelled = {cell for part in parts for cell in texts(part).unique().to_pylist()}
+                seen = {cell: cells.state(cell) for cell in spelled if cell and cell.strip()}
+                ranked = sorted({state for state in seen.values() if state is not None})
                 self.states[name] = {state: float(code) for code, state in enumerate(ranked)}
+                if gaps := sorted(cell for cell, state in seen.items() if state is None):
+                    note(f"Cells such as {listing(gaps, 4)} in {name!r} count as gaps.")
         self.styles |= settle_styles(tallies, config.decimal, self.styles)
         note_unread(tallies)
 
@@ -70,7 +72,7 @@ class Encoder:
         if name in self.states:
             state = cells.state(value)
             code = np.nan if state is None else self.states[name].get(state, UNSEEN)
-            if code == UNSEEN:
+            if code == UNSEEN or (state is None and cells.text_of(value).strip()):
                 odd.setdefault(name, cells.text_of(value))
             return code
         if isinstance(value, float):

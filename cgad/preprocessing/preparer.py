@@ -1,19 +1,18 @@
 """From users' tables to prepared values: learnt once, then applied row by row."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
-from cgad.io.clock import is_time_name
 from cgad.io.habits import Habits
-from cgad.io.names import check_width, match, set_aside, unique_names, with_plain_names
+from cgad.io.names import check_width, with_plain_names
 from cgad.io.order import Order, in_time_order, time_order
 from cgad.notes import inform, listing, note
-from cgad.preprocessing import roles
+from cgad.preprocessing import matching, roles
 from cgad.preprocessing.encoding import UNSEEN, Encoder
 from cgad.preprocessing.scaling import Scaling, measure
 from cgad.preprocessing.timeline import Timeline
@@ -29,13 +28,6 @@ _SAME = 1e-12
 """A constant signal has not moved if it is this close, relative to its size."""
 
 _BLOCK_CELLS = 500_000
-_ROWS_TO_JUDGE = 30
-
-
-class _Layout(NamedTuple):
-    columns: list[object]
-    positions: Array
-    remarks: list[str]
 
 
 class Preparer:
@@ -54,7 +46,7 @@ class Preparer:
         self._constant = np.flatnonzero(signals.of_kind("constant"))
         self._empty = signals.of_kind("empty")
         self._text = np.flatnonzero([name in encoder.states for name in signals.names])
-        self._layout: _Layout | None = None
+        self._placement: matching.Placement | None = None
 
     @classmethod
     def fit(cls, frames: Sequence[pd.DataFrame], config: DataConfig) -> tuple[Self, Runs]:
@@ -87,7 +79,7 @@ class Preparer:
         block = max(_BLOCK_CELLS // shape[1], 1)
         bounds, offset, infinite = [], 0, np.zeros(shape[1], dtype=bool)
         for frame in frames:
-            positions = _positions(self.signals.names, frame.columns.tolist())
+            positions = matching.positions_of(self.signals.names, frame.columns.tolist())
             starts = {0, *self.run_starts(frame, {}).tolist()}
             bounds += [offset + start for start in sorted(starts)]
             for top in range(0, len(frame), block):
@@ -98,7 +90,8 @@ class Preparer:
                 rows = slice(offset + top, offset + top + len(raw))
                 values[rows], observed[rows] = self._scale(raw)
             offset += len(frame)
-        self._note_infinite(infinite)
+        for remark in matching.on_infinities(self.signals, infinite):
+            note(remark)
         data = Runs(values, observed, np.array([*bounds, offset]), self.signals)
         for run in data.slices():
             _hold(values[run], observed[run], np.zeros(shape[1]))
@@ -148,11 +141,17 @@ class Preparer:
 
     def transform(self, frame: pd.DataFrame, state: Tree) -> tuple[Array, Array]:
         """The prepared values of the next rows of a run, and where they were observed."""
-        layout = self._locate(frame)
+        _, positions, remarks = self._locate(frame)
         odd: dict[str, str] = {}
-        raw = self._encoder.table(frame, self.signals.names, layout.positions, odd)
+        raw = self._encoder.table(frame, self.signals.names, positions, odd)
+        remarks = [
+            *remarks,
+            *matching.on_infinities(self.signals, np.isinf(raw).any(axis=0)),
+            *matching.on_dead_sensors(self.signals, raw, positions >= 0, self._lively),
+        ]
+        keyed = [*zip(remarks, remarks, strict=True), *matching.on_cells(odd, self.habits.states)]
         told = state.setdefault("told", [])
-        for key, message in self._remarks(raw, layout, odd):
+        for key, message in keyed:  # A run says each thing once.
             if key not in told and len(told) < 100:
                 told.append(key)
                 note(message)
@@ -174,77 +173,16 @@ class Preparer:
             values[:, self._text] = np.where(unseen, UNSEEN_STATE, values[:, self._text])
         if len(self._constant):
             moved = values[:, self._constant]
-            values[:, self._constant] = np.sign(moved) * (
-                np.abs(moved) > _SAME * np.abs(centre[self._constant])
-            )
+            same = np.abs(moved) <= _SAME * np.abs(centre[self._constant])
+            values[:, self._constant] = np.where(same, 0.0, np.sign(moved))
         observed[:, self._empty] = False
         return np.clip(values, -CLIP, CLIP, out=values), observed
 
-    def _locate(self, frame: pd.DataFrame) -> _Layout:
-        columns = frame.columns.tolist()
-        if self._layout is not None and self._layout.columns == columns:
-            return self._layout
-        names, wanted = unique_names(columns), self.signals.names
-        positions, remarks = _positions(wanted, names), []
-        if (positions < 0).all() and names == [str(at) for at in range(len(wanted))]:
-            positions = np.arange(len(wanted))
-            remarks.append("The columns have no names, so they are taken in the order of training.")
-        missing = self._named((positions < 0) & ~self._empty)
-        if missing and (self._config.missing == "error" or (positions < 0).all()):
-            raise DataError(
-                f"Signals that the model needs are missing: {listing(missing, 20)}. The columns "
-                f"are {listing(names)}. Add them, or set data.missing=gap to score without some."
-            )
-        if missing:
-            remarks.append(f"Signals that are missing count as gaps: {listing(missing)}.")
-        known = set_aside(names, self._config).union(names[at] for at in positions if at >= 0)
-        known.update(names[at] for at, dtype in enumerate(frame.dtypes) if dtype.kind == "M")
-        if extra := [name for name in names if name not in known and not is_time_name(name)]:
-            remarks.append(f"Columns that the model does not know are ignored: {listing(extra)}.")
-        self._layout = _Layout(columns, positions, remarks)
-        return self._layout
-
-    def _remarks(self, raw: Array, layout: _Layout, odd: dict[str, str]) -> list[tuple[str, str]]:
-        """What is worth saying about these rows, each under a key so that a run says it once."""
-        remarks = [(remark, remark) for remark in layout.remarks]
-        for name, cell in odd.items():
-            if name in self._encoder.states:
-                remarks.append(
-                    (name, f"{name!r} is in the state {cell[:40]!r}, never seen in training.")
-                )
-            elif not self._empty[self.signals.names.index(name)]:
-                remarks.append(
-                    (
-                        name,
-                        f"Cells such as {cell[:40]!r} in {name!r} are not numbers and count as gaps.",
-                    )
-                )
-        if np.isinf(raw).any():
-            message = _INFINITE.format(listing(self._named(np.isinf(raw).any(axis=0))))
-            remarks.append((message, message))
-        if len(raw) >= _ROWS_TO_JUDGE:
-            tail = raw[-max(_ROWS_TO_JUDGE, len(raw) // 4) :]
-            silent = ~np.isfinite(tail).any(axis=0) & ~self._empty & (layout.positions >= 0)
-            stuck = (tail == tail[-1]).all(axis=0) & self._lively
-            for mask, fault in ((silent, "give no values"), (stuck, "are stuck at one value")):
-                if mask.any():
-                    message = f"Sensors that {fault} up to the end of the data may be dead: {listing(self._named(mask))}."
-                    remarks.append((message, message))
-        return remarks
-
-    def _note_infinite(self, mask: Array) -> None:
-        if mask.any():
-            note(_INFINITE.format(listing(self._named(mask))))
-
-    def _named(self, mask: Array) -> list[str]:
-        return [self.signals.names[at] for at in np.flatnonzero(mask)]
-
-
-_INFINITE = "Infinite values count as gaps: {}."
-
-
-def _positions(wanted: Sequence[str], names: Sequence[str]) -> Array:
-    return np.array([-1 if at is None else at for at in match(wanted, names)], dtype=int)
+    def _locate(self, frame: pd.DataFrame) -> matching.Placement:
+        placement = self._placement
+        if placement is None or placement.columns != frame.columns.tolist():
+            placement = self._placement = matching.place(self.signals, frame, self._config)
+        return placement
 
 
 def _hold(values: Array, observed: Array, before: Array) -> None:
@@ -261,7 +199,7 @@ def _measure(
     frames: Sequence[pd.DataFrame], names: Sequence[str], encoder: Encoder, config: DataConfig
 ) -> dict[str, tuple[Scaling, bool]]:
     """For each column that is a signal, its scaling and whether it changes on most rows."""
-    places = np.array([_positions(names, frame.columns.tolist()) for frame in frames])
+    places = np.array([matching.positions_of(names, frame.columns.tolist()) for frame in frames])
     columns = {
         name: [frame.iloc[:, at] for frame, at in zip(frames, place, strict=True) if at >= 0]
         for name, place in zip(names, places.T, strict=True)
@@ -272,12 +210,13 @@ def _measure(
     found, impostors = {}, {}
     for name, parts in columns.items():
         values = np.concatenate([encoder.column(name, part, {}) for part in parts])
-        if not config.signals and (role := roles.impostor(name, values, name in encoder.states)):
+        if not config.signals and (role := roles.impostor(name, values, encoder.states.get(name))):
             impostors[name] = role
             continue
         scaling = measure(values)
         if name in encoder.states and scaling.kind == "continuous":
             scaling = scaling._replace(kind="state")
+        values = values[np.isfinite(values)]
         repeats = np.count_nonzero(values[1:] == values[:-1])
         found[name] = scaling, scaling.kind == "continuous" and repeats < 0.1 * len(values)
     roles.note_impostors(impostors)

@@ -1,7 +1,7 @@
 """Which columns of the training data are signals."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,12 @@ from cgad.notes import inform, listing, note
 from cgad.series import Array
 
 _LABEL = re.compile(
-    r"(is|has)?(label|anomaly|anomalous|attack|outlier|changepoint|fault|faulty|failure)"
-    r"(s|flag|label|lable|number|type)?|attflag|normalattack|groundtruth|class|target|ytrue"
+    r".*(label|anomal|attack|outlier|groundtruth|changepoint).*|attflag|class|ytrue"
+    r"|(is|has)?(fault|faulty|failure)(s|flag|id|number|type)?"
 )
+_PERHAPS_LABEL = {"y", "gt", "flag", "target"}
+_LABEL_WORDS = {"attack", "anomaly", "anomalous", "abnormal"}
+MAX_STATES = 1000
 _OVERRULE = "List the signals in data.signals to overrule this."
 
 
@@ -50,28 +53,25 @@ def candidates(frames: Sequence[pd.DataFrame], config: DataConfig) -> list[str]:
     return [name for name in names if name not in others]
 
 
-def impostor(name: str, values: Array, is_text: bool) -> str | None:
+def impostor(name: str, values: Array, states: Collection[str] | None) -> str | None:
     """What a column is if it is no signal, judged by its name and its training values."""
-    key = words(name)
     head = values[:100_000]
-    if _LABEL.fullmatch(key) or key.startswith("attacklab"):
-        seen = np.unique(head[np.isfinite(head)])
-        if (
-            len(seen) <= 32
-            and (seen == np.round(seen)).all()
-            and (key != "target" or len(seen) < 3)
-        ):
-            return "a label"
-    if is_text:
-        given = head[~np.isnan(head)]
-        return "free text" if len(np.unique(given)) > max(20, len(given) / 2) else None
+    seen = np.unique(head[np.isfinite(head)])
+    classes = len(seen) <= 32 and (seen == np.round(seen)).all()
+    if (classes and _LABEL.fullmatch(words(name))) or _LABEL_WORDS.intersection(states or ()):
+        return "a label"
+    if words(name) in _PERHAPS_LABEL and set(seen[:3]) <= {0, 1}:
+        note(f"{name!r} is taken for a signal. If it is a label, set data.label.")
+    if states is not None:
+        most = min(max(20, np.isfinite(values).sum() / 2), MAX_STATES)
+        return "free text" if len(states) > most else None
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.diff(head)
         steps = steps[np.isfinite(steps)]
         if len(steps) < 10 or not (usual := np.median(steps)):
             return None
         even = np.abs(steps - usual) <= 1e-6 * abs(usual)
-    ramp = even.mean() >= 0.95 and len(np.unique(head)) > 10
+    ramp = even.mean() >= 0.95 and len(seen) > 10
     numbering = is_counter_name(name) and (steps * np.sign(usual) > 0).mean() >= 0.9
     return "a row counter" if ramp or numbering else None
 

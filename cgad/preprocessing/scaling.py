@@ -9,6 +9,7 @@ from cgad.series import Array, Kind
 _ROUNDING = 1e-14
 """Values closer than this, relative to their size, differ only by floating-point rounding."""
 
+_HUGE = 1e300
 _FENCE = 5.000001
 """In spans of the bulk. Not a whole number, so that no quantised value sits on the fence."""
 
@@ -26,7 +27,7 @@ def measure(values: Array) -> Scaling:
     Centre and scale are the mean and standard deviation without the wild rows: those far outside
     the bulk, which is all but the 1% (at least five rows) at either end.
     """
-    ranked = np.sort(values[np.isfinite(values)])
+    ranked = np.sort(np.clip(values[np.isfinite(values)], -_HUGE, _HUGE))
     if not len(ranked):
         return Scaling("empty", 0.0, 1.0, 0.0)
     middle = float(ranked[len(ranked) // 2])

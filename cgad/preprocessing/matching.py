@@ -1,0 +1,86 @@
+"""Finding the model's signals in new data, and remarking on what is amiss with them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cgad.config.data import DataConfig
+from cgad.errors import DataError
+from cgad.io import cells
+from cgad.io.clock import is_time_name
+from cgad.io.names import match, set_aside, unique_names
+from cgad.notes import listing
+from cgad.series import Array, Signals
+
+_ROWS_TO_JUDGE = 30
+
+
+class Placement(NamedTuple):
+    """Where the signals are in tables that have these columns."""
+
+    columns: list[object]
+    positions: Array
+    """[signals], -1 where a signal is missing."""
+    remarks: list[str]
+
+
+def positions_of(wanted: Sequence[str], names: Sequence[str]) -> Array:
+    return np.array([-1 if at is None else at for at in match(wanted, names)], dtype=int)
+
+
+def place(signals: Signals, frame: pd.DataFrame, config: DataConfig) -> Placement:
+    names = unique_names(frame.columns)
+    positions, remarks = positions_of(signals.names, names), []
+    if (positions < 0).all() and names == [str(at) for at in range(len(signals))]:
+        positions = np.arange(len(signals))
+        remarks.append("The columns have no names, so they are taken in the order of training.")
+    missing = (positions < 0) & ~signals.of_kind("empty")
+    if (positions < 0).all():
+        raise DataError(
+            f"All the model's signals are missing: {_named(signals, missing)}. The columns are "
+            f"{listing(names)}. Give data with the same column names as in training."
+        )
+    if missing.any() and config.missing == "error":
+        raise DataError(
+            f"Signals that the model needs are missing: {_named(signals, missing)}. "
+            "Add them, or set data.missing=gap to score without them."
+        )
+    if missing.any():
+        remarks.append(f"Signals that are missing count as gaps: {_named(signals, missing)}.")
+    known = set_aside(names, config).union(names[at] for at in positions if at >= 0)
+    known.update(names[at] for at, dtype in enumerate(frame.dtypes) if dtype.kind == "M")
+    if extra := [name for name in names if name not in known and not is_time_name(name)]:
+        remarks.append(f"Columns that the model does not know are ignored: {listing(extra)}.")
+    return Placement(frame.columns.tolist(), positions, remarks)
+
+
+def on_cells(odd: Mapping[str, str], states: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """A remark on each signal with a cell that training cannot account for, under a key."""
+    for name, cell in odd.items():
+        if name in states and cells.state(cell) is not None:
+            yield f"state {name}", f"{name!r} is in a state never seen in training: {cell[:40]!r}."
+        else:
+            yield f"gap {name}", f"Cells such as {cell[:40]!r} in {name!r} count as gaps."
+
+
+def on_infinities(signals: Signals, infinite: Array) -> Iterator[str]:
+    if infinite.any():
+        yield f"Infinite values count as gaps: {_named(signals, infinite)}."
+
+
+def on_dead_sensors(signals: Signals, raw: Array, present: Array, lively: Array) -> Iterator[str]:
+    """Remarks on signals that are silent, or are stuck though ``lively`` in training."""
+    if len(raw) < _ROWS_TO_JUDGE:
+        return
+    tail = raw[-max(_ROWS_TO_JUDGE, len(raw) // 4) :]
+    silent = ~np.isfinite(tail).any(axis=0) & present & ~signals.of_kind("empty")
+    stuck = (tail == tail[-1]).all(axis=0) & lively & ~silent
+    for mask, fault in ((silent, "give no value"), (stuck, "are stuck at one value")):
+        if mask.any():
+            yield f"Sensors that {fault} for a long stretch may be dead: {_named(signals, mask)}."
+
+
+def _named(signals: Signals, mask: Array) -> str:
+    return listing((signals.names[at] for at in np.flatnonzero(mask)), most=20)
