@@ -7,9 +7,12 @@ import pandas as pd
 
 from cgad import notes
 from cgad.detector import Detector
+from cgad.errors import DataError
 from cgad.io import LineParser
 from cgad.records import event_record, plain
 from cgad.results import Event
+
+MAX_LINE_BYTES = 4_000_000
 
 Record = dict[str, Any]
 
@@ -18,7 +21,7 @@ class Monitor:
     """Scores one line at a time. With a state file, it goes on where an earlier one stopped."""
 
     def __init__(self, detector: Detector, state: Path | None = None) -> None:
-        self.scored = 0
+        self._lines = self._scored = self._skipped = 0
         self._path = state
         self._notes: list[str] = []
         self._stream = detector.stream(state if state and state.exists() else None)
@@ -30,19 +33,28 @@ class Monitor:
         self._ongoing: list[Event] = self._stream._events.ongoing()
 
     def feed(self, line: bytes) -> list[Record]:
-        """The records of one line: its row, then any event that opens or closes there.
-
-        Raises ``DataError`` for a bad line, and can go on with the next.
-        """
-        position = self._stream._events.position
+        """The records of one line: its row, then any event that opens or closes there."""
+        self._lines += 1
         del self._notes[:-100]
         with notes.collect(self._notes):
-            frame = self._parser.parse(line)
-            if frame is None or self._is_replayed(frame.index):
+            frame = None
+            try:
+                if len(line) > MAX_LINE_BYTES:
+                    raise DataError(f"It is over {MAX_LINE_BYTES:,} bytes long.")
+                frame = self._parser.parse(line)
+                return [] if frame is None or self._is_replayed(frame.index) else self._score(frame)
+            except DataError as error:
+                if frame is not None and not self._scored:
+                    raise  # The line is sound, so the columns do not suit the model.
+                self._skipped += 1
+                notes.note(f"Skipped line {self._lines}: {error}")
                 return []
-            timed = isinstance(frame.index, pd.DatetimeIndex)
-            result = self._stream.update(frame if timed else frame.set_axis([position]))
-        self.scored += 1
+
+    def _score(self, frame: pd.DataFrame) -> list[Record]:
+        position = self._stream._events.position
+        timed = isinstance(frame.index, pd.DatetimeIndex)
+        result = self._stream.update(frame if timed else frame.set_axis([position]))
+        self._scored += 1
         row: Record = {"type": "row", "row": position}
         if timed:
             row["time"] = self._memory["time"] = plain(frame.index[0])
@@ -73,5 +85,7 @@ class Monitor:
 
     def finish(self) -> list[Record]:
         """The input has ended. An open event is closed, unless a state file carries it on."""
+        if self._skipped and not self._scored:
+            raise DataError("No line could be scored. The warnings above say why.")
         ongoing = [] if self._path else self._ongoing
         return [{"type": "event_close", **event_record(event)} for event in ongoing]

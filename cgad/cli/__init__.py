@@ -59,8 +59,6 @@ def build_app(only: str | None = None) -> typer.Typer:
     if only is None:
         app.callback()(_root)
     for name in COMMANDS if only is None else [only]:
-        if find_spec(f"cgad.cli.{name}") is None:
-            continue
         module = import_module(f"cgad.cli.{name}")
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name)
@@ -77,7 +75,3 @@ def main(only: str | None = None, args: list[str] | None = None) -> None:
     except CgadError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
-    except BrokenPipeError:
-        # Python flushes standard output once more as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(0)

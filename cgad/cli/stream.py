@@ -12,11 +12,8 @@ from typing import Annotated, Any
 import typer
 
 from cgad.cli.common import ModelPath, ReadSettings, open_model
-from cgad.errors import DataError
-from cgad.notes import note
 
 READ_BYTES = 8192
-MAX_LINE_BYTES = 4_000_000
 
 
 class _Stopped(Exception):
@@ -48,20 +45,17 @@ class _Input:
             return b""
         return chunk
 
-    def __iter__(self) -> Iterator[list[bytes | None]]:
-        """None stands for a line that is too long to keep."""
-        partial, too_long = b"", False
+    def batches(self, longest: int) -> Iterator[list[bytes]]:
+        """Of a line over ``longest`` bytes, little more than that many are kept."""
+        partial = b""
         while chunk := self._read():
-            *whole, partial = (partial + chunk).split(b"\n")
-            lines: list[bytes | None] = [*whole]
-            if lines and too_long:
-                lines[0], too_long = None, False
-            if len(partial) > MAX_LINE_BYTES:
-                partial, too_long = b"", True
-            if lines:
-                yield lines
-        if not self.stopped and (partial or too_long):
-            yield [None if too_long else partial]
+            first, *rest = chunk.split(b"\n")
+            partial += first if len(partial) <= longest else b""
+            if rest:
+                yield [partial, *rest[:-1]]
+                partial = rest[-1]
+        if partial and not self.stopped:
+            yield [partial]
 
 
 def command(
@@ -78,30 +72,23 @@ def command(
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, source.stop)
 
-    from cgad.monitor import Monitor
+    from cgad.monitor import MAX_LINE_BYTES, Monitor
 
     monitor = Monitor(open_model(model, settings), state)
     monitor.save()
-    count = skipped = 0
-    for lines in source:
-        records = []
-        for line in lines:
-            count += 1
-            try:
-                if line is None:
-                    raise DataError(f"It is over {MAX_LINE_BYTES:,} bytes long.")
-                records += monitor.feed(line)
-            except DataError as error:
-                skipped += 1
-                note(f"Skipped line {count}: {error}")
+    for lines in source.batches(MAX_LINE_BYTES):
+        records = [record for line in lines for record in monitor.feed(line)]
         # Saved first, so that a row that has been answered is never answered again.
         monitor.save()
         _write(records)
     _write(monitor.finish())
-    if skipped and not monitor.scored:
-        raise DataError("No line could be scored. The warnings above say why.")
 
 
 def _write(records: list[dict[str, Any]]) -> None:
-    sys.stdout.write("".join(json.dumps(record) + "\n" for record in records))
-    sys.stdout.flush()
+    try:
+        sys.stdout.write("".join(json.dumps(record) + "\n" for record in records))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has gone. Python flushes standard output once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit from None

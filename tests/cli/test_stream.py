@@ -90,8 +90,9 @@ def test_it_answers_at_once_and_ends_cleanly(monitor, ending):
     assert b"Traceback" not in process.stderr.read()
 
 
-def test_input_with_no_good_line_is_an_error(monitor):
+@pytest.mark.parametrize("header", [b"a,b\n", b"flow,fan\n"])
+def test_columns_that_do_not_suit_the_model_are_an_error(monitor, header):
     process = monitor()
-    records, err = finish(process, [b"a,b\n", b"1,2\n"])
+    records, err = finish(process, [header, b"1,2\n"])
     assert (process.returncode, records) == (2, [])
     assert "feed" in err
