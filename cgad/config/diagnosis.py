@@ -24,7 +24,7 @@ class BrokenLinksConfig(Section):
 
 
 Ingredient = Literal[
-    "levels", "residuals", "windows", "stuck", "context", "sensors", "order", "inheritance"
+    "levels", "residuals", "steps", "stuck", "windows", "context", "sensors", "order", "inheritance"
 ]
 
 

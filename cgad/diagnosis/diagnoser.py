@@ -124,13 +124,20 @@ class Diagnoser:
         strengths = _rounded(strengths)
         keys = [-_rounded(key) for key in reversed(ties)]
         order = np.lexsort((self._alphabet, *keys, -strengths))
-        return pd.Series(strengths[order], self.names[order], name="strength")
+        return pd.Series(strengths[order], self.names.take(order), name="strength")
 
     def _table(self, changes: Changes, listed: Array) -> pd.DataFrame:
+        if not listed.any():
+            return self._no_links.copy()
         order = np.flatnonzero(listed)
         order = order[np.argsort(-changes.strengths[order], kind="stable")]
         sources, targets, lags, strengths = (column[order] for column in changes[:4])
         columns = self.names[sources], self.names[targets], lags, strengths
+        return pd.DataFrame(dict(zip(LINK_COLUMNS, columns, strict=True)))
+
+    @cached_property
+    def _no_links(self) -> pd.DataFrame:
+        columns = self.names[:0], self.names[:0], np.zeros(0, dtype=np.int64), np.zeros(0)
         return pd.DataFrame(dict(zip(LINK_COLUMNS, columns, strict=True)))
 
     @cached_property

@@ -13,6 +13,8 @@ BROKEN = 4.0
 FEWEST_ALARMS = 10
 MOST_ROWS = 512
 MOST_MEMORY = 0.95
+BEND = 0.05
+"""The share by which a sound link's slope may differ, per deviation of its source from normal."""
 
 
 class Changes(NamedTuple):
@@ -41,12 +43,13 @@ def coefficient_changes(mechanisms: Mechanisms, trace: Trace, start: int) -> Cha
     if len(rows) < FEWEST_ALARMS:
         rows = np.arange(start, len(trace))
     rows = rows[:: -(-len(rows) // MOST_ROWS)]
-    residuals, known = mechanisms.residuals(trace.values, trace.observed, np.arange(len(trace)))
-    seen = known[rows].T
+    residuals, known = mechanisms.residuals(trace.values, trace.observed, rows, rows)
+    seen = known.T
     count = seen.sum(axis=1)
     sources, lags, used = mechanisms.sources, mechanisms.lags, mechanisms.used
     x = trace.values[np.maximum(rows - lags[..., None], 0), sources[..., None]] * used[..., None]
-    x, y = _centred(x, seen[:, None]), _centred(residuals[rows].T, seen)
+    bend = (BEND * mechanisms.weights) ** 2 * (x**2).mean(axis=2)
+    x, y = _centred(x, seen[:, None]), _centred(residuals.T, seen)
 
     gram = x @ x.transpose(0, 2, 1)
     ridge = RIDGE * (1 + np.einsum("spp->sp", gram))
@@ -59,7 +62,7 @@ def coefficient_changes(mechanisms: Mechanisms, trace: Trace, start: int) -> Cha
     # Rows that resemble their neighbours count as fewer.
     memory = np.clip((left[:, 1:] * left[:, :-1]).sum(axis=1) / (squares + 1e-12), 0, MOST_MEMORY)
     variance *= (1 + memory) / (1 - memory)
-    error = np.sqrt(variance[:, None] * np.einsum("spp->sp", inverse))
+    error = np.sqrt(variance[:, None] * np.einsum("spp->sp", inverse) + bend)
     strengths = (np.abs(change) / error * (spare > 0)[:, None])[used] / BROKEN
     return Changes(sources[used], np.nonzero(used)[0], lags[used], strengths, strengths > 1)
 

@@ -11,6 +11,7 @@ from cgad.series import Array, Runs, Tree
 
 MOST_PARENTS = 16
 """Of more parents than this, those most correlated with their child are kept."""
+BLOCK_CELLS = 200_000
 RIDGE = 1e-4
 LEAST_NOISE = 0.02
 """No signal is trusted beyond this share of its deviation in training."""
@@ -59,39 +60,49 @@ class Mechanisms:
     def dump(self) -> Tree:
         return asdict(self)
 
-    def residuals(self, values: Array, observed: Array, age: Array) -> tuple[Array, Array]:
+    def residuals(
+        self, values: Array, observed: Array, rows: Array, age: Array
+    ) -> tuple[Array, Array]:
         """[rows, signals], what the parents leave unexplained; and a mask of where that is known.
 
         It is unknown, and 0, in a gap of the signal or of a parent that matters to it, and while
-        a run is younger than a lag. ``age`` counts each row's earlier rows in its run.
+        a run is younger than a lag. ``age`` counts each listed row's earlier rows in its run.
         """
-        rows = np.arange(len(values))[:, None]
-        residuals, doubt = values - self.offset, np.zeros(values.shape)
-        gaps = None if observed.all() else ~observed
-        for sources, lags, weights in zip(self.sources.T, self.lags.T, self.weights.T, strict=True):
-            cells = np.maximum(rows - lags, 0) * values.shape[1] + sources
-            residuals -= weights * values.take(cells)
+        residuals, known = values[rows] - self.offset, observed[rows]
+        values = np.ascontiguousarray(values)  # Or each ``take`` would copy it.
+        gaps = None if observed.all() else np.ascontiguousarray(~observed)
+        block = max(1, BLOCK_CELLS // self.weights.size)
+        for part in (slice(at, at + block) for at in range(0, len(rows), block)):
+            earlier = np.maximum(rows[part, None, None] - self.lags, 0)
+            cells = earlier * values.shape[1] + self.sources
+            residuals[part] -= np.einsum("rsp,sp->rs", values.take(cells), self.weights)
             if gaps is not None:
-                doubt += np.abs(weights) * gaps.take(cells)
-        known = observed & (age[:, None] >= self.lags.max(axis=1)) & (doubt <= self.noise)
+                doubt = np.einsum("rsp,sp->rs", gaps.take(cells), np.abs(self.weights))
+                known[part] &= doubt <= self.noise
+        known &= age[:, None] >= self.lags.max(axis=1)
         return residuals * known, known
 
-    def misreadings(self, residuals: Array, noise: Array) -> Array:
-        """[rows, signals], the z-score of a lasting error in each signal's reading.
+    def misreadings(self, z: Array, noise: Array, weight: Array) -> tuple[Array, Array]:
+        """Test every signal for a lasting error in its reading.
 
         A wrong reading shows in the signal's own residual, less what its own past explains away,
-        and against the link's weight in the residual of each child. This is the least-squares
-        estimate from all of them.
+        and against the link's weight in the residual of each child. ``z`` holds the residuals
+        over their ``noise``, and ``weight`` says how much each row counts.
+
+        Returns the [rows, signals] z-scores of the least-squares errors, and per signal how much
+        more of the mean square they explain than a fault in any one of those mechanisms would.
         """
         children, sources, lags, weights, memory = self._pairs
-        rows, width = residuals.shape
-        pulls = np.vstack([residuals / noise**2, np.zeros(width)]).T
+        rows, width = z.shape
         later = np.minimum(np.arange(rows) + lags[:, None], rows)
-        errors = np.zeros((width, rows))
-        np.subtract.at(errors, sources, weights[:, None] * pulls[children[:, None], later])
-        precision = np.bincount(sources, (weights / noise[children]) ** 2, width)
-        own = np.maximum(1 - memory, RIDGE)
-        return (errors.T + own * pulls.T[:-1]) / np.sqrt(precision + (own / noise) ** 2)
+        answers = np.vstack([z, np.zeros(width)]).T[children[:, None], later]
+        own, slopes = np.maximum(1 - memory, RIDGE) / noise, -weights / noise[children]
+        errors = (own * z).T.copy()
+        np.add.at(errors, sources, slopes[:, None] * answers)
+        errors = errors.T / np.sqrt(own**2 + np.bincount(sources, slopes**2, width))
+        rival = weight @ z**2
+        np.maximum.at(rival, sources, answers**2 @ weight)
+        return errors, weight @ errors**2 - rival
 
     @cached_property
     def _pairs(self) -> tuple[Array, Array, Array, Array, Array]:

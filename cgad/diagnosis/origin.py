@@ -6,7 +6,7 @@ import numpy as np
 
 from cgad.config.diagnosis import OriginConfig
 from cgad.diagnosis.mechanisms import Mechanisms
-from cgad.diagnosis.yardstick import SPANS, Yardstick, window_means
+from cgad.diagnosis.yardstick import HORIZON, SPANS, Yardstick, window_means
 from cgad.evidence import Trace
 from cgad.series import Array
 
@@ -20,6 +20,10 @@ LATE = 0.5
 """The share of its blame that is forgiven to what comes after the worst has happened."""
 RUN_UP = 64
 """How many rows before the trouble shows clearly are searched for its beginning."""
+ADVANTAGE = 1.0
+"""The mean square of z-scores by which a failed sensor must beat any one broken mechanism."""
+SHARE = 0.9
+"""A failed sensor must explain this share of the strongest residual, or it is a side issue."""
 FEWEST_QUIET = 16
 """The fewest rows of context that can tell what was usual just before."""
 MAD_TO_DEVIATION = 1.4826
@@ -47,13 +51,11 @@ class Origin:
 
         drives = self.drives
         readable = trace.observed[start:][rows] & suspects
-        if self._uses("sensors"):
-            errors = self.mechanisms.misreadings(residuals, noise) * readable
-            failed = _failed_sensor(errors, residuals / noise * suspects, unexplained)
-            if failed is not None:
-                spoilt = (unexplained * drives[failed]).max(axis=1)
-                z[:, failed] = np.max([z[:, failed], np.abs(errors[:, failed]), spoilt], axis=0)
-                drives = drives & (np.arange(len(drives)) != failed)
+        if failed := self._failed_sensor(residuals / noise, noise, unexplained, readable):
+            sensor, errors = failed
+            spoilt = (unexplained * drives[sensor]).max(axis=1)
+            z[:, sensor] = np.max([z[:, sensor], np.abs(errors), spoilt], axis=0)
+            drives = drives & (np.arange(len(drives)) != sensor)
 
         reached = np.maximum.accumulate(_disturbance(z), axis=0)
         growth = np.diff(reached, axis=0, prepend=0)
@@ -69,11 +71,14 @@ class Origin:
         quiet = self._quiet(trace, start)
         z = self._stuck(trace, start, quiet)
         if start >= FEWEST_QUIET and self._uses("context"):
-            moves = values - np.median(trace.values[:start], axis=0)
+            moves = values - _median(trace.values[:start])
             z = np.maximum(z, np.abs(moves) / self.yardstick.change)
         if not len(quiet):
             z = np.maximum(z, np.abs(values) / self.yardstick.spreads[0, 0])
-        return (z * observed).max(axis=0)
+        # The largest of many rows is large by chance. Allow for that, and keep the order.
+        chance = 2 * np.log(len(values))
+        excess = np.logaddexp(0, (z * observed).max(axis=0) ** 2 - chance)
+        return np.sqrt(np.maximum(excess - np.logaddexp(0, -chance), 0))
 
     def _uses(self, ingredient: str) -> bool:
         return ingredient not in self.config.without
@@ -95,38 +100,51 @@ class Origin:
         The first three are [rows, signals]. What the context showed already is discounted.
         """
         values, observed = trace.values, trace.observed
-        residuals, _ = self.mechanisms.residuals(values, observed, np.arange(len(trace)))
-        views = np.stack([values * observed, residuals], axis=1)
+        rows = np.arange(len(trace))
+        residuals, _ = self.mechanisms.residuals(values, observed, rows, rows)
+        views = np.stack([values * observed, residuals, np.zeros(values.shape)], axis=1)
         spans = SPANS if self._uses("windows") else SPANS[:1]
         spreads = self.yardstick.spreads[: len(spans)]
         if len(quiet := self._quiet(trace, start)):
-            shifted = views - np.median(views[quiet], axis=0)
+            shifted = views - _median(views[quiet])
             views = np.where(np.abs(shifted) < np.abs(views), shifted, views)
+            near = slice(start + 2 * HORIZON)  # Later, a signal may have wandered off by itself.
+            views[near, 2] = shifted[near, 0] * observed[near]
             recent = [np.abs(window_means(views[quiet], span)) for span in spans]
-            spreads = np.maximum(spreads, MAD_TO_DEVIATION * np.median(recent, axis=1))
+            spreads = np.maximum(spreads, MAD_TO_DEVIATION * _median(np.stack(recent, axis=1)))
         views = views[start:]
         z = np.zeros(views.shape)
         for span, spread in zip(spans, spreads, strict=True):
             np.maximum(z, np.abs(window_means(views, span)) / spread, out=z)
-        level, unexplained = z[:, 0] * self._uses("levels"), z[:, 1] * self._uses("residuals")
-        highest = np.max([level, unexplained, self._stuck(trace, start, quiet)], axis=0)
-        return highest, unexplained, views[:, 1] * self._uses("residuals"), spreads[0, 1]
+        z *= np.array([[self._uses(view)] for view in ("levels", "residuals", "steps")])
+        highest = np.maximum(z.max(axis=1), self._stuck(trace, start, quiet))
+        return highest, z[:, 1], views[:, 1] * self._uses("residuals"), spreads[0, 1]
+
+    def _failed_sensor(
+        self, residuals: Array, noise: Array, unexplained: Array, readable: Array
+    ) -> tuple[int, Array] | None:
+        """The signal whose misreading best explains the abnormal rows, and its error's z-scores."""
+        if not self._uses("sensors"):
+            return None
+        weight = _disturbance(unexplained.max(axis=1)) ** 2
+        weight /= max(weight.sum(), TINY)
+        errors, advantage = self.mechanisms.misreadings(residuals, noise, weight)
+        errors = errors * readable
+        explained = weight @ errors**2 * (advantage > ADVANTAGE)
+        sensor = int(explained.argmax())
+        strongest = (weight @ (residuals * readable) ** 2).max()
+        return (sensor, errors[:, sensor]) if explained[sensor] > SHARE * strongest else None
+
+
+def _median(values: Array) -> Array:
+    """Over a few rows, on which sorting is several times quicker than ``np.median``."""
+    ranked = np.sort(values, axis=0)
+    return (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
 
 
 def _disturbance(z: Array) -> Array:
     """About 0 below ``NOTABLE`` and the logarithm above: only a rough size can be trusted."""
     return np.log1p((np.minimum(z, 1e50) / NOTABLE) ** 4) / 4
-
-
-def _failed_sensor(errors: Array, residuals: Array, unexplained: Array) -> int | None:
-    """The signal whose misreading explains more of the abnormal rows than any one mechanism's.
-
-    The arguments are z-scores, [rows, signals], so the sums compared are twice log-likelihoods.
-    """
-    weight = _disturbance(unexplained.max(axis=1)) ** 2
-    weight /= max(weight.sum(), TINY)
-    gain = weight @ errors**2
-    return int(gain.argmax()) if gain.max() > (weight @ residuals**2).max() + 1 else None
 
 
 def _inherited(reached: Array, growth: Array, drives: Array) -> Array:

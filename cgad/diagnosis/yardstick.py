@@ -26,9 +26,10 @@ class Yardstick:
     """The spreads of the signals in training, in prepared units."""
 
     spreads: Array
-    """[spans, 2, signals], of the window means of each signal's level and of its residual."""
+    """[spans, 3, signals], of the window means of three views: each signal's level, its
+    residual, and its step from the level that it had about ``HORIZON`` rows before."""
     change: Array
-    """[signals], of the change over ``HORIZON`` rows."""
+    """[signals], the root mean square of the change over ``HORIZON`` rows."""
     stillness: Array
     """[signals], the most rows that a continuous signal kept one value for; 0 for other kinds."""
 
@@ -37,13 +38,15 @@ class Yardstick:
         """The spreads come from ``sample``, and the stillness from all of ``data``."""
         values, observed, age = sample.values, sample.observed, sample.age()
         floor = LEAST_NOISE * np.maximum(data.signals.resolution, 1)
-        residuals, known = mechanisms.residuals(values, observed, age)
-        views, seen = np.hstack([values * observed, residuals]), np.hstack([observed, known])
+        residuals, known = mechanisms.residuals(values, observed, np.arange(len(age)), age)
+        steps = values - np.roll(window_means(values, SPANS[-1]), HORIZON, axis=0)
+        seen = np.hstack([observed, known, observed & (age >= HORIZON + SPANS[-1])[:, None]])
+        views = np.hstack([values, residuals, steps]) * seen
         spreads = [np.ones(views.shape[1])]
         for span in SPANS:
             whole = seen & (age >= span - 1)[:, None]
             spreads.append(_spread(window_means(views, span), whole, span, spreads[-1]))
-        stacked = np.maximum(np.reshape(spreads[1:], (len(SPANS), 2, -1)), floor)
+        stacked = np.maximum(np.reshape(spreads[1:], (len(SPANS), 3, -1)), floor)
         stacked[..., data.signals.of_kind("empty")] = 1
         paired = observed & np.roll(observed, HORIZON, axis=0) & (age >= HORIZON)[:, None]
         changes = _sorted_sizes(values - np.roll(values, HORIZON, axis=0), paired)

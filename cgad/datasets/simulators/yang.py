@@ -12,6 +12,7 @@ import pandas as pd
 from pydantic import Field
 
 from cgad.datasets.simulators import Fault, Simulation, label_rows
+from cgad.errors import ConfigError
 from cgad.graph import Graph, Link
 from cgad.series import Array
 
@@ -24,6 +25,7 @@ MEMORY = (0.3, 0.95)
 STRETCH = (2.0, 4.0)
 DURATION = (5, 20)
 ANOMALOUS_SHARE = 0.1
+MOST_CELLS = 100_000_000
 
 
 def simulate(
@@ -40,6 +42,8 @@ def simulate(
     ``noisy_share`` of the training rows, the first, get normal noise as large as each signal's
     own deviation. Nothing else changes with it.
     """
+    if rows * signals > MOST_CELLS:
+        raise ConfigError(f"That would be over {MOST_CELLS:,} values. Lower rows or signals.")
     random = np.random.default_rng(seed)
     names = [f"x{at}" for at in range(signals)]
     linked = np.triu(random.random((signals, signals)) < edge_probability, 1)

@@ -1,0 +1,185 @@
+"""Planted faults, through the public interface."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cgad
+from cgad.datasets import DATASETS
+from cgad.datasets.simulators import simulate
+
+ORIGIN = {"diagnosis.kind": "origin"}
+START, END = 200, 240
+CHAIN = pd.DataFrame(
+    [("source", "middle", 1), ("middle", "end", 1)], columns=["source", "target", "lag"]
+)
+
+
+def chain(seed, rows=300, push=0.0):
+    """source -> middle -> end, each link precise and a row late, and a bystander.
+
+    ``push`` is an intervention on the source.
+    """
+    values = np.random.default_rng(seed).normal(size=(rows, 4)) * [1, 0.1, 0.05, 1]
+    values[START:END, 0] += push
+    values[1:, 1] += values[:-1, 0]
+    values[1:, 2] += values[:-1, 1]
+    return pd.DataFrame(values, columns=["source", "middle", "end", "bystander"])
+
+
+def shifted(frame, signal, by, start=START, end=END):
+    frame.loc[start : end - 1, signal] += by
+    return frame
+
+
+def trained(normal, graph=None, without=(), **settings):
+    config = ORIGIN | {"diagnosis.without": without} | settings
+    return cgad.Detector("fast", config, graph).fit(normal)
+
+
+def first(detector, data, start=START, end=END, target=None):
+    causes = detector.explain(data, start, end, target).causes
+    assert causes.iloc[0] > causes.iloc[1]
+    return causes.index[0]
+
+
+@pytest.fixture(scope="module")
+def detector():
+    return trained(chain(0, 2000), CHAIN)
+
+
+@pytest.mark.parametrize("anomaly", ["measurement", "intervention", "effect"])
+def test_the_cause_is_first_in_nine_of_ten_simulated_faults(anomaly):
+    """The graph is given: where data cannot tell a same-row link's direction, nothing can tell
+    an intervention on one end from one on the other."""
+    hits = []
+    for seed, relation in enumerate(["linear", "nonlinear"] * 4, start=100):
+        simulation = simulate("yang", seed, relation=relation, anomaly=anomaly, rows=4000)
+        detector = trained(simulation.train, simulation.graph)
+        hits += [
+            first(detector, simulation.test, fault.start, fault.end) == fault.signal
+            for fault in simulation.faults
+        ]
+    assert np.mean(hits) >= 0.9
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_the_plant_s_faults_are_named_with_a_discovered_graph(seed):
+    simulation = simulate("plant", seed)
+    detector = trained(simulation.train)
+    for fault in simulation.faults:
+        why = detector.explain(simulation.test, fault.start, fault.end)
+        assert why.causes.index[0] == fault.signal, fault.kind
+        if fault.link:
+            assert tuple(why.links.iloc[0])[:3] == fault.link[:3]
+        elif fault.kind != "stuck sensor":
+            assert why.links.empty, fault.kind
+
+
+def test_a_failed_sensor_outranks_the_child_whose_residual_it_spoils(detector):
+    data = shifted(chain(1), "source", 2.5)
+    assert first(detector, data) == "source"
+    assert first(trained(chain(0, 2000), CHAIN, ["sensors"]), data) == "middle"
+
+
+def test_a_parent_is_not_blamed_for_its_child_s_own_fault(detector):
+    assert first(detector, shifted(chain(1), "end", 1.0)) == "end"
+
+
+def test_followers_are_affected_but_are_no_causes(detector):
+    why = detector.explain(chain(1, push=10), START, END)
+    assert why.causes["source"] > 5 * why.causes.drop("source").max()
+    assert set(why.affected.index[why.affected > 3]) == {"source", "middle", "end"}
+
+
+def test_without_links_the_signal_that_moved_first_is_the_cause():
+    data = shifted(shifted(chain(1), "source", 12), "bystander", 16, START + 5)
+    none = {"discovery.kind": "none"}
+    assert first(trained(chain(0, 2000), **none), data) == "source"
+    assert first(trained(chain(0, 2000), None, ["order"], **none), data) == "bystander"
+
+
+def test_five_rows_are_enough(detector):
+    rows = chain(1, push=8)[START - 1 : START + 4]
+    assert first(detector, rows, None, None) == "source"
+
+
+def test_a_short_fault_is_found_in_a_long_file(detector):
+    data = shifted(chain(1, 20_000), "middle", 2, 12_000, 12_005)
+    assert first(detector, data, None, None) == "middle"
+
+
+def test_a_stretch_may_begin_long_after_the_fault(detector):
+    why = detector.explain(shifted(chain(1), "middle", 8, 50, 300), START, END)
+    assert why.causes.index[0] == why.affected.index[0] == "middle"
+
+
+def test_gaps_and_a_dead_sensor_on_the_way_do_not_mislead(detector):
+    data = chain(1, push=8).assign(middle=np.nan)
+    data = data.mask(np.random.default_rng(0).random(data.shape) < 0.15)
+    assert set(detector.explain(data, START, END).causes.index[:2]) == {"source", "end"}
+    data = shifted(chain(1), "bystander", 6)
+    assert first(detector, data.mask(np.random.default_rng(0).random(data.shape) < 0.15)) == (
+        "bystander"
+    )
+
+
+def test_a_stuck_sensor_without_links_is_named(detector):
+    data = chain(1)
+    data.loc[START:END, "bystander"] = 0.1
+    why = detector.explain(data, START, END)
+    assert why.causes.index[0] == why.affected.index[0] == "bystander"
+
+
+def test_only_the_target_and_its_ancestors_can_be_causes(detector):
+    data = shifted(chain(1, push=8), "bystander", 1000)
+    assert first(detector, data) == "bystander"
+    why = detector.explain(data, START, END, "middle")
+    assert why.causes.index[:2].tolist() == ["source", "middle"]
+    assert (why.causes[["end", "bystander"]] == 0).all()
+    assert why.affected.index[0] == "bystander"
+
+
+def switches(rows):
+    """A valve that follows its command, now and then a row late, and flags that never move."""
+    command = np.arange(rows) // 25 % 2
+    valve = np.where(np.arange(rows) % 100 == 0, np.roll(command, 1), command)
+    return pd.DataFrame({"command": command, "valve": valve, "ok": 1, "pump": 1, "log": np.nan})
+
+
+def test_binary_constant_and_empty_signals():
+    graph = pd.DataFrame({"source": ["command", "ok"], "target": ["valve", "pump"], "lag": 0})
+    detector = trained(switches(4000), graph)
+    jammed, tripped = switches(300), switches(300)
+    jammed.loc[225:, "valve"] = 0
+    tripped.loc[250:, ["ok", "pump"]] = 0
+    assert first(detector, jammed, None, None) == "valve"
+    assert first(detector, tripped, None, None) == "ok"
+    why = detector.explain(tripped.assign(log=7.0), 299, 300, "log")
+    assert why.causes.index[0] == "log"
+    assert np.isfinite([why.causes, why.affected]).all()
+
+
+def test_neither_column_order_nor_units_nor_saving_matter(detector, tmp_path):
+    def recast(frame):
+        return (frame * [1e-9, 3.0, 1e12, 7.0]).iloc[:, ::-1]
+
+    data = shifted(chain(1, push=4), "end", 1)
+    trained(recast(chain(0, 2000)), CHAIN).save(tmp_path / "model")
+    ours = detector.explain(data, START, END)
+    theirs = cgad.Detector.load(tmp_path / "model").explain(recast(data), START, END)
+    pd.testing.assert_series_equal(ours.causes, theirs.causes)
+    pd.testing.assert_series_equal(ours.affected, theirs.affected)
+
+
+def test_a_huge_value_gives_finite_strengths(detector):
+    why = detector.explain(shifted(chain(1), "middle", 1e300), START, END)
+    assert why.causes.index[0] == "middle"
+    assert np.isfinite([why.causes, why.affected]).all()
+
+
+@pytest.mark.parametrize("start", [0, 160, 500])
+def test_the_cooling_water_valve_is_behind_the_plant_benchmark_s_fault_4(shared_data, start):
+    plant = DATASETS["tep"].load(shared_data, "tep")
+    why = trained(plant.train).explain(plant.tests[4].data, start)
+    assert "XMV10" in why.causes.index[:3]
