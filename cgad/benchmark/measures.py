@@ -13,7 +13,6 @@ from cgad.benchmark.figures import Figures
 from cgad.datasets import Entity
 from cgad.errors import ConfigError
 from cgad.evidence import Trace
-from cgad.io import load_table
 from cgad.pipeline import Pipeline
 from cgad.results import Explanation
 from cgad.series import Array
@@ -30,7 +29,7 @@ class Trial:
 
     @cached_property
     def traces(self) -> list[Trace]:
-        frames = (load_table(test.data, self.pipeline.config.data) for test in self.entity.tests)
+        frames = (self.pipeline.read(test.data) for test in self.entity.tests)
         return [Trace.join([t for *_, t in traces(self.pipeline, frame, {})]) for frame in frames]
 
     @cached_property

@@ -16,9 +16,11 @@ POLL_SECONDS = 5
 def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
     try:
         from distributed import Client
+        from distributed.comm import parse_address, registry
     except ImportError:
         raise CgadError("A cluster needs Dask. Install it: pip install 'cgad[dask]'.") from None
     try:
+        registry.get_backend(parse_address(address)[0])  # A client would hang on a bad scheme.
         client = Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise CgadError(

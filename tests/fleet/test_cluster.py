@@ -1,9 +1,11 @@
 import os
 import signal
+import socket
 
 import pandas as pd
 import pytest
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 
@@ -56,3 +58,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, pumps, r
     assert len(written) == 2 + 2 * len(new)
     for path in written:
         pd.testing.assert_frame_equal(*(pd.read_csv(tmp_path / name / path) for name in places))
+
+
+def test_a_scheduler_that_does_not_answer_is_named(run_cli, tmp_path):
+    with socket.socket() as ours, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        ours.bind(("127.0.0.1", 0))  # Held, but not listening.
+        for scheme in ("tcp", "tpc"):
+            address = f"{scheme}://127.0.0.1:{ours.getsockname()[1]}"
+            options = ("--dataset", "qiu", "--out", tmp_path, "--scheduler", address)
+            code, _, said = run_cli("benchmark", *options)
+            assert (code, f"Cannot reach a Dask scheduler at {address}" in said) == (2, True)
