@@ -31,6 +31,8 @@ a message. `python train.py` and `python evaluate.py` in a checkout are `cgad tr
 
 
 def _classes(field: FieldInfo) -> list[type[BaseModel]]:
+    if get_origin(field.annotation) is tuple:
+        return []
     options = get_args(field.annotation) or [field.annotation]
     return [each for each in options if isinstance(each, type) and issubclass(each, BaseModel)]
 

@@ -1,9 +1,7 @@
 """The commands, a module each. This package is the only place that prints or exits."""
 
-import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer

@@ -1,0 +1,59 @@
+"""Store a tiny model for each preset that has none yet: ``python -m tools.fixtures``.
+
+Existing folders are left alone: they stand for what users have stored.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import cgad
+from cgad.config import presets
+
+FIXTURES = Path(__file__).parents[1] / "tests" / "fixtures"
+RESTART = 70
+"""The stored stream has seen this many rows, and is in the middle of the fault."""
+
+SMALL = {
+    "ckde": {"model.samples": 100},
+    "cvae-ckde": {"model.samples": 100},
+    "kde": {"model.samples": 100},
+    "iforest": {"model.trees": 10, "model.sample": 32},
+    "lstm-vae": {"model.hidden": 4},
+    "te-gcn": {"model.channels": 4, "model.blocks": 1},
+    "default": {"model.min_rows": 200, "training.epochs": 60},
+}
+
+
+def table(rows: int, seed: int) -> pd.DataFrame:
+    """A linear link, a curved one, a text state and a constant."""
+    random = np.random.default_rng(seed)
+    a = np.convolve(random.normal(size=rows + 2), [1, 0.6, 0.3], "valid")
+    b = np.roll(a, 1) + 0.3 * random.normal(size=rows)
+    c = np.tanh(3 * b) + 0.05 * random.normal(size=rows)
+    columns = {"a": a, "b": b, "c": c, "valve": np.where(a > 0, "OPEN", "SHUT"), "set": 5.0}
+    index = pd.date_range("2024-01-01", periods=rows, freq="min", name="time")
+    return pd.DataFrame(columns, index).round(3)
+
+
+def main() -> None:
+    if not (FIXTURES / "new.csv").exists():
+        new = table(100, seed=1)
+        new.iloc[60:80, 1] += 8
+        new.iloc[10, 0] = np.nan
+        new.round(3).to_csv(FIXTURES / "new.csv")
+    new = cgad.read_table(FIXTURES / "new.csv")
+    for preset in presets():
+        if not (folder := FIXTURES / "models" / preset).exists():
+            config = {"training.epochs": 3, **SMALL.get(preset, {})}
+            detector = cgad.Detector(preset, config).fit(table(600, seed=0))
+            detector.save(folder)
+            detector.score(new).to_frame().to_csv(folder / "expected.csv", index=False)
+            stream = detector.stream()
+            stream.update(new[:RESTART])
+            stream.save(folder / "stream.state")
+
+
+if __name__ == "__main__":
+    main()
