@@ -1,28 +1,18 @@
 """PCMCI and PCMCI+ on one correlation matrix, against tigramite with its own ParCorr."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 from tigramite.data_processing import DataFrame
 from tigramite.independence_tests.parcorr import ParCorr
 from tigramite.pcmci import PCMCI
 
+from benchmarks.speed.tep import read_tep
 from benchmarks.speed.timing import Comparison, timed
 from cgad.config import load_config
 from cgad.discovery import find_graph
 from cgad.series import Runs
 
 LAG, ALPHA = 2, 0.01
-TOLERANCE = 1e-7
-
-
-def plant() -> np.ndarray:
-    root = Path(__file__).parents[2]
-    for folder in (os.environ.get("CGAD_DATA"), root / "data", root.parent / "shared" / "data"):
-        if folder and (path := Path(folder) / "tep" / "d00_te.dat").is_file():
-            return np.loadtxt(path)
-    raise FileNotFoundError("tep/d00_te.dat is missing. Put it under data/, or set CGAD_DATA.")
+TOLERANCE = 1e-9
 
 
 def compare_one(values: np.ndarray, kind: str, name: str, target: float) -> Comparison:
@@ -54,7 +44,7 @@ def compare_one(values: np.ndarray, kind: str, name: str, target: float) -> Comp
 
 
 def compare() -> list[Comparison]:
-    values = plant()
+    values = read_tep("d00_te.dat")
     return [
         compare_one(values, "pcmci", "PCMCI", 60),
         compare_one(values, "pcmci_plus", "PCMCI+", 40),

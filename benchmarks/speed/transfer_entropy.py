@@ -13,8 +13,9 @@ from cgad.discovery.transfer_entropy import transfer_entropy
 from cgad.series import Runs
 
 SIGNALS, ROWS = 38, 2000
-MEAN_GAP = 0.03
-"""In nats. pyif takes a difference of two estimates, so the two agree only to sampling error."""
+TOLERANCE = 0.05
+"""In nats: half the threshold for a link. pyif subtracts two estimates where we make one, so the
+two agree only to sampling error, and each is also held against the Gaussian closed form."""
 
 
 def simulate() -> Runs:
@@ -27,6 +28,11 @@ def simulate() -> Runs:
     for row in range(1, len(values)):
         values[row] += slopes @ values[row - 1]
     return Runs.from_arrays([values[100:]])
+
+
+def closed_form(source: np.ndarray, target: np.ndarray) -> float:
+    precision = np.linalg.inv(np.cov([target[1:], source[:-1], target[:-1]]))
+    return -0.5 * np.log(1 - precision[0, 1] ** 2 / (precision[0, 0] * precision[1, 1]))
 
 
 def compare() -> list[Comparison]:
@@ -43,9 +49,10 @@ def compare() -> list[Comparison]:
     peer_seconds, theirs = timed(lambda: pyif(pairs))
 
     ours = np.array([nats[0, i, j, 1] for i, j in pairs])
-    gap, correlation = np.abs(ours - theirs).mean(), np.corrcoef(ours, theirs)[0, 1]
-    agreement = f"mean gap {gap:.3f} nats, correlation {correlation:.3f}"
-    if gap > MEAN_GAP or correlation < 0.9:
+    exact = np.array([closed_form(series[i], series[j]) for i, j in pairs])
+    gaps = np.abs([ours - theirs, ours - exact, theirs - exact]).mean(axis=1)
+    agreement = "mean gap {:.3f} nats; from the closed form, ours {:.3f}, pyif {:.3f}".format(*gaps)
+    if gaps[0] > TOLERANCE or gaps[1] > gaps[2]:
         raise AssertionError(f"Transfer entropy differs from pyif's: {agreement}")
     path = f"Transfer-entropy matrix ({SIGNALS} signals, {ROWS:,} rows)"
     return [Comparison(path, "pyif, pair by pair", ours_seconds, peer_seconds, 30, agreement)]

@@ -29,7 +29,7 @@ def conditional_information(present: Array, past: Array, sources: Array, k: int)
     padded = sources[order].astype(np.float32).take(np.arange(count + -count % _LANES) % count, 1)
     radii = _radii(x, z, padded, k)
     psi = digamma(np.arange(len(x) + 1).clip(1))
-    return psi[k] + _mean_counts(x, z, padded.T[:count].copy(), radii, psi)
+    return psi[k] + _mean_counts(x, z, padded.T[:count].copy(), radii.T.copy(), psi)
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -58,8 +58,9 @@ def _radii(x: Array, z: Array, y: Array, k: int) -> Array:
                 shared = max(abs(x[j] - x[i]), abs(z[j] - z[i]))
                 if shared < reach:
                     for s in range(sources):
-                        distance[s] = max(shared, abs(y[j, s] - y[i, s]))
-                    for rank in range(k):
+                        held, new = nearest[0, s], max(shared, abs(y[j, s] - y[i, s]))
+                        nearest[0, s], distance[s] = min(held, new), max(held, new)
+                    for rank in range(1, k):
                         for s in range(sources):
                             held, new = nearest[rank, s], distance[s]
                             nearest[rank, s], distance[s] = min(held, new), max(held, new)
@@ -76,25 +77,30 @@ def _mean_counts(x: Array, z: Array, y: Array, radii: Array, psi: Array) -> Arra
     sources, rows = y.shape
     total = np.zeros(sources)
     for s in range(sources):
+        first, last = _windows(z, radii[s])
         for i in range(rows):
-            radius, here, there = radii[i, s], x[i], y[s, i]
-            low = i - _within(z, i, -1, i, radius)
-            high = i + _within(z, i, 1, rows - 1 - i, radius) + 1
-            xs, ys = x[low:high], y[s, low:high]
+            radius, here, there = radii[s, i], x[i], y[s, i]
             with_x = with_y = np.int32(0)
-            for j in range(high - low):
-                with_x = np.int32(with_x + (abs(xs[j] - here) < radius))
-                with_y = np.int32(with_y + (abs(ys[j] - there) < radius))
-            total[s] += psi[high - low] - psi[with_x] - psi[with_y]
+            for j in range(np.uint64(first[i]), np.uint64(last[i] + 1)):
+                with_x = np.int32(with_x + (abs(x[j] - here) < radius))
+                with_y = np.int32(with_y + (abs(y[s, j] - there) < radius))
+            total[s] += psi[last[i] + 1 - first[i]] - psi[with_x] - psi[with_y]
     return total / rows
 
 
-@njit(cache=True, nogil=True, inline="always")
-def _within(z: Array, i: int, direction: int, most: int, radius: float) -> int:
-    """How many of the ``most`` sorted values on one side of row i are nearer than the radius."""
-    found, span = 0, most + 1
-    while span > 1:
-        half = span >> 1
-        found += half * (abs(z[np.uint64(i + direction * (found + half))] - z[i]) < radius)
-        span -= half
-    return found
+@njit(cache=True, nogil=True)
+def _windows(z: Array, radii: Array) -> tuple[Array, Array]:
+    """For each sorted value, the first and last row nearer than its radius.
+
+    All rows bisect in step, so that none waits for its own last comparison.
+    """
+    rows = len(z)
+    first, last = np.arange(rows), np.arange(rows)
+    step = 1 << int(np.log2(rows))
+    while step:
+        for i in range(rows):
+            low, high = max(first[i] - step, 0), min(last[i] + step, rows - 1)
+            first[i] += (low - first[i]) * (z[i] - z[np.uint64(low)] < radii[i])
+            last[i] += (high - last[i]) * (z[np.uint64(high)] - z[i] < radii[i])
+        step >>= 1
+    return first, last

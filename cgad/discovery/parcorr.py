@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
 from scipy.linalg.lapack import dpotrf
 from scipy.special.cython_special import stdtr
 
 from cgad.discovery.correlation import EXACT, Correlation, unexplained
+from cgad.series import Array
 
 Node = tuple[int, int]
 """A signal's position and, as tigramite has it, minus its lag."""
@@ -79,13 +81,14 @@ class MatrixParCorr:
         squares = self.rows * unexplained(self.matrix, j, given)
         return self.rows * math.log(squares) + 2.0 * (len(parents) + 1)
 
-    def _partial(self, x: int, y: int, given: list[int]) -> float:
-        columns = [*given, x, y]
+    def _block(self, columns: list[int]) -> Array:
+        at = np.array(columns)
         if len(self.matrix) <= 512:  # Whole rows are quicker to copy while they are short.
-            block = self.matrix.take(columns, 0).take(columns, 1)
-        else:
-            block = self.matrix[[[at] for at in columns], columns]
-        factor, failed = dpotrf(block.T, 1, 0, 1)
+            return self.matrix.take(at, 0).take(at, 1)
+        return self.matrix.take(at[:, None] * len(self.matrix) + at)
+
+    def _partial(self, x: int, y: int, given: list[int]) -> float:
+        factor, failed = dpotrf(self._block([*given, x, y]).T, 1, 0, 1)
         if failed or factor.item(-2, -2) < _TINY or factor.item(-1, -1) < _TINY:
             return self._degenerate(x, y, given)
         shared = factor.item(-1, -2)
@@ -97,8 +100,7 @@ class MatrixParCorr:
         A condition that would leave nothing of x is passed over: otherwise a delayed copy of a
         cause, or a counter's own past, would remove the true link along with its twin.
         """
-        columns = [*given, x, y]
-        rest = self.matrix[[[at] for at in columns], columns]
+        rest = self._block([*given, x, y])
         for at in range(len(given)):
             pivot = rest[at, at]
             if pivot > EXACT and rest[-2, -2] - rest[-2, at] ** 2 / pivot > EXACT:

@@ -58,8 +58,8 @@ class Problem:
 
     def lagged(self, rows: Array, depth: int) -> Array:
         """[rows, (depth + 1) * width]: signal i, ``lag`` rows ago, is column lag * width + i."""
-        windows = self.data.values[rows[:, None] - np.arange(depth + 1)]
-        return windows.take(self.columns, axis=2).reshape(len(rows), -1)
+        values = self.data.values
+        return np.hstack([values[rows - lag].take(self.columns, 1) for lag in range(depth + 1)])
 
 
 def supported_lag(data: Runs, max_lag: int, reach: int) -> int:

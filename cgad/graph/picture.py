@@ -94,10 +94,10 @@ def figure(graph: Graph) -> Figure:
         if max(arrow.lags) and len(shown) <= _MOST_LABELLED_ARROWS:
             start, end = np.array(places[source]), np.array(places[target])
             aspect = (width / (right - left)) / cell_height
-            spot = (start + end) / 2 + bend / 2 * (end - start)[::-1] * (1 / aspect, -aspect)
+            x, y = (start + end) / 2 + bend / 2 * (end - start)[::-1] * (1 / aspect, -aspect)
             text = ",".join(map(str, sorted(arrow.lags)))
             backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            axes.text(*spot, text, size=8, color=colour, ha="center", va="center", bbox=backing)
+            axes.text(x, y, text, size=8, color=colour, ha="center", va="center", bbox=backing)
 
     title = f"{len(graph.signals)} signals, {len(graph.links)} links"
     if len(shown) < len(arrows) or len(signals) < len(graph.signals):

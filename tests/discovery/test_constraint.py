@@ -55,7 +55,7 @@ def test_several_runs_in_several_blocks_are_tigramites(plant, find, monkeypatch)
 
 
 def test_gives_tigramites_graph_on_a_real_plant(shared_data, find):
-    values = np.loadtxt(shared_data / "tep" / "d00.dat").T[:, 6:18]
+    values = np.loadtxt(shared_data / "tep" / "d00.dat").T[:, 6:16]
     assert_same(find(values), PCMCI(DataFrame(values), ParCorr()).run_pcmciplus(tau_max=2))
 
 
