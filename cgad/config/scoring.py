@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from cgad.config.base import Section, Share
+from cgad.config.linear import Tolerance
 
 
 class MadConfig(Section):
@@ -19,7 +20,30 @@ class MadConfig(Section):
     """The span in rows of an exponential average of the row's score; 1 is none."""
 
 
-ScoringConfig = MadConfig
+class MultiscaleConfig(Section):
+    """Several checks of each signal's residuals, each weighed by how steady it proved."""
+
+    kind: Literal["multiscale"] = "multiscale"
+    views: tuple[Literal["mechanism", "parents", "past"], ...] = ("mechanism", "parents", "past")
+    """The residuals checked: given parents and own past, given parents, given own past."""
+    checks: tuple[Literal["spike", "shift", "spread", "stuck"], ...] = (
+        "spike",
+        "shift",
+        "spread",
+        "stuck",
+    )
+    """What is looked for: one far row, a moved mean, a wider scatter, a repeated reading."""
+    tolerance: Tolerance = 1e-3
+    """The share of a signal's level within which a residual counts as noise."""
+    caution: float = Field(3.0, ge=0, le=100)
+    """How much a check is widened for wandering between blocks of the training rows."""
+    release: bool = True
+    """Whether running means start afresh when a fault ends, so that its alarm clears."""
+    patience: int = Field(1500, ge=0, le=10**9)
+    """The time scale in rows on which a drifting signal's lasting alarm fades; 0 is never."""
+
+
+ScoringConfig = MadConfig | MultiscaleConfig
 
 
 class ThresholdConfig(Section):

@@ -1,10 +1,14 @@
 """The contract of a scorer."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
 from cgad.evidence import Evidence, HeldOut
-from cgad.series import Array, Signals, Tree
+from cgad.series import Array, Runs, Signals, Tree
+
+BLOCK_CELLS = 50_000
 
 
 class Scorer(ABC):
@@ -20,8 +24,18 @@ class Scorer(ABC):
         """Learn what normal evidence looks like."""
 
     @abstractmethod
-    def step(self, evidence: Evidence, observed: Array, state: Tree) -> tuple[Array, Array]:
+    def step(
+        self, values: Array, observed: Array, evidence: Evidence, state: Tree
+    ) -> tuple[Array, Array]:
         """The scores of the next rows of a run: [rows, signals] and [rows]."""
+
+    def lowest_threshold(self, risk: float) -> float:
+        """The threshold below which the held-out scores are not believed."""
+        return -math.inf
+
+    def advice(self) -> list[str]:
+        """What the user should know about the signals, a sentence each."""
+        return []
 
     @abstractmethod
     def dump(self) -> Tree:
@@ -30,3 +44,12 @@ class Scorer(ABC):
     @abstractmethod
     def load(self, tree: Tree) -> None:
         """Take back what ``dump`` gave."""
+
+
+def blocks(data: Runs) -> Iterator[tuple[Tree, slice]]:
+    """The rows in pieces small enough for the processor's cache, each with its run's state."""
+    size = max(BLOCK_CELLS // len(data.signals), 1)
+    for run in data.slices():
+        state: Tree = {}
+        for start in range(run.start, run.stop, size):
+            yield state, slice(start, min(start + size, run.stop))

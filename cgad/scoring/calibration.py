@@ -1,5 +1,6 @@
 """A scorer and its threshold, both set on held-out normal rows."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -8,14 +9,30 @@ from cgad.config import Config
 from cgad.errors import ConfigError, DataError
 from cgad.evidence import Evidence, HeldOut, Trace
 from cgad.notes import listing
-from cgad.scoring.base import Scorer
+from cgad.scoring.base import Scorer, blocks
 from cgad.scoring.mad import MadScorer
+from cgad.scoring.noise import wild_cells
 from cgad.scoring.pot import pot_threshold
-from cgad.series import Array, Signals, Tree
+from cgad.series import Array, Runs, Signals, Tree
 
 MIN_SCORES = 8
+ECHO = 16
+"""The rows from a wild value on whose evidence it is taken to spoil."""
 
-_SCORERS: dict[str, type[Scorer]] = {"mad": MadScorer}
+
+def _create_scorer(config: Config, signals: Signals, signed: bool) -> Scorer:
+    if config.scoring.kind == "mad":
+        return MadScorer(config.scoring, signals, signed)
+    from cgad.scoring.multiscale import MultiscaleScorer  # Imports numba.
+
+    return MultiscaleScorer(config.scoring, signals, signed)
+
+
+def _spoilt_rows(data: Runs) -> Array:
+    """[rows], the wild rows and their echo, unless these are too many to be called few."""
+    wild = wild_cells(data).any(axis=1)
+    spoilt = np.convolve(wild, np.ones(ECHO))[: len(wild)] > 0
+    return next((rows for rows in (spoilt, wild) if rows.mean() <= 0.25), np.zeros_like(wild))
 
 
 class Calibration:
@@ -29,7 +46,7 @@ class Calibration:
         self._rule = config.threshold
         self._signals = signals
         self._constant = signals.of_kind("constant")
-        self._scorer = _SCORERS[config.scoring.kind](config.scoring, signals, signed)
+        self._scorer = _create_scorer(config, signals, signed)
 
     @classmethod
     def fit(cls, config: Config, held: HeldOut, signed: bool) -> Self:
@@ -39,12 +56,16 @@ class Calibration:
                 f"The model {config.model.kind!r} has no threshold rule of its own. "
                 "Set threshold.kind to pot or quantile."
             )
-        self._scorer.fit(held)
-        runs = held.data.slices()
-        scores = np.concatenate(
-            [self._score(held.evidence[rows], held.data.observed[rows], {})[1] for rows in runs]
-        )
-        self._scores = scores[np.isfinite(scores)]
+        spoilt = _spoilt_rows(held.data)
+        data = replace(held.data, observed=held.data.observed & ~spoilt[:, None])
+        self._scorer.fit(HeldOut(data, held.evidence))
+        scores = np.empty(len(data))
+        for state, rows in blocks(data):
+            evidence = held.evidence[rows]
+            if evidence.row is not None:
+                evidence = replace(evidence, row=np.where(spoilt[rows], np.nan, evidence.row))
+            scores[rows] = self._score(data.values[rows], data.observed[rows], evidence, state)[1]
+        self._scores = scores[np.isfinite(scores) & ~spoilt & data.observed.any(axis=1)]
         if len(self._scores) < MIN_SCORES:
             raise DataError(
                 f"Too few rows: only {len(self._scores)} held-out rows could be scored, and a "
@@ -65,21 +86,25 @@ class Calibration:
         elif self._rule.kind == "quantile":
             self.threshold = float(np.quantile(self._scores, 1 - self._rule.risk))
         else:
-            self.threshold = pot_threshold(self._scores, self._rule.risk)
+            lowest = self._scorer.lowest_threshold(self._rule.risk)
+            self.threshold = max(pot_threshold(self._scores, self._rule.risk), lowest)
         alarms = int((self._scores > self.threshold).sum())
         self.advice = [f"{alarms} of {len(self._scores):,} held-out normal rows are in alarm."]
         if self._constant.any():
             names = np.array(self._signals.names)[self._constant]
             self.advice.append(f"Constant, so any move is an alarm: {listing(names)}.")
+        self.advice += self._scorer.advice()
 
-    def _score(self, evidence: Evidence, observed: Array, state: Tree) -> tuple[Array, Array]:
+    def _score(
+        self, values: Array, observed: Array, evidence: Evidence, state: Tree
+    ) -> tuple[Array, Array]:
         if self._rule.kind == "paper" and evidence.excess is not None:
             return evidence.excess.copy(), np.fmax.reduce(evidence.excess, axis=1)
-        return self._scorer.step(evidence, observed, state)
+        return self._scorer.step(values, observed, evidence, state)
 
     def judge(self, values: Array, observed: Array, evidence: Evidence, state: Tree) -> Trace:
         """Score the next rows of a run."""
-        signals, score = self._score(evidence, observed, state.setdefault("scorer", {}))
+        signals, score = self._score(values, observed, evidence, state.setdefault("scorer", {}))
         if self._constant.any() and self._rule.kind != "paper":
             # Whatever the model makes of it, a signal that never moved raises an alarm as it does.
             away = values[:, self._constant] != 0

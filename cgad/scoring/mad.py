@@ -30,7 +30,9 @@ class MadScorer(Scorer):
                 tail = np.quantile(deviation, 0.995) / 5
                 self.spread[signal] = max(MAD_TO_SIGMA * np.median(deviation), tail, FLOOR)
 
-    def step(self, evidence: Evidence, observed: Array, state: Tree) -> tuple[Array, Array]:
+    def step(
+        self, values: Array, observed: Array, evidence: Evidence, state: Tree
+    ) -> tuple[Array, Array]:
         z = (evidence.values[:, 0] - self.median) / self.spread
         waiting = np.isnan(z).all(axis=1)
         z = np.where(observed & ~np.isnan(z), np.abs(z) if self.signed else z, 0.0)

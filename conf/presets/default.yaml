@@ -1,1 +1,6 @@
 # Linear mechanisms on the causal graph, with a CVAE for each signal that it explains better.
+discovery: {kind: fges, unoriented: both}
+model: {kind: hybrid}
+training: {epochs: 20, patience: 4, learning_rate: 0.01}
+scoring: {kind: multiscale}
+diagnosis: {kind: origin}

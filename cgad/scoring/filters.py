@@ -1,0 +1,94 @@
+"""The row-by-row recursions of the `multiscale` scorer, compiled.
+
+Each takes its memory as an array that it updates, so any split into chunks gives the same result.
+"""
+
+import numpy as np
+from numba import njit
+
+from cgad.series import Array
+
+CLIP = 10.0
+"""No row moves a running mean by more than a residual of this many deviations would."""
+RECENT = 2 / 9
+"""The rate of the short mean, of span 8, against which each longer one is held."""
+KNEE = 4.0
+"""Checks well below this many deviations add next to nothing; above it they add logarithmically."""
+FADE = 6.0
+"""A signal that has long been abnormal keeps at most the inverse of this as evidence."""
+SMOOTH = 2 / 5
+"""The rate, of span 4, at which a signal's evidence is smoothed."""
+RELEASE = 4.0
+"""Smoothed evidence is at most this many times the current row's."""
+
+
+@njit(cache=True, error_model="numpy")
+def follow(
+    z: Array, views: Array, sized: Array, rates: Array, centre: Array, slack: Array, memory: Array
+) -> Array:
+    """Running means [rows, checks, signals] of standardised residuals, or of their sizes.
+
+    ``z`` is [rows, views, signals], NaN in a gap, which counts as an ordinary value. A mean starts
+    afresh once it passes twice the recent rows' mean by ``slack``: what it remembers is over.
+    """
+    means = np.empty((len(z), len(views), z.shape[2]))
+    for row in range(len(z)):
+        for check in range(len(views)):
+            view, rate, size = views[check], rates[check], sized[check]
+            clip = CLIP if rate < 1 else np.inf
+            for signal in range(z.shape[2]):
+                value = z[row, view, signal]
+                bounded = min(abs(value), clip) if size else min(max(value, -clip), clip)
+                value = bounded - centre[check, signal] if value == value else 0.0
+                mean, recent = memory[0, check, signal], memory[1, check, signal]
+                mean = (1 - rate) * mean + rate * value
+                recent += RECENT * (value - recent)
+                support = max(recent if mean > 0 else -recent, 0.0)
+                over = abs(mean) > 2 * support + slack[check, signal]
+                # Letting a mean decay into subnormal numbers would slow every later row.
+                mean = 0.0 if over or abs(mean) < 1e-30 else mean
+                memory[0, check, signal] = means[row, check, signal] = mean
+                memory[1, check, signal] = 0.0 if abs(recent) < 1e-30 else recent
+    return means
+
+
+@njit(cache=True, error_model="numpy")
+def weigh(means: Array, sized: Array, spread: Array) -> Array:
+    """Evidence [rows, signals]: the mean over the checks of log(1 + (z / KNEE) ** 4)."""
+    product = np.ones((len(means), means.shape[2]))
+    for row in range(len(means)):
+        for check in range(len(sized)):
+            lowest = 0.0 if sized[check] else -1e6
+            for signal in range(means.shape[2]):
+                ratio = means[row, check, signal] / (KNEE * spread[check, signal])
+                ratio = min(max(ratio, lowest), 1e6)
+                product[row, signal] *= 1 + (ratio * ratio) ** 2
+    for row in range(len(means)):
+        for signal in range(means.shape[2]):
+            product[row, signal] = np.log(product[row, signal]) / len(sized)
+    return product
+
+
+@njit(cache=True, error_model="numpy")
+def settle(evidence: Array, drift: Array, rate: float, memory: Array) -> None:
+    """Discount, in place, what a drifting signal has been saying for long, and smooth the rest."""
+    for row in range(len(evidence)):
+        for signal in range(len(drift)):
+            value = evidence[row, signal] + 1e-30
+            memory[0, signal] += rate * (value - memory[0, signal])
+            value /= 1 + FADE * drift[signal] * memory[0, signal]
+            smooth = memory[1, signal] + SMOOTH * (value - memory[1, signal])
+            memory[1, signal] = evidence[row, signal] = min(smooth, RELEASE * value)
+
+
+@njit(cache=True)
+def repeats(values: Array, observed: Array, memory: Array) -> Array:
+    """[rows, signals], how many readings in a row have equalled the one before; 0 in a gap."""
+    counts = np.zeros(values.shape)
+    for row in range(len(values)):
+        for signal in range(values.shape[1]):
+            if observed[row, signal]:
+                same = values[row, signal] == memory[0, signal]
+                memory[0, signal] = values[row, signal]
+                memory[1, signal] = counts[row, signal] = memory[1, signal] + 1 if same else 0.0
+    return counts
