@@ -93,9 +93,11 @@ def read_chunks(
         yield _joined(held)
 
 
-def read_groups(path: PathLike, config: DataConfig, column: str) -> dict[str, pd.DataFrame]:
+def read_groups(
+    path: PathLike, config: DataConfig, column: str, habits: Habits = NO_HABITS
+) -> dict[str, pd.DataFrame]:
     """``load_table`` for each value of a column, such as each pump of a fleet, as it is written."""
-    with _surveyed(path, config, NO_HABITS, column) as survey:
+    with _surveyed(path, config, habits, column) as survey:
         frame = _joined(list(survey.frames()))
         keys = frame.pop(
             frame.columns[require(column, frame.columns.tolist(), "the entity column")]
@@ -105,7 +107,7 @@ def read_groups(path: PathLike, config: DataConfig, column: str) -> dict[str, pd
         groups = {}
         for key, rows in frame.groupby(keys.to_numpy(), sort=False):
             rows = rows if survey.clock else rows.reset_index(drop=True)
-            groups[str(key)] = _reshaped(rows, survey.long, config, NO_HABITS)
+            groups[str(key)] = _reshaped(rows, survey.long, config, habits)
         return groups
 
 

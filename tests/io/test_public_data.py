@@ -68,7 +68,8 @@ def test_wadi_2017(save):
     folder = r"\\WIN-25J4RO10SBF\LOG_DATA\SUTD_WADI\LOG_DATA" + "\\"
     text = (
         "Created: 10/9/2017 6:05:57 PM Malay Peninsula Time\nNumber of rows: 1.2E+6\n"
-        f"Interpolation interval: 1 seconds\n\nRow,Date,Time,{folder}1_AIT,{folder}2_LS,{folder}3_P\n"
+        "Interpolation interval: 1 seconds\n\n"
+        f"Row,Date,Time,{folder}1_AIT,{folder}2_LS,{folder}3_P\n"
         "1,10/9/2017,6:00:00.000 PM,171.155,,1\n2,10/9/2017,6:00:01.000 PM,171.15,,2\n"
     )
     frame = read_table(save(text), dayfirst=False)
