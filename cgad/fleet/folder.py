@@ -6,6 +6,7 @@ from pathlib import Path
 from cgad.config.data import DataConfig
 from cgad.errors import ModelError
 from cgad.fleet.records import write_json
+from cgad.io.habits import Habits
 from cgad.storage import has_model
 from cgad.storage.trees import check_format, reading
 
@@ -14,10 +15,12 @@ FORMAT_VERSION = 1
 MANIFEST = "fleet.json"
 
 
-def create_fleet(folder: Path, column: str | None, data: DataConfig, overwrite: bool) -> None:
+def create_fleet(
+    folder: Path, column: str | None, data: DataConfig, habits: Habits, overwrite: bool
+) -> None:
     if has_model(folder):
         raise ModelError(f"{folder} holds a single model. Choose another folder for the fleet.")
-    if (folder / MANIFEST).exists() and not overwrite and open_fleet(folder) != (column, data):
+    if (folder / MANIFEST).exists() and not overwrite and open_fleet(folder)[:2] != (column, data):
         raise ModelError(
             f"{folder} holds a fleet with another --entity or other data.* settings. Choose "
             "another folder, or replace it with --overwrite."
@@ -29,11 +32,11 @@ def create_fleet(folder: Path, column: str | None, data: DataConfig, overwrite: 
         "entity": column,
         "data": settings,
     }
-    write_json(folder / MANIFEST, content)
+    write_json(folder / MANIFEST, content | {"habits": habits.dump()})
 
 
-def open_fleet(folder: Path) -> tuple[str | None, DataConfig]:
-    """The entity column, and the settings for reading files."""
+def open_fleet(folder: Path) -> tuple[str | None, DataConfig, Habits]:
+    """The entity column, the settings for reading files, and how the training files were read."""
     if not (folder / MANIFEST).is_file():
         raise ModelError(
             f"No fleet at {folder}: there is no {MANIFEST}. Give the folder that "
@@ -42,4 +45,5 @@ def open_fleet(folder: Path) -> tuple[str | None, DataConfig]:
     with reading(folder / MANIFEST, "Run `cgad fleet train` again with --overwrite."):
         content = json.loads((folder / MANIFEST).read_bytes())
         check_format(content, FORMAT, FORMAT_VERSION, folder)
-        return content["entity"], DataConfig.model_validate(content["data"])
+        data = DataConfig.model_validate(content["data"])
+        return content["entity"], data, Habits.load(content["habits"])

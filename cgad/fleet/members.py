@@ -11,6 +11,7 @@ import pandas as pd
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.io import read_groups
+from cgad.io.habits import NO_HABITS, Habits
 
 _PLAIN = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9][a-z0-9_-]{0,63}")
 
@@ -34,12 +35,14 @@ def folder_name(entity: str) -> str:
     return f"{safe}+{hashlib.sha256(entity.encode(errors='surrogatepass')).hexdigest()[:16]}"
 
 
-def find_members(files: Sequence[Path], column: str | None, config: DataConfig) -> list[Member]:
+def find_members(
+    files: Sequence[Path], column: str | None, config: DataConfig, habits: Habits = NO_HABITS
+) -> list[Member]:
     """One member per file, named after it, or one per value of the column."""
     members: dict[str, Member] = {}
     for path in dict.fromkeys(path.absolute() for path in files):
         if column is not None:
-            for name, rows in read_groups(path, config, column).items():
+            for name, rows in read_groups(path, config, column, habits).items():
                 members.setdefault(name, Member(name, [])).tables.append(rows)
             continue
         name = Path(path.name.removesuffix(".gz").removesuffix(".zip")).stem
@@ -49,6 +52,8 @@ def find_members(files: Sequence[Path], column: str | None, config: DataConfig) 
                 "Rename one, or name the entities in a column and give it with --entity."
             )
         members[name] = Member(name, [path])
+    if not members:
+        raise DataError("The tables have no rows, and so no entity. Give tables with data.")
     return sorted(members.values(), key=lambda member: member.name)
 
 

@@ -37,14 +37,14 @@ def score_fleet(
 
     ``column`` and the ``data.*`` keys of ``settings`` replace those of training.
     """
-    trained_on, data = open_fleet(fleet)
+    trained_on, data, habits = open_fleet(fleet)
     if (out / MANIFEST).exists():
         raise CgadError(f"{out} holds a fleet's models. Choose another folder for the scores.")
     settings = dict(settings or {})
     if others := [key for key in settings if not key.startswith("data.")]:
         raise CgadError(f"{others[0]!r} is fixed by training. Only data.* keys can be set here.")
     data = load_config("fast", {"data": data.model_dump()}, settings).data
-    members = find_members(files, column or trained_on, data)
+    members = find_members(files, column or trained_on, data, habits)
     check_writable(out)
     score = partial(_score, fleet.absolute(), out.absolute(), settings)
     summary = gather(members, score, workers, "Scoring the fleet", FIGURES)

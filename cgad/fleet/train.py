@@ -18,6 +18,7 @@ from cgad.fleet.records import digest, keep, recall
 from cgad.fleet.summary import gather, write_summary
 from cgad.fleet.workers import Workers
 from cgad.graph import Graph, as_graph, dump_graph
+from cgad.io.habits import NO_HABITS, Habits
 from cgad.storage import has_model
 
 RECORD = "trained.json"
@@ -40,7 +41,9 @@ def train_fleet(
     check_single_device(config)
     known = None if graph is None else as_graph(graph)
     members = find_members(files, column, config.data)
-    create_fleet(out, column, config.data, overwrite)
+    first = members[0].tables[0]
+    habits = NO_HABITS if isinstance(first, Path) else Habits.of(first)
+    create_fleet(out, column, config.data, habits, overwrite)
     train = partial(
         _train, out.absolute(), preset, config.model_dump(mode="json"), known, overwrite
     )

@@ -82,15 +82,19 @@ def test_a_kill_just_after_the_save_does_not_block_the_rerun(pumps, train, monke
 def test_an_entity_column_whose_names_stay_text(train, score, tmp_path):
     names = ["007", "7", "NA", "../up", "=1+1"]
 
-    def interleaved(path, tables):
-        parts = [timed(table).assign(pump=name) for name, table in zip(names, tables, strict=True)]
-        pd.concat(parts).sort_index(kind="stable").to_csv(path)
+    def interleaved(path, tables, day):
+        parts = [
+            timed(table, day).assign(pump=name) for name, table in zip(names, tables, strict=True)
+        ]
+        pd.concat(parts).sort_index(kind="stable").to_csv(path, date_format="%d/%m/%Y %H:%M")
         return path
 
     normal = [plant(600, seed) for seed in range(5)]
     new = [faulty(), *(plant(300, 10 + seed) for seed in range(4))]
-    assert train(interleaved(tmp_path / "a.csv", normal), "--entity", "pump")[0] == 0
-    assert score(interleaved(tmp_path / "b.csv", new))[0] == 0
+    assert train(interleaved(tmp_path / "a.csv", normal, "2024-03-20"), "--entity", "pump")[0] == 0
+    assert score(interleaved(tmp_path / "b.csv", new, "2024-04-02"))[0] == 0
+    # Only the training file shows that the day comes first.
+    assert pd.read_csv(tmp_path / "scores/7/scores.csv")["time"][0].startswith("2024-04-02")
     ranked = summary(tmp_path / "scores")
     assert ranked.loc[0, "entity"] == "007"
     assert set(ranked["entity"]) == {*names[:4], "'=1+1"}
