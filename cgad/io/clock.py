@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -30,6 +31,9 @@ _TIME_NAME = re.compile(
     r"(s|sec|seconds|ms|us|ns|utc|local|unix|epoch)?"
 )
 _BARE_CLOCK = re.compile(r"\s*\d{1,2}:\d\d(:\d\d)?([.,]\d+)?( ?[A-Za-z.]{1,4})?([ +-]+[\d:]+)?\s*")
+_TIME_OF_DAY = re.compile(rf"{_BARE_CLOCK.pattern}|[012]?\d\.[0-5]\d\.[0-5]\d")
+_MIDNIGHT = re.compile(r"[ T]00:00:00 \b")
+"""What a workbook adds to a column of dates that has its times of day beside it."""
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SERIAL_1970 = 25_569
 _LIMIT = 253_402_300_800 * dates.SECOND  # The end of the year 9999.
@@ -154,10 +158,6 @@ class Clock:
         return since // timedelta(microseconds=1), time.tzinfo is not None
 
 
-_MIDNIGHT = re.compile(r"[ T]00:00:00 \b")
-"""What a workbook adds to a column of dates that has its times of day beside it."""
-
-
 def _each(
     column: pa.Array, parse: Callable[[str], tuple[int, bool] | None]
 ) -> tuple[Array, set[bool]]:
@@ -175,34 +175,35 @@ def find_clock(
     chosen = find(config.time, names)
     roles = {config.label, config.run, config.tag, config.value}
     taken = roles.union(config.ignore, config.signals, habits.names)
-    free = [name for name in names if name not in taken]
-    free.sort(key=lambda name: not is_time_name(name))
-    candidates = free if chosen is None else [names[chosen]]
-    found = []
-    for name in candidates:
+    free = sorted((name for name in names if name not in taken), key=is_time_name, reverse=True)
+    fallbacks: list[Clock | None] = []
+    for name in free if chosen is None else [names[chosen]]:
         named = chosen is not None or is_time_name(name)
-        if not named and all(isinstance(value, int | float) for value in sample[name][:5]):
-            continue
-        column = _filled(sample[name])
-        if config.time_format and _mostly(
-            column, Clock([name], "date", format=config.time_format).formatted
-        ):
-            return Clock([name], "date", format=config.time_format)
+        column = _filled(sample[name][: SAMPLE if named or name == names[0] else 20])
+        by_format = Clock([name], "date", format=config.time_format)
+        if config.time_format and _mostly(column, by_format.formatted):
+            return by_format
         if _mostly(column, dates.split) and (named or not column[0].isdigit()):
-            return _with_time_of_day(name, column, sample, free)
+            return _with_time_of_day(name, sample, free)
         if _mostly(column, _BARE_CLOCK.fullmatch):
-            days = [other for other in free if _mostly(_filled(sample[other]), dates.split)]
-            if (
-                days
-                and (
-                    clock := _with_time_of_day(days[0], _filled(sample[days[0]]), sample, [name])
-                ).columns[1:]
-            ):
-                return clock
-            found.append(Clock([name], "text"))
+            days = (other for other in free if holds_dates(sample[other]))
+            if (day := next(days, None)) and (
+                both := _with_time_of_day(day, sample, [name])
+            ).columns[1:]:
+                return both
+            fallbacks.append(Clock([name], "text"))
         elif named and column:
-            found.append(_counting(name, column, chosen is not None or name == names[0]))
-    return next((clock for clock in found if clock), None)
+            fallbacks.append(_counting(name, column, chosen is not None or name == names[0]))
+        elif name == names[0] and name in ("t", "0", "Unnamed: 0") and len(column) >= 5:
+            counted = _counting(name, column, False)
+            rising = all(a < b for a, b in pairwise(column))
+            fallbacks.append(counted if counted and counted.kind == "epoch" and rising else None)
+    return next((clock for clock in fallbacks if clock), None)
+
+
+def holds_dates(values: Sequence[object]) -> bool:
+    column = _filled(values[:20])
+    return _mostly(column, dates.split) and not column[0].isdigit()
 
 
 def _filled(values: Sequence[object]) -> list[str]:
@@ -217,12 +218,13 @@ def _mostly(column: Sequence[str], test: Callable[[str], object]) -> bool:
 
 
 def _with_time_of_day(
-    name: str, column: Sequence[str], sample: Mapping[str, Sequence[object]], others: Sequence[str]
+    name: str, sample: Mapping[str, Sequence[object]], others: Sequence[str]
 ) -> Clock:
-    if not any(parts and parts[1] for parts in map(dates.split, column)):
+    """The clock of a column of dates, with the time of day from another column if it has none."""
+    if not any(parts and parts[1] for parts in map(dates.split, _filled(sample[name]))):
         for other in others:
             clocks = _filled(sample[other][:20])
-            if other != name and _mostly(clocks, _BARE_CLOCK.fullmatch):
+            if other != name and _mostly(clocks, _TIME_OF_DAY.fullmatch):
                 # Spreadsheets cut "18:00:01.0" to "00:01.0", which no longer gives the hour.
                 cut = re.fullmatch(r"\d+:\d\d[.,]\d+", clocks[0])
                 return Clock([name, other], "text" if cut else "date")

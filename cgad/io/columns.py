@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from cgad.errors import DataError
 from cgad.io import cells
 from cgad.io.cells import OTHER_MARK, Style
+from cgad.io.names import UNNAMED, is_counter_name
 from cgad.notes import listing, note
 from cgad.series import Array
 
@@ -204,3 +205,17 @@ def note_unread(tallies: Mapping[str, Tally]) -> None:
     if examples:
         columns = listing(name for name, found in unread.items() if found)
         note(f"Cells such as {listing(examples, 4)} are not numbers and count as gaps: {columns}.")
+
+
+def numbers_rows(name: str, values: list[object]) -> bool:
+    """Whether a column only numbers the rows."""
+    if not is_counter_name(name):
+        return False
+    spelled = [cells.text_of(value).strip() for value in values]
+    if not all(text.isascii() and text.isdigit() and len(text) < 18 for text in spelled):
+        return False
+    counts = np.array(spelled, dtype=np.int64)
+    unnamed = (
+        bool(UNNAMED.fullmatch(name)) and counts[0] < 6e8 and len(set(spelled)) > len(spelled) / 2
+    )
+    return unnamed or bool((np.diff(counts) == 1).all())

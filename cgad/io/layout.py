@@ -182,7 +182,7 @@ class _Top:
         row = [cell.strip() for cell in self.rows[at][:COLUMNS]]
         given = [cell for cell in row if cell]
         last = max(other for other in self.filled if other < start)
-        setting = row[0].endswith(":") or "=" in row[0] or len(row) < min(self.width, COLUMNS) - 1
+        setting = row[0].endswith(":") or "=" in row[0] or abs(len(self.rows[at]) - self.width) > 1
         times = [to for to, kind in self.kinds.items() if kind == "time" and to < len(row)]
         return (
             not setting,

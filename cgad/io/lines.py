@@ -96,7 +96,8 @@ class LineParser:
             numerals = all(name.isdigit() for name in names if fold(name) in self._folded)
             if found > best and (not numerals or found == len(self._names) > 1):
                 best, header, separator = found, names, candidate
-        if not best:
+        so_far = self._folded.intersection(map(fold, self.state.get("header", ())))
+        if not best or best < len(so_far):  # A message that mentions a signal is no new header.
             return False
         check_width(len(header), "The header")
         while not header[-1]:

@@ -11,6 +11,7 @@ from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.notes import listing, note
 
+UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?")
 _COUNTER = re.compile(r"(row|record|line|sample|seq)?(|id|no|nr|num|number|index|idx)|unnamed\d+")
 
 

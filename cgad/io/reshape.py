@@ -56,7 +56,8 @@ def long_columns(
         tags = [names[require(config.tag, names, "data.tag")]]
     elif len(free) == 2 and shared_times and _holds_tags(top[free[0]]):
         pairs = pd.DataFrame({"time": times, "tag": top[free[0]].to_numpy()})
-        tags = tags or ([] if pairs.duplicated().any() else free[:1])
+        recur = pairs["tag"].nunique() <= 0.6 * len(top) and not pairs.duplicated().any()
+        tags = tags or (free[:1] if recur else [])
     if not tags:
         return None
     others = [name for name in free if name != tags[0]]
@@ -86,6 +87,10 @@ def widen(
     if len(alike := spellings[spellings.duplicated(keep=False)]):
         note(f"Tags that differ only in case or spelling are kept apart: {listing(alike.index)}.")
     check_width(len(tags), f"With a column for each {tag!r}, the table")
+    quality = next((name for name in frame.columns if words(name) == "quality"), None)
+    if quality and (bad := frame[quality].astype(str).str.match(r"(?i)\s*bad", na=False)).any():
+        note(f"Readings marked bad in {quality!r} count as gaps.")
+        frame = frame.assign(**{value: frame[value].mask(bad.to_numpy())})
     rows = {str(name): at for name, at in zip(tags, _groups(codes), strict=True)}
     readings = {name: frame[value].iloc[at] for name, at in rows.items()}
     tallies = {}
@@ -103,7 +108,7 @@ def widen(
             name = frame.columns[position]
             rows[name], readings[name] = np.arange(len(frame)), frame[name]
     wide = _hold(frame, times, rows, readings, config, None)
-    unused = [name for name in frame.columns if name not in (tag, value, *rows)]
+    unused = [name for name in frame.columns if name not in (tag, value, quality, *rows)]
     inform(
         f"Long format: {len(tags)} signals named in {tag!r}, held forward over {len(wide):,} rows"
         + (f"; {listing(unused)} not used." if unused else ".")

@@ -3,7 +3,6 @@
 So a file reads the same in chunks as it does whole, and no early block is misread.
 """
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -12,13 +11,22 @@ import pandas as pd
 
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
-from cgad.io import cells, dates
+from cgad.io import dates
 from cgad.io.cells import Style
-from cgad.io.clock import NO_TIME, SAMPLE, Clock, Stamps, find_clock
-from cgad.io.columns import Tally, is_numeric, note_unread, numbers, settle_styles, texts, trimmed
+from cgad.io.clock import NO_TIME, SAMPLE, Clock, Stamps, find_clock, holds_dates
+from cgad.io.columns import (
+    Tally,
+    is_numeric,
+    note_unread,
+    numbers,
+    numbers_rows,
+    settle_styles,
+    texts,
+    trimmed,
+)
 from cgad.io.cuts import Cuts
 from cgad.io.habits import Habits, mark_shaped
-from cgad.io.names import find, is_counter_name, match, require, unique_names
+from cgad.io.names import UNNAMED, find, match, require, unique_names
 from cgad.io.order import carry_forward, run_names
 from cgad.io.reshape import long_columns
 from cgad.io.source import Source, frame_of
@@ -27,8 +35,6 @@ from cgad.series import Array
 
 _KEPT_BLOCKS = 4
 """A file of up to this many blocks is parsed only once."""
-
-_UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?")
 
 
 @dataclass
@@ -85,7 +91,7 @@ class Survey:
         stamps = self._look_at_times(frame) if self.clock and self.clock.kind != "text" else None
         runs = run_names(frame, self._config)
         for order, cuts in self._cuts.items():
-            cuts.add(len(frame), runs, stamps and stamps.resolve(order))
+            cuts.add(len(frame), runs, stamps.resolve(order) if stamps else None)
 
     def _find_roles(self, frame: pd.DataFrame) -> None:
         config, habits = self._config, self._habits
@@ -93,7 +99,7 @@ class Survey:
         sample = {name: top[name].tolist() for name in self._names}
         named = {self._key, config.time, config.run, config.label, *config.signals, *habits.names}
         self._counters = [
-            name for name in self._names if name not in named and _is_index(name, sample[name])
+            name for name in self._names if name not in named and numbers_rows(name, sample[name])
         ]
         sample = {name: values for name, values in sample.items() if name not in self._counters}
         if self._key is not None:
@@ -101,6 +107,12 @@ class Survey:
         self.clock = find_clock(sample, config, habits)
         for name in self.clock.columns if self.clock else ():
             del sample[name]
+        if self.clock and (more := [name for name in sample if holds_dates(sample[name])]):
+            note(
+                f"Every value is taken at the time in {listing(self.clock.columns)}, and not in "
+                f"{listing(more)}. Set data.time for another; signals with times of their own "
+                "need long format."
+            )
         times = self.clock.read(top).resolve(None) if self.clock else None
         if self.clock or config.tag:
             self.long = long_columns(top[list(sample)], times, config, habits)
@@ -152,7 +164,7 @@ class Survey:
             and (
                 self._filled[at]
                 or not (
-                    _UNNAMED.fullmatch(name)
+                    UNNAMED.fullmatch(name)
                     or (
                         at
                         and name == str(at) == names[-1]
@@ -267,7 +279,7 @@ class Survey:
                 index = self.clock.index(
                     times, self._times.zone if True in self._times.zones else None
                 )
-            if _UNNAMED.fullmatch(str(index.name)):
+            if UNNAMED.fullmatch(str(index.name)):
                 index.name = "time"
             columns = {name: self._convert(name, frame[name]) for name in self.columns}
             table = pd.DataFrame(columns, index=pd.RangeIndex(len(frame))).set_axis(index)
@@ -283,17 +295,3 @@ class Survey:
         if column.dtype.kind == "M":
             return column.reset_index(drop=True)
         return trimmed(texts(column)).to_pandas()
-
-
-def _is_index(name: str, values: list[object]) -> bool:
-    """Whether a column only numbers the rows."""
-    if not is_counter_name(name):
-        return False
-    spelled = [cells.text_of(value).strip() for value in values]
-    if not all(text.isascii() and text.isdigit() and len(text) < 18 for text in spelled):
-        return False
-    counts = np.array(spelled, dtype=np.int64)
-    unnamed = (
-        bool(_UNNAMED.fullmatch(name)) and counts[0] < 6e8 and len(set(spelled)) > len(spelled) / 2
-    )
-    return unnamed or bool((np.diff(counts) == 1).all())

@@ -114,7 +114,7 @@ def read_groups(
 def _before_last_time(index: pd.Index) -> int:
     """Where to end a chunk so that a row and its repeat in the next block stay together."""
     tail = index[-2 * MAX_REPEATS - 2 :]
-    others = np.flatnonzero(tail != tail[-1]) if len(tail) else []
+    others = np.flatnonzero(tail != tail[-1] if len(tail) else [])
     return max(len(index) - (len(tail) - others[-1] - 1 if len(others) else MAX_REPEATS + 1), 0)
 
 

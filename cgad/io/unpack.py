@@ -103,7 +103,8 @@ def unpacked(path: Path, member: str | None) -> Iterator[Plain]:
 def _format(path: Path, packed: int) -> Format:
     with path.open("rb") as file:
         head = file.read(8)
-    format = next((name for magic, name in _MAGIC.items() if re.match(magic, head)), "text")
+    known = [name for magic, name in _MAGIC.items() if re.match(magic, head)]
+    format: Format = known[0] if known else "text"
     if format == "zip":
         with zipfile.ZipFile(path) as archive:
             if _IN_WORKBOOKS.intersection(archive.namelist()):

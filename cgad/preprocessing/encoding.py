@@ -109,6 +109,6 @@ class Encoder:
         if not self.states and all(dtype.kind in "biuf" for dtype in frame.dtypes.iloc[present]):
             values[:, positions >= 0] = frame.iloc[:, present].to_numpy(float, na_value=np.nan)
             return values
-        for slot in np.flatnonzero(positions >= 0):
+        for slot in np.flatnonzero(positions >= 0).tolist():
             values[:, slot] = self.column(names[slot], frame.iloc[:, positions[slot]], odd)
         return values

@@ -90,7 +90,7 @@ class Preparer:
                 rows = slice(offset + top, offset + top + len(raw))
                 values[rows], observed[rows] = self._scale(raw)
             offset += len(frame)
-        for remark in matching.on_infinities(self.signals, infinite):
+        for remark in matching.on_infinities(self.signals, infinite[None]):
             note(remark)
         data = Runs(values, observed, np.array([*bounds, offset]), self.signals)
         for run in data.slices():
@@ -146,7 +146,7 @@ class Preparer:
         raw = self._encoder.table(frame, self.signals.names, positions, odd)
         remarks = [
             *remarks,
-            *matching.on_infinities(self.signals, np.isinf(raw).any(axis=0)),
+            *matching.on_infinities(self.signals, np.isinf(raw)),
             *matching.on_dead_sensors(self.signals, raw, positions >= 0, self._lively),
         ]
         keyed = [*zip(remarks, remarks, strict=True), *matching.on_cells(odd, self.habits.states)]
@@ -217,7 +217,7 @@ def _measure(
         if name in encoder.states and scaling.kind == "continuous":
             scaling = scaling._replace(kind="state")
         values = values[np.isfinite(values)]
-        repeats = np.count_nonzero(values[1:] == values[:-1])
+        repeats = int(np.count_nonzero(values[1:] == values[:-1]))
         found[name] = scaling, scaling.kind == "continuous" and repeats < 0.1 * len(values)
     roles.note_impostors(impostors)
     if all(scaling.kind == "empty" for scaling, _ in found.values()):

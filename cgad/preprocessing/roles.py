@@ -20,6 +20,7 @@ _LABEL = re.compile(
 )
 _PERHAPS_LABEL = {"y", "gt", "flag", "target"}
 _LABEL_WORDS = {"attack", "anomaly", "anomalous", "abnormal"}
+_CALENDAR = {"year", "month", "day", "hour", "minute", "second"}
 MAX_STATES = 1000
 _OVERRULE = "List the signals in data.signals to overrule this."
 
@@ -60,6 +61,8 @@ def impostor(name: str, values: Array, states: Collection[str] | None) -> str | 
     classes = len(seen) <= 32 and (seen == np.round(seen)).all()
     if (classes and _LABEL.fullmatch(words(name))) or _LABEL_WORDS.intersection(states or ()):
         return "a label"
+    if words(name) in _CALENDAR and (seen == np.round(seen)).all():
+        return "part of a date"
     if words(name) in _PERHAPS_LABEL and set(seen[:3]) <= {0, 1}:
         note(f"{name!r} is taken for a signal. If it is a label, set data.label.")
     if states is not None:

@@ -105,7 +105,9 @@ def test_a_restarted_parser_keeps_header_and_formats():
 
 
 @pytest.mark.parametrize(
-    "line", [b"1", b"1,2,3", b"x,y", b'{"a": ', b'{"z": 1}', b'{"a":' * 9999], ids=range(6)
+    "line",
+    [b"1", b"1,2,3", b"x,y", b"a is offline", b'{"a": ', b'{"z": 1}', b'{"a":' * 9999],
+    ids=range(7),
 )
 def test_a_bad_line_costs_only_itself(line):
     parser = LineParser(DataConfig(), ["a", "b"])

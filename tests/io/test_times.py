@@ -42,6 +42,21 @@ def test_split_date_and_time(plant, save, tmp_path):
         assert frame.columns.tolist() == plant.columns.tolist()
 
 
+def test_times_under_other_names_and_in_other_columns(save):
+    frame = read_table(save("Datum;Zeit;a\n13.01.2024;18.00.00;1\n13.01.2024;19.00.00;2\n"))
+    assert frame.index[1] == pd.Timestamp("2024-01-13 19:00")
+    frame = read_table(save("".join(f"{1_700_000_000 + at},1.5\n" for at in range(9))))
+    assert frame.index[0] == pd.Timestamp("2023-11-14 22:13:20")
+    with notes.collect() as said:
+        read_table(save("t1,a,t2,b\n2024-01-01,1,2024-01-02,5\n2024-01-02,2,2024-01-03,6\n"))
+    assert "not in 't2'" in said[0]
+
+
+def test_readings_of_bad_quality_are_gaps(save):
+    frame = read_table(save("time,tag,value,quality\n0,a,1,Good\n1,a,0,Bad\n2,a,3,Good\n"))
+    np.testing.assert_array_equal(frame["a"], [1, np.nan, 3])
+
+
 def test_a_format_can_be_given(plant, save, same):
     same(read_table(save(plant.to_csv(date_format="%Y.%j %H")), time_format="%Y.%j %H"), plant)
 
