@@ -68,7 +68,7 @@ def on_cells(odd: Mapping[str, str], states: Sequence[str]) -> Iterator[tuple[st
 def on_infinities(signals: Signals, infinite: Array) -> Iterator[str]:
     """``infinite`` is a mask of rows by signals."""
     if infinite.any():
-        yield f"Infinite values count as gaps: {_named(signals, infinite.any(axis=0))}."
+        yield f"Infinite values count as gaps: {_named(signals, infinite.max(axis=0))}."
 
 
 def on_dead_sensors(signals: Signals, raw: Array, present: Array, lively: Array) -> Iterator[str]:
