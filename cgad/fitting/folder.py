@@ -138,7 +138,7 @@ def adopt_run(folder: Path, config: Config) -> None:
     if (folder / NEXT / DESCRIPTION).is_file():
         try:
             run = RunFolder.read(folder / NEXT)
-            if run.finished and run.config == config:
+            if run.finished and run.config.model_dump() == config.model_dump():
                 if _holds_run(folder / CURRENT):
                     _retire(folder / CURRENT)
                 run.path.rename(folder / CURRENT)

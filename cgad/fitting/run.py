@@ -4,7 +4,7 @@ Resuming simply runs every stage again. The costly ones, graphs and networks, fi
 earlier work in the run's folder.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -73,6 +73,7 @@ class _Stages:
     run: RunFolder | None
     team: Team
     tracker: tracking.Tracker
+    trained: set[str] = field(default_factory=set)
 
     def find_graph(self, data: Runs, name: str) -> Graph:
         if self.run and (graph := self.run.graph(name)) is not None:
@@ -86,6 +87,8 @@ class _Stages:
         return graph
 
     def train(self, network: "Network", data: Runs, held_out: Array, name: str) -> None:
+        assert name not in self.trained, "Two networks of one name would share their checkpoints."
+        self.trained.add(name)
         if self.run:
             self.run.keep_data(self.preparer, self.data)
         kept = self.run or self.tracker.active

@@ -44,8 +44,11 @@ class Tracker:
     def __init__(self, config: WandbConfig, continues: bool = False) -> None:
         """With ``continues``, nothing is recorded unless there already is a record."""
         self.config, self.id = config, config.id
-        self.active = config.enabled and (config.id is not None or not continues)
+        self.active = config.enabled
         self._run: Any = None
+        if self.active and continues and config.id is None:
+            self.active = False
+            notes.note("Training opened no Weights & Biases record, so there is none to add to.")
 
     def __enter__(self) -> Self:
         self._open()
