@@ -24,7 +24,16 @@ class BrokenLinksConfig(Section):
 
 
 Ingredient = Literal[
-    "levels", "residuals", "steps", "stuck", "windows", "context", "sensors", "order", "inheritance"
+    "levels",
+    "residuals",
+    "steps",
+    "stuck",
+    "scores",
+    "windows",
+    "context",
+    "sensors",
+    "order",
+    "inheritance",
 ]
 
 

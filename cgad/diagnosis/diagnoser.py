@@ -10,7 +10,7 @@ import pandas as pd
 from cgad.config.diagnosis import DiagnosisConfig, OriginConfig, PropagationConfig
 from cgad.diagnosis.links import BROKEN, Changes, coefficient_changes, watched_changes
 from cgad.diagnosis.mechanisms import Mechanisms
-from cgad.diagnosis.origin import Origin
+from cgad.diagnosis.origin import LARGEST_Z, Origin
 from cgad.diagnosis.propagation import propagator, surprise
 from cgad.diagnosis.structure import adjacency, link_arrays, upstream
 from cgad.diagnosis.yardstick import Yardstick
@@ -101,12 +101,13 @@ class Diagnoser:
     ) -> tuple[Array, Array]:
         """Each signal as a cause, and as affected."""
         config = self.config
+        scores = np.clip(np.nan_to_num(trace.signals[start:]), 0, LARGEST_Z)
+        affected = np.sqrt((scores**2).mean(axis=0))
         if isinstance(config, OriginConfig):
             assert self.yardstick is not None
             origin = Origin(config, self.mechanisms, self.yardstick, self.drives)
-            return origin.causes(trace, start, suspects), origin.affected(trace, start)
-        scores = np.maximum(np.nan_to_num(trace.signals[start:]), 0)
-        affected = np.sqrt((scores**2).mean(axis=0))
+            affected = np.maximum(affected, origin.moves(trace, start))
+            return origin.causes(trace, start, suspects), affected
         if isinstance(config, PropagationConfig):
             return self._propagator @ surprise(scores).mean(axis=0), affected
         # A signal's own score counts as one more link, so that one without links can be a cause.

@@ -22,12 +22,13 @@ RUN_UP = 64
 """How many rows before the trouble shows clearly are searched for its beginning."""
 ADVANTAGE = 1.0
 """The mean square of z-scores by which a failed sensor must beat any one broken mechanism."""
-SHARE = 0.9
+MAIN_SHARE = 0.9
 """A failed sensor must explain this share of the strongest residual, or it is a side issue."""
 FEWEST_QUIET = 16
 """The fewest rows of context that can tell what was usual just before."""
 MAD_TO_DEVIATION = 1.4826
 TINY = 1e-100
+LARGEST_Z = 1e50
 
 
 @dataclass(frozen=True)
@@ -65,14 +66,14 @@ class Origin:
             return blame
         return _settle(blame, _inherited(reached, growth, drives))
 
-    def affected(self, trace: Trace, start: int) -> Array:
+    def moves(self, trace: Trace, start: int) -> Array:
         """[signals], the z-score of each signal's largest move, whatever its parents did."""
         values, observed = trace.values[start:], trace.observed[start:]
         quiet = self._quiet(trace, start)
         z = self._stuck(trace, start, quiet)
         if start >= FEWEST_QUIET and self._uses("context"):
-            moves = values - _median(trace.values[:start])
-            z = np.maximum(z, np.abs(moves) / self.yardstick.change)
+            steps = values - _median(trace.values[:start])
+            z = np.maximum(z, np.abs(steps) / self.yardstick.change)
         if not len(quiet):
             z = np.maximum(z, np.abs(values) / self.yardstick.spreads[0, 0])
         # The largest of many rows is large by chance. Allow for that, and keep the order.
@@ -118,6 +119,8 @@ class Origin:
             np.maximum(z, np.abs(window_means(views, span)) / spread, out=z)
         z *= np.array([[self._uses(view)] for view in ("levels", "residuals", "steps")])
         highest = np.maximum(z.max(axis=1), self._stuck(trace, start, quiet))
+        if self._uses("scores"):  # What raised the alarm counts, however slow or nonlinear it is.
+            highest = np.fmax(highest, trace.signals[start:])
         return highest, z[:, 1], views[:, 1] * self._uses("residuals"), spreads[0, 1]
 
     def _failed_sensor(
@@ -133,7 +136,7 @@ class Origin:
         explained = weight @ errors**2 * (advantage > ADVANTAGE)
         sensor = int(explained.argmax())
         strongest = (weight @ (residuals * readable) ** 2).max()
-        return (sensor, errors[:, sensor]) if explained[sensor] > SHARE * strongest else None
+        return (sensor, errors[:, sensor]) if explained[sensor] > MAIN_SHARE * strongest else None
 
 
 def _median(values: Array) -> Array:
@@ -144,7 +147,7 @@ def _median(values: Array) -> Array:
 
 def _disturbance(z: Array) -> Array:
     """About 0 below ``NOTABLE`` and the logarithm above: only a rough size can be trusted."""
-    return np.log1p((np.minimum(z, 1e50) / NOTABLE) ** 4) / 4
+    return np.log1p((np.minimum(z, LARGEST_Z) / NOTABLE) ** 4) / 4
 
 
 def _inherited(reached: Array, growth: Array, drives: Array) -> Array:

@@ -1,0 +1,16 @@
+# Causes of public incidents: each ingredient of the ranking left out, and Yang's in its place.
+datasets: [petshop, causrca]
+variants:
+  all: {preset: fast}
+  no levels: {preset: fast, config: {diagnosis.without: [levels]}}
+  no residuals: {preset: fast, config: {diagnosis.without: [residuals]}}
+  no steps: {preset: fast, config: {diagnosis.without: [steps]}}
+  no stuck: {preset: fast, config: {diagnosis.without: [stuck]}}
+  no scores: {preset: fast, config: {diagnosis.without: [scores]}}
+  no windows: {preset: fast, config: {diagnosis.without: [windows]}}
+  no context: {preset: fast, config: {diagnosis.without: [context]}}
+  no sensors: {preset: fast, config: {diagnosis.without: [sensors]}}
+  no order: {preset: fast, config: {diagnosis.without: [order]}}
+  no inheritance: {preset: fast, config: {diagnosis.without: [inheritance]}}
+  no graph: {preset: fast, graph: empty}
+  propagation: {preset: fast, config: {diagnosis.kind: propagation}}
