@@ -10,15 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgad import progress
+from cgad import notes, progress
 from cgad.config.discovery import GesConfig
-from cgad.discovery.correlation import correlate
+from cgad.discovery.correlation import Correlation, correlate
 from cgad.discovery.parcorr import MatrixParCorr
 from cgad.discovery.pattern import Pattern
 from cgad.discovery.problem import Edge, Problem
 from cgad.discovery.scores import Bic, Score
+from cgad.discovery.screening import screen
 from cgad.series import Array
 
+MOST_SIGNALS = 600
+"""Beyond this the candidate parents are screened, since the moves grow with its square."""
+_CANDIDATES = 24
 _DIGITS = 6
 """Gains are rounded, so that rounding error never chooses between equivalent moves."""
 
@@ -42,7 +46,8 @@ def search(problem: Problem, settings: GesConfig) -> list[Edge]:
         score = KernelScore(problem)
     else:
         score = Bic(correlation, settings.penalty_discount)
-    free = problem.allowed.transpose(1, 2, 0).reshape(width, -1)
+    allowed = problem.allowed if width <= MOST_SIGNALS else _screened(correlation, problem.allowed)
+    free = allowed.transpose(1, 2, 0).reshape(width, -1)
     moves = correlation.matrix.diagonal() > 0
     pattern = best_pattern(score, free & moves & moves[:width, None], settings.max_degree)
 
@@ -55,34 +60,48 @@ def search(problem: Problem, settings: GesConfig) -> list[Edge]:
     return edges
 
 
+def _screened(correlation: Correlation, allowed: Array) -> Array:
+    notes.note(
+        f"A full search among {len(allowed)} signals would take too long, so each signal's "
+        f"candidate parents were screened to {_CANDIDATES} lagged and {_CANDIDATES // 2} same-row "
+        "ones."
+    )
+    kept = screen(correlation, allowed, _CANDIDATES, 0.05).kept
+    kept[:, :, 0] |= kept[:, :, 0].T
+    return kept & allowed
+
+
 def best_pattern(score: Score, free: Array, max_degree: int) -> Pattern:
     """Add links while the score rises, then remove them likewise. ``free`` is [target, column]."""
     with progress.task("Searching equivalence classes") as advance:
         insertions = partial(_insertions, score, free, max_degree)
-        pattern = _climb(Pattern(len(free)), insertions, partial(_insert, max_degree), advance)
-        return _climb(pattern, partial(_deletions, score), _delete, advance)
+        best = partial(_best_insertion, max_degree)
+        pattern = _climb(Pattern(len(free)), insertions, best, _insert, advance)
+        return _climb(pattern, partial(_deletions, score), _best_deletion, _delete, advance)
 
 
 def _climb(
     pattern: Pattern,
     moves_into: Callable[[Pattern, int], list[Move]],
-    make_best: Callable[[Pattern, list[list[Move]]], Move | None],
+    best: Callable[[Pattern, list[list[Move]]], Move | None],
+    make: Callable[[Pattern, Move], Pattern],
     advance: progress.Advance,
 ) -> Pattern:
-    nodes = range(pattern.width)
-    moves = [moves_into(pattern, node) for node in nodes]
-    while True:
-        before = [(set(pattern.parents[n]), set(pattern.neighbours[n])) for n in nodes]
-        move = make_best(pattern, moves)
-        if move is None:
-            return pattern
-        pattern = pattern.completed()
-        ends = {move.source, move.target}
-        for node in nodes:
-            changed = before[node] != (pattern.parents[node], pattern.neighbours[node])
-            if changed or node in ends or not ends.isdisjoint(pattern.neighbours[node]):
-                moves[node] = moves_into(pattern, node)
+    moves = [moves_into(pattern, node) for node in range(pattern.width)]
+    while move := best(pattern, moves):
+        stale = pattern.beside(move.source, move.target)
+        before, pattern = pattern, make(pattern, move)
+        if pattern is not before:
+            stale |= {
+                node
+                for node in range(pattern.width)
+                if before.parents[node] != pattern.parents[node]
+                or before.neighbours[node] != pattern.neighbours[node]
+            }
+        for node in stale:
+            moves[node] = moves_into(pattern, node)
         advance(1)
+    return pattern
 
 
 def _insertions(
@@ -104,19 +123,28 @@ def _insertions(
     return sorted(moves)
 
 
-def _insert(max_degree: int, pattern: Pattern, moves: list[list[Move]]) -> Move | None:
-    """Make the best insertion that closes no cycle and overfills no signal."""
+def _best_insertion(max_degree: int, pattern: Pattern, moves: list[list[Move]]) -> Move | None:
+    """The best that closes no cycle. Those from a signal that is full are dropped for good."""
     reachable = cache(pattern.reachable)
-    for move in heapq.merge(*moves):
-        _, target, source, clique = move
-        if source < pattern.width and (
-            pattern.degree(source) >= max_degree or source in reachable(target, clique)
-        ):
-            continue
-        for parent in [source, *(n for n in clique if not pattern.linked(source, n))]:
-            pattern.orient(parent, target)
-        return move
-    return None
+    best, spent = None, []
+    for move in heapq.merge(*filter(None, moves)):
+        lagged = move.source >= pattern.width
+        if not lagged and pattern.degree(move.source) >= max_degree:
+            spent.append(move)
+        elif lagged or move.source not in reachable(move.target, move.clique):
+            best = move
+            break
+    for move in spent:
+        moves[move.target].remove(move)
+    return best
+
+
+def _insert(pattern: Pattern, move: Move) -> Pattern:
+    _, target, source, clique = move
+    settled = not pattern.neighbours[target]
+    for parent in [source, *(n for n in clique if not pattern.linked(source, n))]:
+        pattern.orient(parent, target)
+    return pattern if settled and pattern.stays_complete(source, target) else pattern.completed()
 
 
 def _deletions(score: Score, pattern: Pattern, target: int) -> list[Move]:
@@ -131,15 +159,17 @@ def _deletions(score: Score, pattern: Pattern, target: int) -> list[Move]:
     return sorted(moves)
 
 
-def _delete(pattern: Pattern, moves: list[list[Move]]) -> Move | None:
-    """Make the best deletion. The common neighbours outside its clique become colliders."""
-    move = next(iter(heapq.merge(*moves)), None)
-    if move is not None:
-        _, target, source, clique = move
-        colliders = [n for n in pattern.neighbours[target] - clique if pattern.linked(source, n)]
-        pattern.unlink(source, target)
-        for collider in colliders:
-            pattern.orient(target, collider)
-            if source in pattern.neighbours[collider]:
-                pattern.orient(source, collider)
-    return move
+def _best_deletion(pattern: Pattern, moves: list[list[Move]]) -> Move | None:
+    return min((own[0] for own in moves if own), default=None)
+
+
+def _delete(pattern: Pattern, move: Move) -> Pattern:
+    """Remove the link. The common neighbours outside the move's clique become colliders."""
+    _, target, source, clique = move
+    colliders = [n for n in pattern.neighbours[target] - clique if pattern.linked(source, n)]
+    pattern.unlink(source, target)
+    for collider in colliders:
+        pattern.orient(target, collider)
+        if source in pattern.neighbours[collider]:
+            pattern.orient(source, collider)
+    return pattern.completed()

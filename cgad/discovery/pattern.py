@@ -27,6 +27,10 @@ class Pattern:
             or (other in self.children[node])
         )
 
+    def beside(self, *nodes: int) -> set[int]:
+        """The given nodes of the row, and their undirected neighbours."""
+        return {n for node in nodes if node < self.width for n in (node, *self.neighbours[node])}
+
     def degree(self, node: int) -> int:
         return len(self.parents[node]) + len(self.children[node]) + len(self.neighbours[node])
 
@@ -100,6 +104,21 @@ class Pattern:
             for a, b in forced:
                 result.orient(a, b)
         return result
+
+    def stays_complete(self, source: int, target: int) -> bool:
+        """Whether every directed link is still compelled after this one was added.
+
+        For a target that had no undirected link, this local check can stand in for ``completed``.
+        """
+        heads = {source, target, *self.children[target]}
+        return all(
+            a >= self.width
+            or any(other != a and not self.linked(other, a) for other in self.parents[b])
+            or self._forced(a, b)
+            for b in heads
+            if b < self.width
+            for a in self.parents[b]
+        )
 
     def _forced(self, a: int, b: int) -> bool:
         """Whether one of Meek's first three rules turns a - b into a -> b."""

@@ -7,6 +7,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from cgad import notes
+from cgad.discovery import ges
+from cgad.discovery.pattern import Pattern
 from cgad.errors import ConfigError
 
 PLAIN = {"max_lag": 0, "penalty_discount": 1, "max_degree": 100}
@@ -63,6 +66,22 @@ def test_the_dag_belongs_to_the_class(simulate, links, seed):
     assert nx.utils.edges_equal(dag.to_undirected().edges, both.to_undirected().edges)
     for a, collider, b in nx.dag.v_structures(dag):
         assert compelled.has_edge(a, collider) and compelled.has_edge(b, collider)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_local_check_changes_nothing(simulate, find, monkeypatch, seed):
+    slopes = random_dag(seed) | {(seed, seed, 1): 0.5, (seed, 8, 1): 0.3}
+    values = simulate(slopes, 9, rows=300, seed=seed)
+    quick = find(values, "fges")
+    monkeypatch.setattr(Pattern, "stays_complete", lambda *ends: False)
+    assert find(values, "fges") == quick
+
+
+def test_very_many_signals_are_screened_and_it_says_so(plant, links, monkeypatch):
+    monkeypatch.setattr(ges, "MOST_SIGNALS", 4)
+    with notes.collect() as said:
+        assert links(plant[0], "fges") == plant[1]
+    assert "screened" in said[0]
 
 
 def test_degree_and_penalty_thin_the_graph(simulate, links):
