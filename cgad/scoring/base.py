@@ -29,9 +29,9 @@ class Scorer(ABC):
     ) -> tuple[Array, Array]:
         """The scores of the next rows of a run: [rows, signals] and [rows]."""
 
-    def lowest_threshold(self, risk: float) -> float:
-        """The threshold below which the held-out scores are not believed."""
-        return -math.inf
+    def threshold_range(self, risk: float) -> tuple[float, float]:
+        """The thresholds outside which the held-out scores are not believed."""
+        return -math.inf, math.inf
 
     def advice(self) -> list[str]:
         """What the user should know about the signals, a sentence each."""

@@ -16,6 +16,8 @@ from cgad.scoring.pot import pot_threshold
 from cgad.series import Array, Runs, Signals, Tree
 
 MIN_SCORES = 8
+INCIDENTS = 0.005
+"""The largest share of the held-out rows that may be taken for incidents."""
 ECHO = 16
 """The rows from a wild value on whose evidence it is taken to spoil."""
 
@@ -86,8 +88,14 @@ class Calibration:
         elif self._rule.kind == "quantile":
             self.threshold = float(np.quantile(self._scores, 1 - self._rule.risk))
         else:
-            lowest = self._scorer.lowest_threshold(self._rule.risk)
-            self.threshold = max(pot_threshold(self._scores, self._rule.risk), lowest)
+            risk = self._rule.risk
+            lowest, highest = self._scorer.threshold_range(risk)
+            highest = max(highest, np.quantile(self._scores, max(1 - risk - INCIDENTS, 0.0)))
+            tail = min(pot_threshold(self._scores, risk), highest)
+            self.threshold = float(max(tail, lowest))
+        # Held-out scores may be single precision, and a tie with the threshold is no alarm.
+        if self._rule.kind != "paper":
+            self.threshold += 1e-6 * abs(self.threshold)
         alarms = int((self._scores > self.threshold).sum())
         self.advice = [f"{alarms} of {len(self._scores):,} held-out normal rows are in alarm."]
         if self._constant.any():

@@ -14,8 +14,6 @@ RECENT = 2 / 9
 """The rate of the short mean, of span 8, against which each longer one is held."""
 KNEE = 4.0
 """Checks well below this many deviations add next to nothing; above it they add logarithmically."""
-FADE = 6.0
-"""A signal that has long been abnormal keeps at most the inverse of this as evidence."""
 SMOOTH = 2 / 5
 """The rate, of span 4, at which a signal's evidence is smoothed."""
 RELEASE = 4.0
@@ -76,7 +74,8 @@ def settle(evidence: Array, drift: Array, rate: float, memory: Array) -> None:
         for signal in range(len(drift)):
             value = evidence[row, signal] + 1e-30
             memory[0, signal] += rate * (value - memory[0, signal])
-            value /= 1 + FADE * drift[signal] * memory[0, signal]
+            habit = drift[signal] * memory[0, signal]
+            value /= 1 + habit + habit * habit
             smooth = memory[1, signal] + SMOOTH * (value - memory[1, signal])
             memory[1, signal] = evidence[row, signal] = min(smooth, RELEASE * value)
 

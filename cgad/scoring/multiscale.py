@@ -31,7 +31,7 @@ CHECKS = [
     Check("parents", "shift", 32),
     Check("parents", "shift", 128),
     Check("parents", "spread", 16),
-    Check("past", "shift", 8),
+    Check("parents", "shift", 8),
     Check("past", "spread", 16),
 ]
 
@@ -43,10 +43,12 @@ CONSTANT_MOVE = 3.0
 """The deviations that a constant signal is away while it has another value."""
 CONSTANT_HASTE = 5.0
 """How many times sooner the alarm of a constant signal fades."""
-SLACK = 3.0
+SLACK = 2.0
 """In deviations of the recent rows' mean."""
 STEADY, DRIFTING = 2.0, 4.0
 """The variance between blocks of rows, in multiples of what independent rows would give."""
+CROWD = 16
+"""The fewest signals reckoned with for the highest threshold; a few may all have heavy tails."""
 
 
 class Norms(NamedTuple):
@@ -66,6 +68,8 @@ class Norms(NamedTuple):
     """[signals], from 0 for a steady signal to 1 for a drifting one."""
     still: Array
     """[signals], the most readings in a row that were the same."""
+    rows: Array
+    """[1], how many rows all this comes from."""
 
 
 class MultiscaleScorer(Scorer):
@@ -96,7 +100,8 @@ class MultiscaleScorer(Scorer):
         noise = reading_noise(self.signals, self.config.tolerance) * self.signals.varying
         median, scale = self._standards(held, noise)
         zero, endless, ones = np.zeros(shape), np.full(shape, np.inf), np.ones(shape[1])
-        self.norms = Norms(median, scale, zero, endless, endless, ones, self._longest_still(held))
+        still, length = self._longest_still(held), np.array([len(held.data)])
+        self.norms = Norms(median, scale, zero, endless, endless, ones, still, length)
 
         centre, residuals = zero.copy(), BlockMoments(len(held.data))
         for _, rows in blocks(held.data):
@@ -179,20 +184,22 @@ class MultiscaleScorer(Scorer):
         if "stuck" in self.config.checks:
             beyond = np.maximum(self._repeats(values, observed, state) / (norms.still + 1) - 1, 0)
             weight += np.log1p(np.square(np.square(np.minimum(beyond, 6) / filters.KNEE)))
-        patience = self.config.patience
+        # A drifting signal cannot be held to its old level for longer than it was watched.
+        patience = min(self.config.patience, norms.rows[0])
         memory = _memory(state, "evidence", (2, len(self.signals)))
         filters.settle(weight, norms.drift, 1 / patience if patience else 0.0, memory)
         score = filters.KNEE * np.sqrt(np.sqrt(weight.sum(axis=1)))
         score[np.isnan(evidence.values[:, 0]).all(axis=1)] = np.nan
         return filters.KNEE * np.sqrt(np.sqrt(weight)), score
 
-    def lowest_threshold(self, risk: float) -> float:
-        """What one Gaussian check passes with this risk.
+    def threshold_range(self, risk: float) -> tuple[float, float]:
+        """From one signal being as far out as a Gaussian is with this risk, to all being so.
 
         The margins for unsteadiness lower the held-out scores, and a threshold that followed them
-        down would take the margins back.
+        further down would take the margins back. Training rows above the range were incidents.
         """
-        return NormalDist().inv_cdf(1 - max(risk, 1e-15))
+        one = max(-NormalDist().inv_cdf(risk), 0.0)
+        return one, one * max(self.signals.varying.sum(), CROWD) ** 0.25
 
     def advice(self) -> list[str]:
         names, varying = np.array(self.signals.names), self.signals.varying
@@ -215,7 +222,7 @@ class MultiscaleScorer(Scorer):
     def load(self, tree: Tree) -> None:
         self.norms = Norms(**tree)
         rows = [(len(VIEWS),)] * 2 + [(len(self._views),)] * 3 + [()] * 2
-        if [part.shape for part in self.norms] != [(*row, len(self.signals)) for row in rows]:
+        if [part.shape for part in self.norms[:-1]] != [(*row, len(self.signals)) for row in rows]:
             raise ValueError("its calibration does not match its signals")
 
 
