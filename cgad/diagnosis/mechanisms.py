@@ -91,6 +91,7 @@ class Mechanisms:
 
         Returns the [rows, signals] z-scores of the least-squares errors, and per signal how much
         more of the mean square they explain than a fault in any one of those mechanisms would.
+        That is 0 if the signal's own residual speaks against the error.
         """
         children, sources, lags, weights, memory = self._pairs
         rows, width = z.shape
@@ -99,10 +100,12 @@ class Mechanisms:
         own, slopes = np.maximum(1 - memory, RIDGE) / noise, -weights / noise[children]
         errors = (own * z).T.copy()
         np.add.at(errors, sources, slopes[:, None] * answers)
-        errors = errors.T / np.sqrt(own**2 + np.bincount(sources, slopes**2, width))
+        length = np.sqrt(own**2 + np.bincount(sources, slopes**2, width))
+        errors = errors.T / length
         rival = weight @ z**2
         np.maximum.at(rival, sources, answers**2 @ weight)
-        return errors, weight @ errors**2 - rival
+        agrees = weight @ (z - errors * own / length) ** 2 < weight @ z**2
+        return errors, (weight @ errors**2 - rival) * agrees
 
     @cached_property
     def _pairs(self) -> tuple[Array, Array, Array, Array, Array]:

@@ -5,6 +5,7 @@ datasets:
   - {simulator: yang, label: measurement, parameters: {anomaly: measurement, rows: 6000}}
   - {simulator: yang, label: intervention, parameters: {anomaly: intervention, rows: 6000}}
   - {simulator: yang, label: effect, parameters: {anomaly: effect, rows: 6000}}
+  - {simulator: plant, parameters: {train_rows: 2000}}
 variants:
   all: {preset: fast}
   no levels: {preset: fast, config: {diagnosis.without: [levels]}}
@@ -17,5 +18,6 @@ variants:
   no sensors: {preset: fast, config: {diagnosis.without: [sensors]}}
   no order: {preset: fast, config: {diagnosis.without: [order]}}
   no inheritance: {preset: fast, config: {diagnosis.without: [inheritance]}}
+  true graph: {preset: fast, graph: true}
   no graph: {preset: fast, graph: empty}
   propagation: {preset: fast, config: {diagnosis.kind: propagation}}

@@ -12,5 +12,6 @@ variants:
   no sensors: {preset: fast, config: {diagnosis.without: [sensors]}}
   no order: {preset: fast, config: {diagnosis.without: [order]}}
   no inheritance: {preset: fast, config: {diagnosis.without: [inheritance]}}
+  discovered graph: {preset: fast, graph: discovered}
   no graph: {preset: fast, graph: empty}
   propagation: {preset: fast, config: {diagnosis.kind: propagation}}

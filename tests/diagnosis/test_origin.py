@@ -1,5 +1,7 @@
 """Planted faults, through the public interface."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,19 +50,27 @@ def detector():
     return trained(chain(0, 2000), CHAIN)
 
 
-@pytest.mark.parametrize("anomaly", ["measurement", "intervention", "effect"])
-def test_the_cause_is_first_in_nine_of_ten_simulated_faults(anomaly):
-    """The graph is given: where data cannot tell a same-row link's direction, nothing can tell
-    an intervention on one end from one on the other."""
+def test_the_cause_is_first_in_nine_of_ten_simulated_faults():
+    """For each kind of fault on the true graph, and over all kinds on a discovered one.
+
+    Interventions alone can fall short there, since the wrong direction of a link misleads.
+    """
     hits = []
     for seed, relation in enumerate(["linear", "nonlinear"] * 4, start=100):
-        simulation = simulate("yang", seed, relation=relation, anomaly=anomaly, rows=4000)
-        detector = trained(simulation.train, simulation.graph)
-        hits += [
-            first(detector, simulation.test, fault.start, fault.end) == fault.signal
-            for fault in simulation.faults
+        simulations = [
+            simulate("yang", seed, relation=relation, anomaly=anomaly, rows=4000)
+            for anomaly in ("measurement", "intervention", "effect")
         ]
-    assert np.mean(hits) >= 0.9
+        for graph in (simulations[0].graph, None):
+            detector = trained(simulations[0].train, graph)
+            hits += [
+                (graph is not None, kind, first(detector, simulation.test, start, end) == signal)
+                for simulation in simulations
+                for start, end, kind, signal, _ in map(astuple, simulation.faults)
+            ]
+    shares = pd.DataFrame(hits, columns=["given", "kind", "hit"]).groupby(["given", "kind"]).hit
+    assert shares.mean()[True].min() >= 0.9
+    assert shares.mean()[False].mean() >= 0.9
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
@@ -112,6 +122,13 @@ def test_a_short_fault_is_found_in_a_long_file(detector):
 def test_a_stretch_may_begin_long_after_the_fault(detector):
     why = detector.explain(shifted(chain(1), "middle", 8, 50, 300), START, END)
     assert why.causes.index[0] == why.affected.index[0] == "middle"
+
+
+def test_a_shift_too_small_to_show_in_a_few_rows_is_named_when_its_alarm_opens(detector):
+    data = shifted(chain(1, 600), "end", 0.07, 100, 600)
+    opens = next(event.start for event in detector.score(data).events if event.start > 100)
+    why = detector.explain(data, opens, opens + 1)
+    assert why.causes.index[0] == why.affected.index[0] == "end"
 
 
 def test_gaps_and_a_dead_sensor_on_the_way_do_not_mislead(detector):
