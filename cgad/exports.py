@@ -89,7 +89,7 @@ def _open(stack: ExitStack, path: Path | None) -> _Csv | None:
 def _scores_frame(result: Result, first_row: int) -> pd.DataFrame:
     index, alarm = result.score.index, result.alarm.to_numpy()
     frame = pd.DataFrame({"row": range(first_row, first_row + len(index))})
-    if isinstance(index, pd.DatetimeIndex):
+    if isinstance(index, pd.DatetimeIndex) or index.name is not None:
         frame["time"] = index
     return frame.assign(score=result.score.to_numpy(), alarm=alarm.astype(int))
 

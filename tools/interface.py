@@ -1,4 +1,4 @@
-"""Pin additions to the public interface: ``python -m tools.interface``. Nothing is ever unpinned."""
+"""Pin additions to the public interface, for good: ``python -m tools.interface``."""
 
 import dataclasses
 import inspect

@@ -16,8 +16,8 @@ SCORE_POINTS = 600_000
 HEAT_CELLS = 1_500_000
 DETAIL_BUCKETS = 100
 DETAIL_SIGNALS = 4
-HEAT_CEILING = 100.0
-"""The signal score that gets the darkest colour."""
+HEAT_CEILING = (10.0, 100.0)
+"""The darkest colour goes to the highest signal score, held within this range."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +63,13 @@ def _heat(signals: pd.DataFrame, x: Array) -> dict[str, Any]:
     step = step_for(len(x), max(HEAT_CELLS // signals.shape[1], 1000))
     peaks = np.nan_to_num(bucket_max(signals.to_numpy(), step)).clip(0, None)
     order = np.argsort(-peaks.max(axis=0), kind="stable")
-    shade = np.log1p(peaks[:, order].clip(None, HEAT_CEILING)) / np.log1p(HEAT_CEILING)
+    ceiling = float(np.clip(peaks.max(), *HEAT_CEILING))
+    shade = np.log1p(peaks[:, order].clip(None, ceiling)) / np.log1p(ceiling)
     return {
         "names": list(signals.columns[order]),
         "x": packed(x[::step]),
         "shade": packed(np.round(255 * shade.T), "u1"),
-        "ceiling": HEAT_CEILING,
+        "ceiling": ceiling,
     }
 
 
