@@ -68,8 +68,10 @@ class Diagnoser:
         graph: Graph,
         links: Sequence[Link],
     ) -> Self:
-        yardstick = Yardstick(**tree["yardstick"]) if isinstance(config, OriginConfig) else None
-        return cls(config, signals, graph, links, Mechanisms(**tree["mechanisms"]), yardstick)
+        mechanisms = Mechanisms.load(tree["mechanisms"], len(signals))
+        measured = isinstance(config, OriginConfig)
+        yardstick = Yardstick.load(tree["yardstick"], len(signals)) if measured else None
+        return cls(config, signals, graph, links, mechanisms, yardstick)
 
     def explain(self, trace: Trace, start: int, target: str | None = None) -> Explanation:
         """Judge the rows from ``start`` on. Earlier rows are context."""

@@ -30,7 +30,7 @@ class Changes(NamedTuple):
 def watched_changes(links: tuple[Array, Array, Array], changes: Array) -> Changes:
     """From a model's own [rows, links] measure of change, in which above 1 is broken."""
     changes = np.nan_to_num(changes)
-    return Changes(*links, np.sqrt((changes**2).mean(axis=0)), (changes > 1).any(axis=0))
+    return Changes(*links, np.sqrt((changes**2).mean(axis=0)), changes.max(axis=0) > 1)
 
 
 def coefficient_changes(mechanisms: Mechanisms, trace: Trace, start: int) -> Changes:

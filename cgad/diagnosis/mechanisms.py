@@ -60,6 +60,16 @@ class Mechanisms:
     def dump(self) -> Tree:
         return asdict(self)
 
+    @classmethod
+    def load(cls, tree: Tree, width: int) -> Self:
+        self = cls(**tree)
+        shapes = [(width, self.sources.shape[-1])] * 4 + [(width,)] * 2
+        if [part.shape for part in vars(self).values()] != shapes or not (
+            0 <= self.sources.min() <= self.sources.max() < width and self.lags.min() >= 0
+        ):
+            raise ValueError("the mechanisms of its diagnosis do not match its signals")
+        return self
+
     def residuals(
         self, values: Array, observed: Array, rows: Array, age: Array
     ) -> tuple[Array, Array]:

@@ -64,6 +64,16 @@ class Yardstick:
     def dump(self) -> Tree:
         return asdict(self)
 
+    @classmethod
+    def load(cls, tree: Tree, width: int) -> Self:
+        self = cls(**tree)
+        if [part.shape for part in vars(self).values()] != [
+            (len(SPANS), 3, width),
+            *[(width,)] * 2,
+        ]:
+            raise ValueError("the spreads of its diagnosis do not match its signals")
+        return self
+
     def stuck(self, values: Array, observed: Array, normal: Array) -> Array:
         """[rows, signals], for how long each signal has kept its value.
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from cgad.config.diagnosis import BrokenLinksConfig, PropagationConfig
+from cgad.config.diagnosis import BrokenLinksConfig, OriginConfig, PropagationConfig
 from cgad.diagnosis import Diagnoser, links
 from cgad.diagnosis.mechanisms import MOST_PARENTS, Mechanisms
 from cgad.diagnosis.origin import _settle
@@ -157,3 +157,19 @@ def test_a_model_s_own_broken_links_rank_the_signals(end, first):
         ["a", "c", 1],
     ]
     assert why.links["strength"][0] == pytest.approx(6**0.5)
+
+
+@pytest.mark.parametrize(
+    ("part", "name", "damage"),
+    [
+        ("mechanisms", "sources", lambda sources: sources + 3),
+        ("mechanisms", "noise", lambda noise: noise[1:]),
+        ("yardstick", "spreads", lambda spreads: spreads[1:]),
+    ],
+)
+def test_a_stored_reference_of_the_wrong_shape_is_refused(part, name, damage):
+    data = fork(200)
+    tree = Diagnoser.fit(OriginConfig(), data, FORK, ()).dump()
+    tree[part][name] = damage(tree[part][name])
+    with pytest.raises(ValueError, match="do not match its signals"):
+        Diagnoser.load(tree, OriginConfig(), data.signals, FORK, ())

@@ -50,8 +50,10 @@ def simulate(
     weights = linked * random.uniform(*WEIGHTS, linked.shape)
     own = np.column_stack(
         [
-            random.uniform(-CHILD_NOISE, CHILD_NOISE, rows) if driven else _root(random, rows)
-            for driven in linked.any(axis=0)
+            random.uniform(-CHILD_NOISE, CHILD_NOISE, rows)
+            if parents.any()
+            else _root(random, rows)
+            for parents in linked.T
         ]
     )
     values = _follow(own, weights, relation)
