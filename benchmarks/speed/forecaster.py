@@ -18,6 +18,7 @@ from cgad.series import Array
 
 SIGNALS, BATCH, STEPS = 38, 32, 40
 DENSITY = 0.1
+"""The share of possible links, as in the transfer-entropy graph of SMD machine-1-2."""
 
 
 def _convolution(weight: Tensor, bias: Tensor, dilation: int = 1) -> nn.Conv2d:

@@ -34,7 +34,7 @@ class KeepJournal(Callback):
     def __init__(self, best: BestEpoch, journal: Journal | None) -> None:
         self.best, self.journal = best, journal
 
-    def on_sanity_check_end(self, trainer: Trainer, module: LightningModule) -> None:
+    def on_sanity_check_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if self.journal is None:
             return
         if self.best.improved:
@@ -47,6 +47,6 @@ class KeepJournal(Callback):
             self.journal.save(BEST, checkpoint)
         self.journal.log(self.best.history)
 
-    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
-        self.on_sanity_check_end(trainer, module)
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self.on_sanity_check_end(trainer, pl_module)
         trainer.save_checkpoint(LAST, weights_only=False)  # With the optimiser; still only data.

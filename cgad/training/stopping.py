@@ -34,17 +34,17 @@ class BestEpoch(Callback):
     def exhausted(self) -> bool:
         return bool((len(self.history) - 1 - self.epoch >= self.patience).all())
 
-    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
-        assert isinstance(module, NetworkModule)
-        epoch, loss = len(self.history), module.take_loss("held_out")
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        assert isinstance(pl_module, NetworkModule)
+        epoch, loss = len(self.history), pl_module.take_loss("held_out")
         better = (loss < self.loss) & (epoch - self.epoch <= self.patience)
         self.loss = torch.where(better, loss, self.loss)
         self.epoch = torch.where(better, epoch, self.epoch)
-        self._keep(module, better)
+        self._keep(pl_module, better)
         self.history.append(
             {
                 "epoch": epoch,
-                "train_loss": module.take_loss("train").mean().item() if epoch else None,
+                "train_loss": pl_module.take_loss("train").mean().item() if epoch else None,
                 "held_out_loss": loss.mean().item(),
                 "best_loss": self.loss.mean().item(),
             }

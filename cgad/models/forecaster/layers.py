@@ -26,6 +26,7 @@ class GatedInception(nn.Module):
     """
 
     mask: Tensor
+    doubling: Tensor
 
     def __init__(self, channels: int, dilation: int) -> None:
         super().__init__()
@@ -34,6 +35,8 @@ class GatedInception(nn.Module):
         sizes = torch.tensor(KERNELS).repeat_interleave(channels // len(KERNELS)).repeat(2)
         mask = torch.arange(max(KERNELS), 0, -1) <= sizes[:, None]
         self.register_buffer("mask", mask[:, :, None].float(), persistent=False)
+        doubling = torch.tensor([2.0, 1.0]).repeat_interleave(channels)
+        self.register_buffer("doubling", doubling, persistent=False)
         bound = (sizes * channels) ** -0.5
         weight = torch.empty(2 * channels, max(KERNELS), channels).uniform_(-1, 1)
         self.weight = nn.Parameter(weight * bound[:, None, None] * self.mask)
@@ -44,26 +47,22 @@ class GatedInception(nn.Module):
 
         Folding the lift into the kernels saves most of the first block's arithmetic.
         """
-        weight, bias = self.weight * self.mask, self.bias
+        # tanh(x) is 2 sigmoid(2x) - 1, which is several times quicker on a CPU.
+        weight = self.weight * (self.mask * self.doubling[:, None, None])
+        bias = self.bias * self.doubling
         if lift:
             weight, bias = weight @ lift.weight, bias + weight.sum(1) @ lift.bias
-            taps = features[..., 0].unfold(2, self.reach + 1, 1)[..., :: self.dilation]
-        elif features.shape[2] == self.reach + 1:  # One step is left, so nothing slides.
-            taps = features[:, :, :: self.dilation].flatten(2)[:, :, None]
+        if lift or features.shape[2] == self.reach + 1:  # Few taps, or no sliding: cut them out.
+            taps = features.unfold(2, self.reach + 1, 1)[..., :: self.dilation].transpose(3, 4)
+            rows = taps.reshape(-1, weight[0].numel())
+            halves = zip(weight.flatten(1).chunk(2), bias.chunk(2), strict=True)
+            filtered, gate = (functional.linear(rows, *half).sigmoid_() for half in halves)
         else:
-            image = features.flatten(0, 1)[None].permute(0, 3, 1, 2)
-            kernel = weight[:, None].permute(0, 3, 1, 2)
-            both = functional.conv2d(image, kernel, bias, dilation=(1, self.dilation))
-            both = both.squeeze(0).permute(1, 2, 0).unflatten(0, features.shape[:2])
-            return _gated(*both.chunk(2, dim=-1))
-        taps = taps.contiguous()
-        halves = zip(weight.flatten(1).chunk(2), bias.chunk(2), strict=True)
-        return _gated(*(functional.linear(taps, *half) for half in halves))
-
-
-def _gated(filtered: Tensor, gate: Tensor) -> Tensor:
-    """tanh(filtered) * sigmoid(gate), by way of the sigmoid, which is quicker on a CPU."""
-    return (2 * filtered).sigmoid_().mul(2).sub_(1) * gate.contiguous().sigmoid()
+            image, kernel = (part.permute(0, 3, 1, 2) for part in (features, weight[:, None]))
+            both = functional.conv2d(image, kernel, bias, dilation=(1, self.dilation)).sigmoid_()
+            filtered, gate = both.permute(0, 2, 3, 1).chunk(2, dim=-1)
+        gated = (2 * filtered).sub_(1) * gate
+        return gated.reshape(*features.shape[:2], -1, gated.shape[-1])
 
 
 class Adjacency(nn.Module):
