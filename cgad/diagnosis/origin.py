@@ -26,6 +26,7 @@ MAIN_SHARE = 0.9
 """A failed sensor must explain this share of the strongest residual, or it is a side issue."""
 FEWEST_QUIET = 16
 """The fewest rows of context that can tell what was usual just before."""
+BLOCK = 4096
 MAD_TO_DEVIATION = 1.4826
 TINY = 1e-100
 LARGEST_Z = 1e50
@@ -43,6 +44,8 @@ class Origin:
 
     def causes(self, trace: Trace, start: int, suspects: Array) -> Array:
         """[signals], the blame that each keeps for the rows from ``start`` on."""
+        if len(trace) - start > 4 * BLOCK:
+            trace, start = self._narrowed(trace, start, suspects)
         z, unexplained, residuals, noise = self._departures(trace, start)
         z *= suspects
         worst = _disturbance(z.max(axis=1))
@@ -83,6 +86,16 @@ class Origin:
 
     def _uses(self, ingredient: str) -> bool:
         return ingredient not in self.config.without
+
+    def _narrowed(self, trace: Trace, start: int, suspects: Array) -> tuple[Trace, int]:
+        """The rows around the first block that is nearly the worst, which bounds the memory."""
+        firsts = range(start, len(trace), BLOCK)
+        peaks = [(self._departures(trace[at : at + BLOCK], 0)[0] * suspects).max() for at in firsts]
+        sizes = _disturbance(np.array(peaks))
+        at = firsts[int((sizes >= 0.9 * sizes.max()).argmax())]
+        if at - 2 * BLOCK <= start:
+            return trace[: at + 2 * BLOCK], start
+        return trace[at - 2 * BLOCK : at + 2 * BLOCK], 0
 
     def _quiet(self, trace: Trace, start: int) -> Array:
         """The rows of the context that were normal; none if the trouble had already begun."""

@@ -114,8 +114,9 @@ def test_five_rows_are_enough(detector):
     assert first(detector, rows, None, None) == "source"
 
 
-def test_a_short_fault_is_found_in_a_long_file(detector):
-    data = shifted(chain(1, 20_000), "middle", 2, 12_000, 12_005)
+@pytest.mark.parametrize(("rows", "at"), [(5000, 3000), (20_000, 4094), (20_000, 19_995)])
+def test_a_short_fault_is_found_in_a_long_file(detector, rows, at):
+    data = shifted(chain(1, rows), "middle", 2, at, at + 5)
     assert first(detector, data, None, None) == "middle"
 
 
