@@ -56,7 +56,7 @@ def point_adjusted_f1(
 
 
 def composite_f1(labels: Array, alarm: Array, starts: Sequence[int] | Array = ()) -> float | None:
-    """The harmonic mean of precision over rows and recall over events (Garg et al. 2022)."""
+    """The harmonic mean of precision over rows and recall over events."""
     counted = event_metrics(labels, alarm, starts)
     if not counted["events"]:
         return None

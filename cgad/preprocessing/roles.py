@@ -76,7 +76,12 @@ def impostor(name: str, values: Array, states: Collection[str] | None) -> str | 
         even = np.abs(steps - usual) <= 1e-6 * abs(usual)
     ramp = even.mean() >= 0.95 and len(seen) > 10
     numbering = is_counter_name(name) and (steps * np.sign(usual) > 0).mean() >= 0.9
-    return "a row counter" if ramp or numbering else None
+    # A meter or an angle climbs steadily too, but in fractions and with the odd uneven step.
+    if numbering or (ramp and (even.all() or (seen == np.round(seen)).all())):
+        return "a row counter"
+    if ramp:
+        note(f"{name!r} climbs steadily and is taken for a signal. If it counts, set data.ignore.")
+    return None
 
 
 def note_impostors(impostors: dict[str, str]) -> None:

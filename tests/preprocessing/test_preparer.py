@@ -225,3 +225,10 @@ def test_training_remembers_how_its_file_was_written(tmp_path):
 def test_refusals(frame, options, message):
     with pytest.raises(DataError, match=message):
         fit(frame, **options)
+
+
+def test_a_meter_that_climbs_steadily_is_a_signal():
+    steps = np.where(np.arange(ROWS) % 70 == 69, 0.031, 0.0016)
+    with notes.collect() as said:
+        assert fit(pd.DataFrame({"meter": steps.cumsum()}))[0].signals.names == ("meter",)
+    assert "climbs steadily" in said[0]
