@@ -16,7 +16,7 @@ class HybridConfig(LinearConfig):
     kind: Literal["hybrid"] = "hybrid"  # type: ignore[assignment]
     min_rows: int = Field(2000, ge=100, le=10**9)
     """With fewer training rows no network is tried, since none could prove a gain."""
-    max_rows: int = Field(16_000, ge=100, le=10**9)
+    max_rows: int = Field(8000, ge=100, le=10**9)
     """The most rows that the networks train on, in blocks spread over the data."""
     gain: Share = 0.25
     """The share of a signal's held-out squared error that its network must remove to be kept."""

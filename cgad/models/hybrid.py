@@ -14,14 +14,19 @@ from cgad.models.linear import LinearModel
 from cgad.models.mechanisms.correction import Correction
 from cgad.models.mechanisms.inputs import Cell, Inputs, noise_floor, thin
 from cgad.models.mechanisms.start import LinearStart
+from cgad.scoring.base import blocks
+from cgad.scoring.noise import reading_noise, wild_cells
 from cgad.series import Array, Runs, Signals, Tree
 
+_VIEWS = (0, 1)
+"""The linear model's views that read parents."""
+_MOST_INPUTS = 16
 _BLOCK = 500
 """Long recordings are thinned in blocks of this many rows."""
 
 
 class HybridModel(Model):
-    """The linear model's evidence, less what a network can tell from the same inputs.
+    """The linear model's evidence, less what a network can tell from the parents.
 
     Each network starts at zero, which is the linear solution. If none is kept, this is the linear
     model exactly, and scoring does not import torch.
@@ -53,16 +58,37 @@ class HybridModel(Model):
                 f"prove a gain (model.min_rows), and there are {len(job.data):,}."
             )
         elif candidates := self._candidates():
-            self._learn_correction(_thinned(job, self.config.max_rows), candidates)
+            self._learn_correction(self._network_job(job), candidates)
+
+    def _network_job(self, job: Job) -> Job:
+        """A bounded number of rows, without wild cells and blurred by the reading noise.
+
+        The linear weights rest on no digit below that noise. A network would, win by it, and
+        then raise a lasting alarm on an export that is rounded differently.
+        """
+        tame = replace(job.data, observed=job.data.observed & ~wild_cells(job.data))
+        job = _thinned(replace(job, data=tame), self.config.max_rows)
+        noise = reading_noise(self.signals, self.config.tolerance)
+        noise *= self.signals.of_kind("continuous")
+        blurred = np.random.default_rng(job.config.seed).normal(job.data.values, noise)
+        return replace(job, data=replace(job.data, values=blurred))
 
     def _candidates(self) -> dict[tuple[int, int], list[Cell]]:
-        """The inputs of every view and signal that a network could improve."""
-        continuous = self.signals.of_kind("continuous")
-        return {
-            (0, target): cells
-            for target, cells in enumerate(parents_of(self.graph))
-            if cells and continuous[target]
-        }
+        """The inputs of every view and signal that a network could improve.
+
+        They include the parents that the linear model dropped: a square has no linear effect.
+        """
+        continuous, varying = self.signals.of_kind("continuous"), self.signals.varying
+        parents, candidates = parents_of(self.graph), {}
+        for view in _VIEWS:
+            for target, used in enumerate(self.linear.inputs(view)):
+                linked = {
+                    cell for cell in parents[target] if cell[0] != target and varying[cell[0]]
+                }
+                cells = [*used, *sorted(linked - {*used})][: max(len(used), _MOST_INPUTS)]
+                if cells and continuous[target]:
+                    candidates[view, target] = cells
+        return candidates
 
     def _learn_correction(self, job: Job, candidates: dict[tuple[int, int], list[Cell]]) -> None:
         self.views, self.targets = np.array(list(candidates)).T
@@ -115,15 +141,11 @@ class HybridModel(Model):
         held = self.linear.held_out(job)
         if self.correction is None:
             return held
-        fitted = ~job.held_out if len(held.data) == len(job.data) else np.zeros(len(held.data))
-        for run in held.data.slices():
-            state: Tree = {}
-            for at in range(run.start, run.stop, _BLOCK * 16):
-                rows = slice(at, min(at + _BLOCK * 16, run.stop))
-                found = self.step(held.data.values[rows], held.data.observed[rows], state).values
-                factor = np.where(fitted[rows, None], self._optimism, 1.0)
-                members = (self.views, self.targets)
-                held.evidence.values[rows, *members] = factor * found[:, *members]
+        members = (self.views, self.targets)
+        for state, rows in blocks(held.data):
+            found = self.step(held.data.values[rows], held.data.observed[rows], state).values
+            factor = np.where(job.held_out[rows, None], 1.0, self._optimism)
+            held.evidence.values[rows, *members] = factor * found[:, *members]
         return held
 
     def dump(self) -> Tree:
@@ -153,7 +175,7 @@ def _thinned(job: Job, most: int) -> Job:
     keep = np.zeros(len(job.data), dtype=bool)
     for part in (job.held_out, ~job.held_out):
         rows = np.flatnonzero(part)
-        blocks = np.arange(len(rows)) // _BLOCK
+        block = np.arange(len(rows)) // _BLOCK
         count = max(1, round(most * part.mean() / _BLOCK))
-        keep[rows[np.isin(blocks, thin(np.unique(blocks), count))]] = True
+        keep[rows[np.isin(block, thin(np.unique(block), count))]] = True
     return replace(job, data=job.data.select(keep), held_out=job.held_out[keep])

@@ -9,6 +9,6 @@ variants:
   cvae-ckde, reference bandwidth: {preset: cvae-ckde, config: {model.bandwidth: reference}}
   cvae: {preset: cvae-ckde, config: {model.ckde_below: 0}}
   ckde: {preset: ckde}
-  ae: {preset: ae}
-  vae: {preset: vae}
+  ae: {preset: ae, config: {training: {batch_size: 256, learning_rate: 0.004}}}
+  vae: {preset: vae, config: {training: {batch_size: 256, learning_rate: 0.004}}}
   kde: {preset: kde}

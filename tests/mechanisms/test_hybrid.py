@@ -71,3 +71,10 @@ def test_with_few_rows_no_network_is_tried_and_that_is_said(fit, bent, caplog):
     with caplog.at_level(logging.INFO, "cgad"):
         model, _ = fit(HYBRID, bent(500), bent.links)
     assert model.correction is None and "model.min_rows" in caplog.text
+
+
+def test_no_network_rests_on_digits_below_the_reading_noise(fit, bent):
+    rows = bent(3000)
+    rows[:, 0] += 1e5  # All of its movement is now within a thousandth of its level.
+    model, _ = fit(HYBRID, rows, bent.links, epochs=20)
+    assert model.correction is None or model.correction.shrink.min() > 0.5

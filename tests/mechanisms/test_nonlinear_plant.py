@@ -1,0 +1,37 @@
+"""The default against its linear self, through the public interface."""
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+import cgad
+
+
+def pump(rows, seed):
+    """Flow is a product of speed and opening, power is cubic in speed, and heat saturates."""
+    random = np.random.default_rng(seed)
+    speed, opening = 1 + 0.5 * np.tanh(lfilter([0.45], [1, -0.8], random.normal(size=(2, rows))))
+    noise = random.normal(0, 0.02, (3, rows))
+    flow = speed * opening**2 + noise[0]
+    power = speed**3 + noise[1]
+    heat = np.tanh(2 * (np.roll(power, 1) - 1)) + noise[2]
+    return pd.DataFrame(
+        {"speed": speed, "opening": opening, "flow": flow, "power": power, "heat": heat}
+    )
+
+
+def figures(preset, seed):
+    """The shares of rows in alarm: during small biases of three sensors, and on normal data."""
+    detector = cgad.Detector(preset, {"seed": seed}).fit(pump(6000, seed))
+    found = []
+    for signal in ("flow", "power", "heat"):
+        new = pump(300, seed + 100)
+        new.loc[200:, signal] += 0.06
+        found.append(detector.score(new).alarm[200:].mean())
+    return np.mean(found), detector.score(pump(20_000, seed + 200)).alarm.mean()
+
+
+def test_the_default_finds_biases_that_hide_in_the_linear_misfit():
+    found, false_alarms = figures("default", 0)
+    assert found > 0.7 and false_alarms <= 0.002
+    assert figures("fast", 0)[0] < 0.3
