@@ -53,7 +53,10 @@ def joined(config: TrainingConfig, rank: int) -> Iterator[Group]:
     """Meet the processes that torchrun or srun started."""
     address = {}
     if "RANK" not in os.environ:
-        slurm = SLURMEnvironment(auto_requeue=False)
+        try:
+            slurm = SLURMEnvironment(auto_requeue=False)
+        except RuntimeError as error:  # Its message names the sbatch option to change.
+            raise ConfigError(str(error)) from error
         address = {"MASTER_ADDR": slurm.main_address, "MASTER_PORT": str(slurm.main_port)}
     with _environment(address), _connected(config, rank) as group:
         yield group

@@ -129,7 +129,7 @@ def test_two_processes_train_as_one_with_twice_the_batch(
 
 
 def test_under_a_launcher_only_the_first_rank_writes(tables, run, monkeypatch):
-    """The test stands in for torchrun, hosting the meeting point for two one-device nodes."""
+    """Two nodes, one started as by srun and one as by torchrun, meet at a store of the test's."""
     listener = socket.create_server(("127.0.0.1", 0))
     port = listener.getsockname()[1]
     store = torch.distributed.TCPStore(
@@ -138,8 +138,8 @@ def test_under_a_launcher_only_the_first_rank_writes(tables, run, monkeypatch):
     launcher = {
         "MASTER_ADDR": "127.0.0.1",
         "MASTER_PORT": port,
-        "WORLD_SIZE": 2,
-        "RANK": 0,
+        "SLURM_STEP_NUM_TASKS": 2,
+        "SLURM_PROCID": 0,
         "TORCHELASTIC_USE_AGENT_STORE": True,
         "GLOO_SOCKET_IFNAME": socket.if_nameindex()[0][1],
     }
@@ -152,7 +152,8 @@ def test_under_a_launcher_only_the_first_rank_writes(tables, run, monkeypatch):
         "--set training.nodes=2 --set training.epochs=2 --out"
     )
     command = [sys.executable, "-c", "import cgad.cli; cgad.cli.main()", *line.split(), "second"]
-    with subprocess.Popen(command, env=os.environ | {"RANK": "1"}, stdout=subprocess.PIPE) as other:
+    variables = os.environ | {"RANK": "1", "WORLD_SIZE": "2"}
+    with subprocess.Popen(command, env=variables, stdout=subprocess.PIPE) as other:
         try:
             assert run(f"{line} first")[0] == 0
             assert (other.communicate()[0], other.returncode) == (b"", 0)

@@ -102,6 +102,15 @@ def test_an_interrupted_run_ends_exactly_as_an_unbroken_one():
     assert train(Levels([0], noise=np.inf), data, broken, **settings) == expected  # No step left.
 
 
+def test_a_run_resumes_on_whole_epochs_though_their_steps_change():
+    """As when it moves to another number of devices."""
+    journal = Memory(stop_after=2)
+    with pytest.raises(KeyboardInterrupt):
+        train(Levels([0]), levels(1.0), journal, batch_size=10, learning_rate=0.01)
+    train(Levels([0]), levels(1.0), journal, batch_size=6, learning_rate=0.01)
+    assert journal.files[LAST]["global_step"] == 2 * 3 + 6 * 5
+
+
 def test_the_caller_is_left_as_it_was(tmp_path, monkeypatch, capfd, recwarn):
     def state():
         return (
