@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from cgad import notes
-from cgad.errors import ConfigError
+from cgad.errors import ConfigError, DataError
 from cgad.evidence import Evidence
 from cgad.models.registry import create_model
 
@@ -91,3 +91,13 @@ def test_a_parents_gap_stops_judgement_unless_gaps_were_the_rule(fit, bent, shar
     model, job = fit({**MODEL, "mechanism": "ckde"}, bent(400), bent.links, observed=observed)
     values = model.step(job.data.values, observed, {}).values[~observed[:, 0], 0]
     assert np.isnan(values[:, 0]).all() and (np.isfinite(values[:, 1]) == judged).all()
+
+
+def test_a_mechanism_without_rows_to_learn_from_is_not_silent(fit, bent):
+    with pytest.raises(DataError, match="model.window"):
+        fit({**MODEL, "window": 200}, bent(200), bent.links)
+    observed = np.ones((200, 3), dtype=bool)
+    observed[:160, 2] = False
+    with notes.collect() as said:
+        fit({**MODEL, "mechanism": "ckde"}, bent(200), bent.links, observed=observed)
+    assert "'c'" in said[0]

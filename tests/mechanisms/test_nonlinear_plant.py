@@ -35,3 +35,22 @@ def test_the_default_finds_biases_that_hide_in_the_linear_misfit():
     found, false_alarms = figures("default", 0)
     assert found > 0.7 and false_alarms <= 0.002
     assert figures("fast", 0)[0] < 0.3
+
+
+def test_with_networks_kept_units_gaps_and_saving_change_nothing(tmp_path):
+    """The suite of promises trains on too few rows for a network to be tried."""
+    random, factors = np.random.default_rng(0), [1e9, 1e-9, 3.6, 1, 0.017]
+    normal, new = (
+        frame.mask(random.random(frame.shape) < 0.03) for frame in (pump(3000, 0), pump(200, 1))
+    )
+    detector, rescaled = (
+        cgad.Detector(config={"training.epochs": 8}).fit(rows)
+        for rows in (normal, normal * factors)
+    )
+    assert detector._pipeline.model.correction is not None
+    scores = detector.score(new).score
+    np.testing.assert_allclose(rescaled.score(new * factors).score, scores, atol=2e-3)
+    detector.save(tmp_path)
+    stream = cgad.Detector.load(tmp_path).stream()
+    pieces = [stream.update(new[at : at + 7]).score for at in range(0, len(new), 7)]
+    np.testing.assert_allclose(pd.concat(pieces), scores, atol=1e-6)

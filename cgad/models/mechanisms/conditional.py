@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cgad import progress
+from cgad import notes, progress
 from cgad.config.mechanisms import MechanismsConfig
+from cgad.errors import DataError
 from cgad.evidence import Evidence
 from cgad.graph import Graph
 from cgad.models.base import Job, WindowModel
@@ -17,6 +18,8 @@ from cgad.series import Array, Signals, Tree
 
 if TYPE_CHECKING:
     from cgad.models.mechanisms.ensemble import Ensemble
+
+_LEAST_ROWS = 10
 
 
 class Conditional(WindowModel):
@@ -51,11 +54,31 @@ class Conditional(WindowModel):
 
     def fit(self, job: Job) -> None:
         self.inputs = self.inputs.allowing_for_gaps(job.data)
+        self._check_rows(job)
         self.learn(job)
         if self.rebuilds:
             halves = np.ma.masked_invalid(self.held_out(job).evidence.values[:, 0])
             error = np.sqrt(2 * halves.mean(axis=0).filled(0.5))
             self.error = np.maximum(error, self.floor[self.targets])
+
+    def _check_rows(self, job: Job) -> None:
+        if (job.data.age()[~job.held_out] >= self.history).sum() < _LEAST_ROWS:
+            raise DataError(
+                f"Too few rows: the mechanisms look {self.history} rows back, and hardly any "
+                "training row has that many before it. Give longer recordings, or lower "
+                "model.window, model.root_window or discovery.max_lag."
+            )
+        samples = self.inputs.samples(job.data, ~job.held_out, _LEAST_ROWS)
+        scarce = [
+            self.signals.names[target]
+            for target, sample in zip(self.targets, samples, strict=True)
+            if len(sample) < _LEAST_ROWS and self.signals.varying[target]
+        ]
+        if scarce:
+            notes.note(
+                "These signals have almost no values before the held-out rows, so their "
+                f"mechanisms could not be learnt: {notes.listing(scarce)}."
+            )
 
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
         cells = self.inputs.cells(windows)

@@ -13,7 +13,8 @@ from cgad.models.mechanisms.inputs import Inputs
 from cgad.models.mechanisms.start import LinearStart
 from cgad.series import Array, Runs, Signals, Tree
 
-_NETWORK = MechanismsConfig(hidden=(16, 16), latent=1, components=8)
+_NETWORK = MechanismsConfig.model_validate({"hidden": (16, 16), "latent": 1, "components": 8})
+"""Spelt out, since stored models depend on it."""
 _REACH = 0.5
 """Trust in a network fades over this many deviations outside its training range."""
 _BLOCKS = 12

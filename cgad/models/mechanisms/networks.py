@@ -144,5 +144,6 @@ def create_network(
     inputs: Inputs, start: LinearStart, config: MechanismsConfig, seed: int = 0
 ) -> Ensemble:
     """An untrained ensemble, made without touching torch's global random state."""
+    kinds: dict[str, type[Cvae | Mlp | Kmn]] = {"cvae": Cvae, "mlp": Mlp, "kmn": Kmn}
     with seeded(seed):
-        return {"cvae": Cvae, "mlp": Mlp, "kmn": Kmn}[config.mechanism](inputs, start, config)
+        return kinds[config.mechanism](inputs, start, config)

@@ -39,7 +39,8 @@ class Roots(Model):
             "cnn": {"kind": "forecaster", "window": config.root_window, "gcn": False},
             "lstm_vae": {"kind": "lstm_vae", "window": config.root_window},
         }.get(config.roots, {"kind": config.roots})
-        self.model = create_model(Config(model=section).model, own, Graph(own.names))
+        settings = Config.model_validate({"model": section}).model
+        self.model = create_model(settings, own, Graph(own.names))
 
     @property
     def history(self) -> int:
