@@ -1,9 +1,11 @@
 """The public face: train a detector, then score, explain or stream with it."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from cgad import fitting, notes, storage
@@ -13,7 +15,7 @@ from cgad.evidence import Trace
 from cgad.files import PathLike
 from cgad.graph import Graph, as_graph
 from cgad.io import load_table
-from cgad.pipeline import Pipeline, check_length
+from cgad.pipeline import MIN_ROWS, Pipeline, check_length
 from cgad.preprocessing import Preparer
 from cgad.results import Explanation, Result
 from cgad.selection import row_span, signal_named
@@ -93,7 +95,7 @@ class Detector:
         """
         if resume and checkpoints is None:
             raise ConfigError("resume=True needs checkpoints=, the folder of the interrupted run.")
-        folder = None if checkpoints is None else Path(checkpoints)
+        folder = None if checkpoints is None else Path(checkpoints).expanduser()
         with notes.collect():
             runs = _tables(normal, self._config)
             self._pipeline = fitting.fit_pipeline(runs, self._config, self._known, folder, resume)
@@ -124,7 +126,7 @@ class Detector:
         """Start scoring rows as they arrive, or go on from a file that ``Stream.save`` wrote."""
         stream = Stream(self._trained, self._preset)
         if state is not None:
-            stream._restore(Path(state))
+            stream._restore(Path(state).expanduser())
         return stream
 
     def explain(
@@ -139,7 +141,7 @@ class Detector:
         target = None if target is None else signal_named(self.signals, target)
         with notes.collect():
             frame = pipeline.read_in_order(new)
-            first, last = row_span(frame.index, start, end)
+            first, last = row_span(times := pipeline.times(frame), start, end)
             pieces: list[Trace] = []
             for at, new_run, trace in traces(pipeline, frame.iloc[:last], {}):
                 if new_run and at <= first:
@@ -147,13 +149,19 @@ class Detector:
                 if at + len(trace) > first - CONTEXT:
                     pieces.append(trace[max(first - CONTEXT - at, 0) :])
             trace = Trace.join(pieces)
-            return pipeline.diagnoser.explain(trace, len(trace) - (last - first), target)
+        lead = len(trace) - (last - first)
+        period = f" ({times[first]} to {times[last - 1]})" * isinstance(times, pd.DatetimeIndex)
+        alarms = trace.alarm[lead:].sum() or "none"
+        notes.inform(f"Explaining rows {first} to {last - 1}{period}, {alarms} of them in alarm.")
+        return pipeline.diagnoser.explain(trace, lead, target)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the model folder. In a distributed run, only the first rank does."""
         if self._writes:
-            storage.save_model(Path(path), self._trained, self._preset, overwrite)
-            fitting.record_model(self._config, Path(path))
+            folder = Path(path).expanduser()
+            origin = {"preset": self._preset, "graph_given": self._known is not None}
+            storage.save_model(folder, self._trained, origin, overwrite)
+            fitting.record_model(self._config, folder)
 
     @classmethod
     def load(cls, path: PathLike, config: Layer = None) -> Self:
@@ -161,16 +169,23 @@ class Detector:
 
         ``config`` may change ``data.*`` keys, for files laid out unlike the training files.
         """
-        path = Path(path)
+        path = Path(path).expanduser()
         if path.suffix == ".ckpt" and not path.is_dir():
-            pipeline, preset = fitting.load_checkpoint(path), "checkpoint"
+            pipeline, origin = (
+                fitting.load_checkpoint(path),
+                {"preset": "checkpoint", "graph_given": False},
+            )
         else:
-            pipeline, preset = storage.load_model(path)
+            pipeline, origin = storage.load_model(path)
         if config:
             pipeline = pipeline.with_config(amend(pipeline.config, "data", config))
         self = cls.__new__(cls)
-        self._preset, self._config, self._pipeline = preset, pipeline.config, pipeline
-        self._known, self._writes = None, True
+        self._preset, self._config, self._pipeline = (
+            str(origin["preset"]),
+            pipeline.config,
+            pipeline,
+        )
+        self._known, self._writes = pipeline.graph if origin["graph_given"] else None, True
         return self
 
 
@@ -202,9 +217,20 @@ def _listed(given: Any) -> list[Any]:
 
 
 def _runs(data: Any) -> list[Any]:
+    """A list of tables as it is; anything else, a list of rows too, as one table."""
     if not (sources := _listed(data)):
         raise DataError("The list of runs is empty. Give at least one table.")
-    return sources
+    first = sources[0]
+    cells = (
+        first.values()
+        if isinstance(first, dict)
+        else first
+        if isinstance(first, list | tuple)
+        else [first]
+    )
+    is_row = not isinstance(first, str | os.PathLike) and all(np.ndim(cell) == 0 for cell in cells)
+    is_row |= isinstance(first, np.ndarray) and first.ndim == 1 and len(first) < MIN_ROWS
+    return [data] if is_row else sources
 
 
 def _tables(data: Any, config: Config) -> list[pd.DataFrame]:

@@ -11,13 +11,14 @@ import pandas as pd
 
 from cgad import progress
 from cgad.detector import Detector
-from cgad.errors import DataError
+from cgad.errors import CgadError, DataError
 from cgad.files import as_text, replacing
 from cgad.io import read_chunks
 from cgad.records import events_frame
 from cgad.results import Event, Result
 
 STRONGEST = 10
+_OTHER_FORMATS = (".gz", ".html", ".json", ".jsonl", ".npy", ".parquet", ".tsv", ".xlsx", ".zip")
 
 
 @dataclass
@@ -82,8 +83,10 @@ class _Csv:
 def _open(stack: ExitStack, path: Path | None) -> _Csv | None:
     if path is None:
         return None
+    if path.suffix.lower() in _OTHER_FORMATS:
+        raise CgadError(f"Scores and events are written as CSV, so {path} would mislead. Use .csv.")
     draft = stack.enter_context(replacing(path))
-    return _Csv(stack.enter_context(draft.open("w", encoding="utf-8", newline="")))
+    return _Csv(stack.enter_context(draft.open("a", encoding="utf-8", newline="")))
 
 
 def _scores_frame(result: Result, first_row: int) -> pd.DataFrame:

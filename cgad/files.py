@@ -14,11 +14,17 @@ PathLike = str | os.PathLike[str]
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
+def is_device(path: Path) -> bool:
+    """Whether the path is a pipe, a terminal or one of a process's own streams."""
+    special = path.exists() and not path.is_file() and not path.is_dir()
+    return special or path.as_posix().startswith(("/dev/std", "/dev/fd/"))
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Give a temporary path that takes the place of ``path`` once the block succeeds."""
-    target = Path(path)
-    if target.exists() and not target.is_file() and not target.is_dir():
+    target = Path(path).expanduser()
+    if is_device(target):
         yield target  # A pipe or a device is written to, never replaced.
         return
     target = target.resolve()

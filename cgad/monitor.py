@@ -1,8 +1,12 @@
 """A live monitor: lines of text in, records out."""
 
+import zlib
+from collections import deque
 from pathlib import Path
+from statistics import median_low
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cgad import notes
@@ -11,10 +15,57 @@ from cgad.errors import DataError
 from cgad.io import LineParser
 from cgad.records import event_record, plain
 from cgad.results import Event
+from cgad.series import Array
 
 MAX_LINE_BYTES = 4_000_000
+RECENT_ROWS = 256
 
 Record = dict[str, Any]
+
+
+def _is_timed(frame: pd.DataFrame) -> bool:
+    return not isinstance(frame.index, pd.RangeIndex)
+
+
+class _Recent:
+    """The time and a digest of the last rows scored, to recognise replayed input after a restart.
+
+    A row is old if it is one of these, or is earlier than their median time, which one wild
+    timestamp cannot move.
+    """
+
+    def __init__(self, saved: Array | None) -> None:
+        rows = [] if saved is None else saved.tolist()
+        self._rows = deque(map(tuple, rows), maxlen=RECENT_ROWS)
+        self._known = set(self._rows)
+        self._median = median_low(time for time, _ in rows) if rows else 0.0
+        self._patience = 2 if rows else 0
+
+    @staticmethod
+    def _key(frame: pd.DataFrame) -> tuple[float, ...]:
+        label = frame.index[0]
+        time = label.timestamp() if isinstance(label, pd.Timestamp) else float(label)
+        return time, zlib.crc32(repr(frame.to_numpy()[0].tolist()).encode())
+
+    def add(self, frame: pd.DataFrame) -> None:
+        self._rows.append(self._key(frame))
+
+    def is_replay(self, frame: pd.DataFrame) -> bool:
+        """Two new rows in succession show that any replay is over."""
+        if not self._patience or not _is_timed(frame):
+            return False
+        key = self._key(frame)
+        old = key in self._known or key[0] < self._median
+        self._patience = 2 if old else self._patience - 1
+        if old:
+            notes.note(
+                "Passing over the rows that were scored before the restart. "
+                "For another recording, use a new state file."
+            )
+        return old
+
+    def dump(self) -> Array:
+        return np.array(self._rows, dtype=float)
 
 
 class Monitor:
@@ -29,7 +80,7 @@ class Monitor:
         pipeline = detector._trained
         self._parser = LineParser(pipeline.config.data, detector.signals, pipeline.preparer.habits)
         self._parser.state.update(self._memory.get("parser", {}))
-        self._replayed_until = self._memory.get("time")
+        self._recent = _Recent(self._memory.get("recent"))
         self._ongoing: list[Event] = self._stream._events.ongoing()
 
     def feed(self, line: bytes) -> list[Record]:
@@ -42,7 +93,7 @@ class Monitor:
                 if len(line) > MAX_LINE_BYTES:
                     raise DataError(f"It is over {MAX_LINE_BYTES:,} bytes long.")
                 frame = self._parser.parse(line)
-                return [] if frame is None or self._is_replayed(frame.index) else self._score(frame)
+                return [] if frame is None or self._recent.is_replay(frame) else self._score(frame)
             except DataError as error:
                 if frame is not None and not self._scored:
                     raise  # The line is sound, so the columns do not suit the model.
@@ -52,12 +103,13 @@ class Monitor:
 
     def _score(self, frame: pd.DataFrame) -> list[Record]:
         position = self._stream._events.position
-        timed = isinstance(frame.index, pd.DatetimeIndex)
+        timed = _is_timed(frame)
         result = self._stream.update(frame if timed else frame.set_axis([position]))
         self._scored += 1
         row: Record = {"type": "row", "row": position}
         if timed:
-            row["time"] = self._memory["time"] = plain(frame.index[0])
+            self._recent.add(frame)
+            row["time"] = plain(frame.index[0])
         row |= {"score": plain(result.score.iloc[0]), "alarm": int(result.alarm.iloc[0])}
         records = [row]
         for event in result.events:
@@ -68,19 +120,9 @@ class Monitor:
         self._ongoing = [event for event in result.events if event.ongoing]
         return records
 
-    def _is_replayed(self, index: pd.Index) -> bool:
-        """After a restart, rows that the state has already seen are passed over."""
-        if self._replayed_until is not None and isinstance(index, pd.DatetimeIndex):
-            last = pd.Timestamp(self._replayed_until)
-            if (last.tz is None) == (index.tz is None) and index[0] <= last:
-                notes.note(f"Passing over the rows up to {last}, scored before the restart.")
-                return True
-        self._replayed_until = None
-        return False
-
     def save(self) -> None:
         if self._path is not None:
-            self._memory["parser"] = self._parser.state
+            self._memory.update(parser=self._parser.state, recent=self._recent.dump())
             self._stream.save(self._path)
 
     def finish(self) -> list[Record]:

@@ -13,7 +13,7 @@ from cgad.diagnosis import Diagnoser
 from cgad.errors import DataError
 from cgad.evidence import HeldOut, Trace
 from cgad.graph import Graph, dump_graph, load_graph
-from cgad.io import load_table
+from cgad.io import load_table, time_as_index
 from cgad.models.base import Job, Model, Train
 from cgad.models.registry import create_model
 from cgad.preprocessing import Preparer
@@ -52,6 +52,10 @@ class Pipeline:
         order = self.preparer.order(frame)
         return frame if order is None else frame.iloc[order.take]
 
+    def times(self, frame: pd.DataFrame) -> pd.Index:
+        """The rows' times, from the index or a time column; else the index as it is."""
+        return time_as_index(frame, self.config.data, self.preparer.habits).index
+
     def step(self, frame: pd.DataFrame, state: Tree) -> Trace:
         """Score the next rows of one run. ``state`` is empty at its start."""
         values, observed = self.preparer.transform(frame, state.setdefault("preparer", {}))
@@ -82,6 +86,11 @@ class Pipeline:
         check_length(sum(lengths))
         values, observed = (np.concatenate(parts) for parts in zip(*prepared, strict=True))
         data = Runs(values, observed, np.cumsum([0, *lengths]), self.preparer.signals)
+        if (silent := data.signals.varying & ~observed.any(axis=0)).any():
+            raise DataError(
+                f"The new data has no values of {notes.listing(np.array(data.signals.names)[silent])}. "
+                "Calibrate on data in which every signal works, or train again without them."
+            )
         pieces = [self.model.step(values[rows], observed[rows], {}) for rows in data.slices()]
         held = HeldOut(data, pieces[0].join(pieces))
         calibration = Calibration.fit(config, held, self.model.signed)

@@ -30,7 +30,8 @@ class Event:
     """Alarms close together in time.
 
     ``start`` and ``end`` can be handed to ``Detector.explain``. They are row positions, the end
-    excluded; ``start_time`` and ``end_time`` are the index labels of the first and last alarm.
+    excluded; ``start_time`` and ``end_time`` are the times of the first and last alarm, or their
+    index labels if the rows have no times.
     """
 
     start: int

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cgad.errors import DataError
-from cgad.notes import listing
+from cgad.notes import listing, note
+
+_EPOCH_LIKE = 10**8
 
 
 def row_span(index: pd.Index, start: Any, end: Any) -> tuple[int, int]:
@@ -26,27 +28,38 @@ def row_span(index: pd.Index, start: Any, end: Any) -> tuple[int, int]:
 def _position(index: pd.Index, bound: Any, side: str) -> int:
     if isinstance(bound, Integral):
         position = int(bound) + (len(index) if bound < 0 else 0)
+        if position > max(len(index), _EPOCH_LIKE):
+            raise DataError(
+                f"{side}={bound} is far past the {len(index):,} rows. "
+                "If it is a time, write it like 2024-03-01 14:30."
+            )
         return min(max(position, 0), len(index))
     if not isinstance(index, pd.DatetimeIndex):
-        raise DataError(
-            f"{side}={bound!r} is not a row position, and the rows have no times. Give a position, "
-            f"or index the table by time, as cgad.read_table does."
-        )
+        raise DataError(f"The rows have no dates, so {side} must be a row position, not {bound!r}.")
+    time = _time(bound, side, index.tz)
+    if side == "start":
+        return int(np.flatnonzero(np.append(index >= time, True))[0])
+    return int(np.flatnonzero(np.append(True, index <= time))[-1])
+
+
+def _time(bound: Any, side: str, zone: Any) -> pd.Timestamp:
     try:
         time = pd.NaT if isinstance(bound, float) or _ambiguous(bound) else pd.Timestamp(bound)
-        if time.tz is None and index.tz is not None:
-            time = time.tz_localize(index.tz)
+        if time is not pd.NaT and time.tz is None:
+            if side == "end" and isinstance(bound, str):
+                time = pd.Period(bound).end_time  # As in pandas, a day is the whole of it.
+            if zone is not None:
+                note(f"{side}={bound} has no time zone, so it is taken in the data's, {zone}.")
+                time = time.tz_localize(zone)
     except (ValueError, TypeError, OverflowError):
         time = pd.NaT
     if time is pd.NaT:
         raise DataError(
             f"{side}={bound!r} is neither a row position nor a time like 2024-03-01 14:30."
         )
-    if time.tz is not None and index.tz is None:
+    if time.tz is not None and zone is None:
         raise DataError(f"{side}={bound!r} has a time zone and the data has none. Leave it out.")
-    if side == "start":
-        return int(np.flatnonzero(np.append(index >= time, True))[0])
-    return int(np.flatnonzero(np.append(True, index <= time))[-1])
+    return time
 
 
 def _ambiguous(bound: Any) -> bool:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cgad.cli.common import ModelPath, Overwrite, ReadSettings, open_model
+from cgad.cli.common import ModelPath, Overwrite, open_model
 from cgad.errors import ConfigError
 
 
@@ -21,7 +21,10 @@ def command(
         Path | None, typer.Option(metavar="DIR", help="Where to save the calibrated model.")
     ] = None,
     overwrite: Overwrite = False,
-    settings: ReadSettings = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="data.KEY=VALUE", help="How to read files from now on."),
+    ] = None,
 ) -> None:
     """Refresh the scales and threshold from new normal data, or change the risk.
 

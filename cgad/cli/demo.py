@@ -6,6 +6,10 @@ from typing import Annotated
 import typer
 
 from cgad.cli.common import Preset
+from cgad.errors import CgadError
+
+MARK = ".cgad-demo"
+"""Marks a folder as the demo's own, whose files a later demo may replace."""
 
 
 def command(
@@ -21,6 +25,9 @@ def command(
     from cgad.files import replacing
     from cgad.records import when
 
+    taken = any((out / name).exists() for name in ("normal.csv", "new.csv", "report.html"))
+    if taken and not (out / MARK).exists():
+        raise CgadError(f"{out} holds files that the demo would replace. Choose another --out.")
     detector = Detector(preset, {"seed": seed})
     plant = simulate("plant", seed)
     print(f"Simulated a pump and a heater: {len(plant.train):,} normal rows to learn from.")
@@ -42,6 +49,7 @@ def command(
     for name, table in tables.items():
         with replacing(out / name) as draft:
             table.to_csv(draft)
+    (out / MARK).touch()
     report = result.report(out / "report.html")
     print(f"\nFound {len(found)} of {len(plant.faults)} faults. The report is {report}.")
     print(f"The plant's data is beside it. To go on: cgad train {out / 'normal.csv'} --out DIR")

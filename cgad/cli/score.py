@@ -1,5 +1,7 @@
 """``cgad score``."""
 
+import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +13,9 @@ from cgad.cli.common import DataFile, ModelPath, ReadSettings, check_outputs, op
 def command(
     model: ModelPath,
     file: DataFile,
-    out: Annotated[Path | None, typer.Option(help="Write each row's score here, as CSV.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write each row's score here as CSV; - is standard output.")
+    ] = None,
     events: Annotated[Path | None, typer.Option(help="Write the events here, as CSV.")] = None,
     report: Annotated[Path | None, typer.Option(help="Write an HTML report here.")] = None,
     settings: ReadSettings = None,
@@ -20,6 +24,8 @@ def command(
     from cgad.exports import score_file, write_results
     from cgad.records import sentence
 
+    out, events = (Path("/dev/stdout") if path == Path("-") else path for path in (out, events))
+    say = partial(print, file=sys.stderr if Path("/dev/stdout") in (out, events) else sys.stdout)
     check_outputs([file, model / "manifest.json"], [out, events, report])
     detector = open_model(model, settings)
     if report is None:
@@ -29,12 +35,10 @@ def command(
         tally = write_results([result], out, events)
         result.report(report)
     share = tally.alarms / tally.rows
-    print(
-        f"{tally.rows:,} rows, {tally.alarms:,} in alarm ({share:.1%}). Events: {tally.events:,}."
-    )
+    say(f"{tally.rows:,} rows, {tally.alarms:,} in alarm ({share:.1%}). Events: {tally.events:,}.")
     if tally.events > len(tally.strongest):
-        print(f"The {len(tally.strongest)} strongest (--events FILE writes them all):")
+        say(f"The {len(tally.strongest)} strongest (--events FILE writes them all):")
     for event in sorted(tally.strongest, key=lambda event: event.start):
-        print(f"- {sentence(event, detector.threshold)}")
+        say(f"- {sentence(event, detector.threshold)}")
     for path in filter(None, (out, events, report)):
-        print(f"Wrote {path}.")
+        say(f"Wrote {path}.")

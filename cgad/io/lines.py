@@ -120,7 +120,10 @@ class LineParser:
             header = ["time"] * (kinds[0] == "time") + self._names
             note("There is no header, so the columns are taken in the order of training.")
         else:
-            raise DataError(f"Expected a header that names the signals: {listing(self._names)}.")
+            raise DataError(
+                f"Expected a header that names the signals: {listing(self._names)}. "
+                "A stream takes a column per signal, not long format."
+            )
         self.state |= {"header": header, "separator": separator}
         return row
 

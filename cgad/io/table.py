@@ -61,7 +61,7 @@ def load_table(source: Any, config: DataConfig, habits: Habits = NO_HABITS) -> p
     frame = with_plain_names(frame)
     if not config.resample and not may_be_long(frame.columns.tolist(), config, habits):
         return frame
-    timed = _time_as_index(frame, config, habits)
+    timed = time_as_index(frame, config, habits)
     top = timed.iloc[:SAMPLE]
     times = row_times(top, config, habits, {})
     long = long_columns(top, times, config, habits) if times is not None or config.tag else None
@@ -175,7 +175,8 @@ def _as_frame(source: Any) -> pd.DataFrame:
     raise DataError(f"This is not a table ({problem}). Give a DataFrame, a 2-D array or a path.")
 
 
-def _time_as_index(frame: pd.DataFrame, config: DataConfig, habits: Habits) -> pd.DataFrame:
+def time_as_index(frame: pd.DataFrame, config: DataConfig, habits: Habits) -> pd.DataFrame:
+    """The table with its time column, if it has one, as its index."""
     clock = None if frame.index.dtype.kind in "Mm" else frame_clock(frame, config, habits)
     times = row_times(frame, config, habits, {}) if clock else None
     if clock is None or times is None:

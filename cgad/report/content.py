@@ -24,6 +24,8 @@ HEAT_CEILING = (10.0, 100.0)
 class Backdrop:
     """What a report shows beside the scores."""
 
+    times: pd.Index
+    """The rows' times if they have any, else their labels."""
     observed: pd.DataFrame
     """Rows by signals in the user's units, NaN in a gap; text states as their codes."""
     expected: pd.DataFrame
@@ -36,7 +38,7 @@ class Backdrop:
 
 def content(result: Result, backdrop: Backdrop, events: list[Event]) -> dict[str, Any]:
     """What the page's script draws."""
-    x, axis = _axis(result.score.index)
+    x, axis = _axis(backdrop.times)
     step = step_for(len(x), SCORE_POINTS)
     return {
         "axis": axis,

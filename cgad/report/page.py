@@ -19,7 +19,7 @@ ASSETS = Path(__file__).parent / "assets"
 
 def write_report(result: Result, backdrop: Backdrop, path: PathLike) -> None:
     """Write the report. Of more than ``MAX_EVENTS`` events, it lists the strongest."""
-    index = result.score.index
+    index = backdrop.times
     if len(index) == 0:
         raise DataError("There are no rows to report on.")
     strongest = nlargest(MAX_EVENTS, result.events, key=lambda event: event.peak)

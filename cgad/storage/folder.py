@@ -12,6 +12,7 @@ from pathlib import Path
 from cgad.errors import ModelError
 from cgad.files import replacing
 from cgad.pipeline import Pipeline
+from cgad.series import Tree
 from cgad.storage.trees import check_format, reading, seal, unseal
 
 FORMAT = "cgad model"
@@ -39,9 +40,10 @@ def check_free(folder: Path, overwrite: bool) -> None:
         )
 
 
-def save_model(folder: Path, pipeline: Pipeline, preset: str, overwrite: bool = False) -> None:
+def save_model(folder: Path, pipeline: Pipeline, origin: Tree, overwrite: bool = False) -> None:
+    """``origin`` is what the pipeline was made from, beyond its configuration."""
     check_free(folder, overwrite)
-    manifest, blob = seal({"preset": preset, **pipeline.dump()}, FORMAT, FORMAT_VERSION)
+    manifest, blob = seal({"origin": origin, **pipeline.dump()}, FORMAT, FORMAT_VERSION)
     arrays = _arrays_file(folder, manifest["checksum"])
     with replacing(arrays) as draft:
         draft.write_bytes(blob)
@@ -52,8 +54,8 @@ def save_model(folder: Path, pipeline: Pipeline, preset: str, overwrite: bool = 
             old.unlink()
 
 
-def load_model(folder: Path) -> tuple[Pipeline, str]:
-    """The pipeline in a folder, and the name of its preset."""
+def load_model(folder: Path) -> tuple[Pipeline, Tree]:
+    """The pipeline in a folder, and its origin."""
     if not has_model(folder):
         found = f"has no {MANIFEST}" if folder.is_dir() else "is not a folder"
         found = found if folder.exists() else "does not exist"
@@ -64,7 +66,7 @@ def load_model(folder: Path) -> tuple[Pipeline, str]:
         manifest = json.loads((folder / MANIFEST).read_bytes())
         check_format(manifest, FORMAT, FORMAT_VERSION, folder)
         tree = unseal(manifest, _arrays_file(folder, manifest["checksum"]).read_bytes())
-        return Pipeline.load(tree), tree["preset"]
+        return Pipeline.load(tree), tree["origin"]
 
 
 def fingerprint(pipeline: Pipeline) -> str:

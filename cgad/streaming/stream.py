@@ -61,13 +61,18 @@ class Stream:
         An event that is still open appears in each result, as ``ongoing``, until it has ended.
         Its ``start`` and ``end`` count from the stream's first row.
         """
-        if isinstance(rows, pd.Series):
+        if isinstance(rows, pd.Series) and not self._is_column(rows):
             rows = pd.DataFrame([rows])
         elif isinstance(rows, dict) and all(np.ndim(value) == 0 for value in rows.values()):
             rows = pd.DataFrame([rows], index=[self._events.position])
         del self._notes[:-100]
         with notes.collect(self._notes):
             frame = self._pipeline.read(rows)
+            if self._events.position and isinstance(rows, pd.DataFrame) and _reshaped(rows, frame):
+                notes.note(
+                    "Each chunk is pivoted or resampled by itself, so the scores may differ from "
+                    "those of one batch. Hand the stream evenly spaced rows, a column per signal."
+                )
             if (order := self._pipeline.preparer.order(frame)) is None:
                 return self._score(frame)
             result = self._score(frame.iloc[order.take])
@@ -77,17 +82,22 @@ class Stream:
         }
         return replace(result, **by_row)
 
+    def _is_column(self, series: pd.Series) -> bool:
+        """A Series is one row, unless the model has one signal and the Series is not keyed by it."""
+        return len(self._names) == 1 and self._names[0] not in map(str, series.index[:100])
+
     def _score(self, frame: pd.DataFrame) -> Result:
         """Score rows that are in time order."""
         shape, first_row = (len(frame), len(self._names)), self._events.position
         score, alarm = np.empty(len(frame)), np.empty(len(frame), dtype=bool)
         signals, expected = np.empty(shape), np.zeros(shape, dtype=np.float32)
         events: list[Event] = []
+        times = self._pipeline.times(frame)
         for start, new_run, trace in traces(self._pipeline, frame, self._state):
             rows = slice(start, start + len(trace))
             if new_run:
                 events += self._events.end_run()
-            events += self._events.update(trace, frame.index[rows])
+            events += self._events.update(trace, times[rows])
             score[rows], alarm[rows], signals[rows] = trace.score, trace.alarm, trace.signals
             if trace.evidence.expected is not None:
                 expected[rows] = trace.evidence.expected
@@ -99,14 +109,14 @@ class Stream:
             events + self._events.ongoing(),
             list(self._notes),
         )
-        shown = (Result(*parts), frame.copy(deep=False), expected, first_row)
+        shown = (Result(*parts), frame.copy(deep=False), expected, times, first_row)
         return Result(*parts, partial(_report, self._pipeline, self._preset, *shown))
 
     def save(self, path: PathLike) -> None:
         """Write the stream's state to one file, which ``Detector.stream(path)`` goes on from."""
         self._fingerprint = self._fingerprint or fingerprint(self._pipeline)
         tree = {"model": self._fingerprint, "state": self._state, "events": self._events.dump()}
-        save_tree(Path(path), tree, FORMAT, FORMAT_VERSION)
+        save_tree(Path(path).expanduser(), tree, FORMAT, FORMAT_VERSION)
 
     def _restore(self, path: Path) -> None:
         remedy = "Give another state file, or delete it to start afresh."
@@ -117,12 +127,17 @@ class Stream:
         self._events.load(tree["events"])
 
 
+def _reshaped(given: pd.DataFrame, read: pd.DataFrame) -> bool:
+    return given.shape != read.shape or not given.index.equals(read.index)
+
+
 def _report(
     pipeline: Pipeline,
     preset: str,
     result: Result,
     frame: pd.DataFrame,
     expected: Array,
+    times: pd.Index,
     first_row: int,
     path: PathLike,
 ) -> None:
@@ -131,4 +146,6 @@ def _report(
     signals = pipeline.preparer.signals
     tables = (pipeline.preparer.raw(frame), expected * signals.scale + signals.centre)
     observed, modelled = (pd.DataFrame(table, columns=list(signals.names)) for table in tables)
-    write_report(result, Backdrop(observed, modelled, pipeline.graph, preset, first_row), path)
+    write_report(
+        result, Backdrop(times, observed, modelled, pipeline.graph, preset, first_row), path
+    )

@@ -4,9 +4,11 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import cgad
+from cgad.monitor import Monitor
 from tests.plants import FAULT, faulty, timed
 
 NEW = timed(faulty())[:260]
@@ -96,3 +98,30 @@ def test_columns_that_do_not_suit_the_model_are_an_error(monitor, header):
     records, err = finish(process, [header, b"1,2\n"])
     assert (process.returncode, records) == (2, [])
     assert "feed" in err
+
+
+def clocked(times):
+    return NEW[:40].set_axis(pd.Index(times, name="time")).to_csv().encode().splitlines()
+
+
+MINUTES = NEW.index[:40]
+
+
+@pytest.mark.parametrize("replay", [True, False])
+@pytest.mark.parametrize(
+    "times",
+    [
+        MINUTES.where(np.arange(40) != 22, pd.Timestamp("2042-01-01")),
+        MINUTES.floor("10min"),
+        np.arange(40) * 1.5,
+    ],
+    ids=["wild last time", "coarse clock", "elapsed seconds"],
+)
+def test_every_row_is_answered_once_over_a_restart(fast_model, tmp_path, times, replay):
+    header, *lines = clocked(times)
+    answered = []
+    for part in (lines[:23], lines[0 if replay else 23 :]):
+        monitor = Monitor(cgad.Detector.load(fast_model), tmp_path / "state")
+        answered += [record for line in [header, *part] for record in monitor.feed(line)]
+        monitor.save()
+    assert [record["row"] for record in answered if "score" in record] == list(range(40))

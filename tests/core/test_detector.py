@@ -142,3 +142,46 @@ def test_rows_newest_first_and_repeated_score_as_in_order(detector, tmp_path):
     assert [event.start_time for event in result.events] == [e.start_time for e in ordered.events]
     assert detector.explain(jumbled, 150, 190).causes.equals(detector.explain(new, 150, 190).causes)
     assert "newest first" in result.report(tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("form", ["lists", "records", "vectors"])
+def test_a_list_of_rows_is_one_table(form):
+    normal = plant(200, 0)
+    rows = {
+        "lists": normal.to_numpy().tolist(),
+        "records": normal.to_dict("records"),
+        "vectors": list(normal.to_numpy()),
+    }[form]
+    assert len(cgad.Detector("fast").fit(rows).signals) == 5
+
+
+def test_a_series_is_the_column_of_a_model_of_one_signal():
+    detector = cgad.Detector("fast").fit(plant(400, 0)["flow"])
+    assert detector.score(faulty()["flow"]).alarm[FAULT].any()
+
+
+def test_a_time_column_gives_events_and_explanations_their_times(detector):
+    new = timed(faulty())
+    plain = new.reset_index().astype({"time": str})
+    result = detector.score(plain)
+    assert result.score.index.equals(plain.index)
+    assert new.index[FAULT.start] in [event.start_time for event in result.events]
+    whole_day = detector.explain(plain, "2024-03-01 02:30", "2024-03-01")
+    assert whole_day.causes.equals(detector.explain(new, FAULT.start).causes)
+
+
+def test_calibrating_on_a_dead_sensor_is_refused(detector):
+    with pytest.raises(cgad.DataError, match="no values of 'fan'"):
+        detector.calibrate(plant(300, 2).assign(fan=np.nan))
+
+
+def test_a_loaded_model_trains_again_on_the_graph_that_it_was_given(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    cgad.Detector("fast", graph=nx.DiGraph([("feed", "fan")])).fit(plant(200, 0)).save("~/m")
+    assert len(cgad.Detector.load(tmp_path / "m").fit(plant(200, 1)).graph.links) == 1
+
+
+def test_a_stream_warns_that_it_resamples_chunk_by_chunk(fast_model):
+    stream = cgad.Detector.load(fast_model, {"data.resample": "5min"}).stream()
+    first, second = (stream.update(timed(faulty())[at : at + 7]) for at in (0, 7))
+    assert ["by itself" in " ".join(result.notes) for result in (first, second)] == [False, True]
