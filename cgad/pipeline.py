@@ -9,6 +9,7 @@ import pandas as pd
 
 from cgad import notes, progress
 from cgad.config import Config
+from cgad.config.scoring import MadConfig
 from cgad.diagnosis import Diagnoser
 from cgad.errors import DataError
 from cgad.evidence import HeldOut, Trace
@@ -87,8 +88,9 @@ class Pipeline:
         values, observed = (np.concatenate(parts) for parts in zip(*prepared, strict=True))
         data = Runs(values, observed, np.cumsum([0, *lengths]), self.preparer.signals)
         if (silent := data.signals.varying & ~observed.any(axis=0)).any():
+            names = notes.listing(np.array(data.signals.names)[silent])
             raise DataError(
-                f"The new data has no values of {notes.listing(np.array(data.signals.names)[silent])}. "
+                f"The new data has no values of {names}. "
                 "Calibrate on data in which every signal works, or train again without them."
             )
         pieces = [self.model.step(values[rows], observed[rows], {}) for rows in data.slices()]
@@ -140,9 +142,10 @@ def learn(
     """Learn every stage after preparation, and again on cleaned rows if that is asked for."""
     check_length(len(data))
     held_out = held_out_rows(data, config.holdout)
-    pipeline = _learn_once(preparer, Job(data, held_out, config, train), find_graph, "graph")
+    job = Job(data, held_out, config, train)
+    pipeline = _learn_once(preparer, job, find_graph, "graph")
     for count in range(1, config.cleaning.rounds + 1 if config.cleaning.share else 1):
-        keep = _most_normal(pipeline, data, 1 - config.cleaning.share)
+        keep = _most_normal(pipeline, job, data, 1 - config.cleaning.share)
         kept, before = data.select(keep), pipeline.graph
         job = Job(kept, held_out[keep], config, _suffixed(train, f"-clean{count}"))
         pipeline = _learn_once(preparer, job, find_graph, f"graph-clean{count}")
@@ -167,7 +170,12 @@ def _learn_once(preparer: Preparer, job: Job, find_graph: FindGraph, name: str) 
     return Pipeline(config, preparer, graph, model, calibration, diagnoser)
 
 
-def _most_normal(pipeline: Pipeline, data: Runs, share: float) -> Array:
+def _most_normal(pipeline: Pipeline, job: Job, data: Runs, share: float) -> Array:
+    if job.config.scoring.kind != "mad":
+        # A score with a memory would blame the rows after an anomaly too.
+        plain = job.config.model_copy(update={"scoring": MadConfig()})
+        calibration = Calibration.fit(plain, pipeline.model.held_out(job), pipeline.model.signed)
+        pipeline = replace(pipeline, calibration=calibration)
     runs = [pipeline.judge(data.values[rows], data.observed[rows], {}) for rows in data.slices()]
     scores = np.concatenate([run.score for run in runs])
     return ~(scores > np.nanquantile(scores, share))

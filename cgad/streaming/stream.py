@@ -83,7 +83,7 @@ class Stream:
         return replace(result, **by_row)
 
     def _is_column(self, series: pd.Series) -> bool:
-        """A Series is one row, unless the model has one signal and the Series is not keyed by it."""
+        """A Series is one row, unless the model has one signal and the index lacks it."""
         return len(self._names) == 1 and self._names[0] not in map(str, series.index[:100])
 
     def _score(self, frame: pd.DataFrame) -> Result:

@@ -22,9 +22,9 @@ def test_a_model_is_not_overwritten_unasked(folder):
     (folder / "notes.txt").write_text("mine")
     with pytest.raises(cgad.ModelError, match="already holds a model"):
         other.save(folder)
-    assert cgad.Detector.load(folder).threshold != other.threshold
+    assert cgad.Detector.load(folder).graph != other.graph
     other.save(folder, overwrite=True)
-    assert cgad.Detector.load(folder).threshold == other.threshold
+    assert cgad.Detector.load(folder).graph == other.graph
     assert sorted(path.suffix for path in folder.iterdir()) == [".json", ".safetensors", ".txt"]
 
 
