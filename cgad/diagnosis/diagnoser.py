@@ -24,6 +24,8 @@ from cgad.series import Array, Runs, Signals, Tree
 MOST_ROWS = 20_000
 """About how many training rows the reference is fitted to. More would only cost time."""
 BLOCK = 500
+LEADING = 0.5
+"""A listed link touches a cause with at least this share of the first one's strength."""
 
 
 class Diagnoser:
@@ -81,10 +83,15 @@ class Diagnoser:
         else:
             changes = watched_changes(self.watched, trace.evidence.links[start:])
         causes, affected = self._strengths(trace, start, suspects, changes)
+        causes, listed = causes * suspects, changes.broken & suspects[changes.targets]
+        if trace.evidence.links is None:
+            # The test fires on old misfits too, which have nothing to do with this stretch.
+            leading = causes >= LEADING * causes.max()
+            listed &= leading[changes.sources] | leading[changes.targets]
         return Explanation(
-            self._ranked(causes * suspects, suspects, affected),
+            self._ranked(causes, suspects, affected),
             self._ranked(affected),
-            self._table(changes, changes.broken & suspects[changes.targets]),
+            self._table(changes, listed),
         )
 
     def _suspects(self, target: str | None) -> Array:

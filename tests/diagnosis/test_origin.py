@@ -130,6 +130,7 @@ def test_a_shift_too_small_to_show_in_a_few_rows_is_named_when_its_alarm_opens(d
     opens = next(event.start for event in detector.score(data).events if event.start > 100)
     why = detector.explain(data, opens, opens + 1)
     assert why.causes.index[0] == why.affected.index[0] == "end"
+    assert first(trained(chain(0, 2000), CHAIN, ["scores"]), data, opens, opens + 1) != "end"
 
 
 def test_gaps_and_a_dead_sensor_on_the_way_do_not_mislead(detector):
@@ -142,11 +143,25 @@ def test_gaps_and_a_dead_sensor_on_the_way_do_not_mislead(detector):
     )
 
 
-def test_a_stuck_sensor_without_links_is_named(detector):
+@pytest.mark.parametrize("signal", ["bystander", "source"])
+def test_a_stuck_sensor_is_named_with_or_without_children(detector, signal):
     data = chain(1)
-    data.loc[START:END, "bystander"] = 0.1
+    data.loc[START:END, signal] = 0.1
     why = detector.explain(data, START, END)
-    assert why.causes.index[0] == why.affected.index[0] == "bystander"
+    assert why.causes.index[0] == why.affected.index[0] == signal
+
+
+def test_without_its_own_rule_a_stuck_sensor_loses_to_its_child():
+    data = chain(1)
+    data.loc[START:END, "source"] = 0.1
+    assert first(trained(chain(0, 2000), CHAIN, ["stuck"]), data, START, START + 20) == "middle"
+    assert first(trained(chain(0, 2000), CHAIN), data, START, START + 20) == "source"
+
+
+def test_a_link_that_is_slightly_off_all_along_is_not_listed_for_another_fault(detector):
+    data = chain(1).assign(end=lambda frame: 1.3 * frame["end"])
+    assert detector.explain(data).links["target"].tolist() == ["end"]
+    assert detector.explain(shifted(data, "bystander", 1e4)).links.empty
 
 
 def test_only_the_target_and_its_ancestors_can_be_causes(detector):
