@@ -1,12 +1,12 @@
 """Settings of the linear mechanisms."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from cgad.config.base import Section
 
-Tolerance = Annotated[float, Field(ge=0, le=1)]
+TOLERANCE = 1e-3
 
 
 class LinearConfig(Section):
@@ -15,7 +15,7 @@ class LinearConfig(Section):
     kind: Literal["linear"] = "linear"
     own_lags: int = Field(2, ge=0, le=16)
     """How many of its own earlier rows a signal is regressed on, whatever the graph says."""
-    min_gain: float = Field(0.03, ge=0, lt=1)
+    min_gain: float = Field(0.02, ge=0, lt=1)
     """The share of the otherwise unexplained variance that a parent must explain to be used."""
-    tolerance: Tolerance = 1e-3
-    """The share of a signal's level within which no weight relies on its readings."""
+    tolerance: float = Field(TOLERANCE, ge=0, le=1)
+    """The error that any reading may have, as a share of its signal's level."""

@@ -5,7 +5,6 @@ from typing import Literal
 from pydantic import Field
 
 from cgad.config.base import Section, Share
-from cgad.config.linear import Tolerance
 
 
 class MadConfig(Section):
@@ -33,9 +32,7 @@ class MultiscaleConfig(Section):
         "stuck",
     )
     """What is looked for: one far row, a moved mean, a wider scatter, a repeated reading."""
-    tolerance: Tolerance = 1e-3
-    """The share of a signal's level within which a residual counts as noise."""
-    caution: float = Field(3.0, ge=0, le=100)
+    caution: float = Field(2.0, ge=0, le=100)
     """How much a check is widened for wandering between blocks of the training rows."""
     release: bool = True
     """Whether running means start afresh when a fault ends, so that its alarm clears."""

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 from cgad.evidence import Evidence, HeldOut
 from cgad.series import Array, Runs, Signals, Tree
@@ -13,6 +13,9 @@ BLOCK_CELLS = 50_000
 
 class Scorer(ABC):
     """Puts every signal's evidence on one scale, and pools it into one score per row."""
+
+    tail: ClassVar[float] = 0.02
+    """The share of the held-out scores to which POT is fitted."""
 
     def __init__(self, config: Any, signals: Signals, signed: bool) -> None:
         self.config = config

@@ -60,7 +60,8 @@ class Calibration:
             )
         spoilt = _spoilt_rows(held.data)
         data = replace(held.data, observed=held.data.observed & ~spoilt[:, None])
-        self._scorer.fit(HeldOut(data, held.evidence))
+        self._constant &= ~data.values.any(axis=0)  # New normal data may show one moving.
+        self._scorer.fit(replace(held, data=data))
         scores = np.empty(len(data))
         for state, rows in blocks(data):
             evidence = held.evidence[rows]
@@ -83,25 +84,30 @@ class Calibration:
         return other
 
     def _set_threshold(self) -> None:
-        if self._rule.kind == "paper":
-            self.threshold = 1.0
-        elif self._rule.kind == "quantile":
-            self.threshold = float(np.quantile(self._scores, 1 - self._rule.risk))
-        else:
-            risk = self._rule.risk
-            lowest, highest = self._scorer.threshold_range(risk)
-            highest = max(highest, np.quantile(self._scores, max(1 - risk - INCIDENTS, 0.0)))
-            tail = min(pot_threshold(self._scores, risk), highest)
-            self.threshold = float(max(tail, lowest))
-        # Held-out scores may be single precision, and a tie with the threshold is no alarm.
-        if self._rule.kind != "paper":
-            self.threshold += 1e-6 * abs(self.threshold)
-        alarms = int((self._scores > self.threshold).sum())
-        self.advice = [f"{alarms} of {len(self._scores):,} held-out normal rows are in alarm."]
+        self.threshold = 1.0 if self._rule.kind == "paper" else self._cut(self._rule.risk)
+        alarms, rows = np.count_nonzero(self._scores > self.threshold), len(self._scores)
+        self.advice = [
+            f"{alarms:,} of {rows:,} held-out normal rows are in alarm ({alarms / rows:.2%})."
+        ]
+        if self._rule.kind != "paper" and rows * self._rule.risk < 1:
+            self.advice.append(
+                f"These are too few to confirm a risk of {self._rule.risk:g}, so the threshold is "
+                "an estimate. More normal data makes it surer."
+            )
         if self._constant.any():
             names = np.array(self._signals.names)[self._constant]
             self.advice.append(f"Constant, so any move is an alarm: {listing(names)}.")
         self.advice += self._scorer.advice()
+
+    def _cut(self, risk: float) -> float:
+        if self._rule.kind == "quantile":
+            cut = np.quantile(self._scores, 1 - risk)
+        else:
+            lowest, highest = self._scorer.threshold_range(risk)
+            highest = max(highest, np.quantile(self._scores, max(1 - risk - INCIDENTS, 0.0)))
+            cut = np.clip(pot_threshold(self._scores, risk, self._scorer.tail), lowest, highest)
+        # Held-out evidence may be single precision, and a tie with the threshold is no alarm.
+        return float(cut + 1e-6 * abs(cut))
 
     def _score(
         self, values: Array, observed: Array, evidence: Evidence, state: Tree
@@ -130,16 +136,14 @@ class Calibration:
             "threshold": self.threshold,
             "advice": self.advice,
             "scores": self._scores,
+            "constant": self._constant,
             "scorer": self._scorer.dump(),
         }
 
     @classmethod
     def load(cls, tree: Tree, config: Config, signals: Signals, signed: bool) -> Self:
         self = cls(config, signals, signed)
-        self.threshold, self.advice, self._scores = (
-            tree["threshold"],
-            tree["advice"],
-            tree["scores"],
-        )
+        self.threshold, self.advice = tree["threshold"], tree["advice"]
+        self._scores, self._constant = tree["scores"], tree["constant"]
         self._scorer.load(tree["scorer"])
         return self

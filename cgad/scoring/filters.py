@@ -68,8 +68,11 @@ def weigh(means: Array, sized: Array, spread: Array) -> Array:
 
 
 @njit(cache=True, error_model="numpy")
-def settle(evidence: Array, drift: Array, rate: float, memory: Array) -> None:
-    """Discount, in place, what a drifting signal has been saying for long, and smooth the rest."""
+def settle(evidence: Array, urgent: Array, drift: Array, rate: float, memory: Array) -> None:
+    """Discount, in place, what a drifting signal has been saying for long, and smooth the rest.
+
+    Smoothing does not hold back an ``urgent`` cell.
+    """
     for row in range(len(evidence)):
         for signal in range(len(drift)):
             value = evidence[row, signal] + 1e-30
@@ -77,7 +80,8 @@ def settle(evidence: Array, drift: Array, rate: float, memory: Array) -> None:
             habit = drift[signal] * memory[0, signal]
             value /= 1 + habit + habit * habit
             smooth = memory[1, signal] + SMOOTH * (value - memory[1, signal])
-            memory[1, signal] = evidence[row, signal] = min(smooth, RELEASE * value)
+            memory[1, signal] = smooth = min(smooth, RELEASE * value)
+            evidence[row, signal] = max(smooth, value) if urgent[row, signal] else smooth
 
 
 @njit(cache=True)

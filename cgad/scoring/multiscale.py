@@ -13,7 +13,7 @@ from cgad.notes import listing
 from cgad.scoring import filters
 from cgad.scoring.base import Scorer, blocks
 from cgad.scoring.moments import BlockMoments
-from cgad.scoring.noise import reading_noise
+from cgad.scoring.noise import NoisyHeldOut, reading_noise
 from cgad.series import Array, Signals, Tree
 
 VIEWS = ("mechanism", "parents", "past")
@@ -27,11 +27,8 @@ class Check(NamedTuple):
 
 CHECKS = [
     Check("mechanism", "spike", 1),
-    Check("mechanism", "spread", 32),
-    Check("parents", "shift", 32),
-    Check("parents", "shift", 128),
-    Check("parents", "spread", 16),
-    Check("parents", "shift", 8),
+    *(Check("mechanism", "spread", span) for span in (32, 128)),
+    *(Check("parents", "shift", span) for span in (4, 16, 64, 256)),
     Check("past", "spread", 16),
 ]
 
@@ -39,14 +36,17 @@ MEAN_SIZE, SIZE_DEVIATION = 0.8, 0.6
 """The mean and deviation of the absolute value of a standard normal variable."""
 RESOLUTION = 0.7
 """The noise of a rounded signal, in steps."""
+ROUNDED_REPEATS = 20
 CONSTANT_MOVE = 3.0
 """The deviations that a constant signal is away while it has another value."""
-CONSTANT_HASTE = 5.0
+CONSTANT_HASTE = 3.0
 """How many times sooner the alarm of a constant signal fades."""
 SLACK = 2.0
 """In deviations of the recent rows' mean."""
 STEADY, DRIFTING = 2.0, 4.0
 """The variance between blocks of rows, in multiples of what independent rows would give."""
+RECORD = 1.5
+"""A residual this many times the largest held-out one counts in full on its own row."""
 CROWD = 16
 """The fewest signals reckoned with for the highest threshold; a few may all have heavy tails."""
 
@@ -68,6 +68,8 @@ class Norms(NamedTuple):
     """[signals], from 0 for a steady signal to 1 for a drifting one."""
     still: Array
     """[signals], the most readings in a row that were the same."""
+    record: Array
+    """[signals], the largest standardised residual of the mechanism."""
     rows: Array
     """[1], how many rows all this comes from."""
 
@@ -75,6 +77,8 @@ class Norms(NamedTuple):
 class MultiscaleScorer(Scorer):
     """A signal's score is about the z-score of its checks; the row's is the 4-norm of these."""
 
+    tail = 0.01
+    """Narrow, since one excursion of a slow check fills many rows."""
     config: MultiscaleConfig
     norms: Norms
 
@@ -97,20 +101,24 @@ class MultiscaleScorer(Scorer):
 
     def fit(self, held: HeldOut) -> None:
         shape = (len(self._views), len(self.signals))
-        noise = reading_noise(self.signals, self.config.tolerance) * self.signals.varying
+        noise = held.noise if isinstance(held, NoisyHeldOut) else reading_noise(self.signals)
+        noise = noise * self.signals.varying
         median, scale = self._standards(held, noise)
         zero, endless, ones = np.zeros(shape), np.full(shape, np.inf), np.ones(shape[1])
-        still, length = self._longest_still(held), np.array([len(held.data)])
-        self.norms = Norms(median, scale, zero, endless, endless, ones, still, length)
+        # A signal that moves little more than its reading noise may repeat once it is rounded.
+        still = self._longest_still(held) + ROUNDED_REPEATS * (noise / scale)[2] ** 2
+        length = np.array([len(held.data)])
+        self.norms = Norms(median, scale, zero, endless, endless, ones, still, 0 * ones, length)
 
         centre, residuals = zero.copy(), BlockMoments(len(held.data))
         for _, rows in blocks(held.data):
             z = self._standardised(held.evidence[rows], held.data.observed[rows])
+            np.fmax(self.norms.record, np.fmax.reduce(np.abs(z[:, 0])), out=self.norms.record)
             z = z.clip(-filters.CLIP, filters.CLIP)
             residuals.add(rows, np.stack([z, np.abs(z)], axis=1))
         for check, (view, sized) in enumerate(zip(self._views, self._sized, strict=True)):
             # Sizes up to the reading noise are expected, even if training was more exact.
-            size = np.hypot(residuals.mean[1, view], MEAN_SIZE * noise / scale[view])
+            size = np.hypot(residuals.mean[1, view], MEAN_SIZE * (noise / scale)[view])
             centre[check] = size if sized else residuals.mean[0, view]
         unrest = (residuals.between * residuals.block_rows)[:, 0].max(axis=0)
         drift = np.clip((unrest - STEADY) / (DRIFTING - STEADY), 0, 1)
@@ -122,8 +130,10 @@ class MultiscaleScorer(Scorer):
             means.add(rows, values)
         # No check is trusted further than it could be on independent Gaussian residuals.
         white = np.where(self._sized, SIZE_DEVIATION, 1.0)[:, None]
-        spread = np.maximum(means.deviation[: shape[0]], white / np.sqrt(self._spans[:, None]))
-        spread *= 1 + self.config.caution * means.between[: shape[0]]
+        grown = means.deviation[: shape[0]] / self._warmth(held)[:, None]
+        spread = np.maximum(grown, white / np.sqrt(self._spans[:, None]))
+        wander = residuals.between[0, self._views]
+        spread *= 1 + self.config.caution * (means.between[: shape[0]] + 2 * wander**2)
         slack = SLACK * np.maximum(means.deviation[shape[0] :], white / np.sqrt(8))
         slack[(self._rates >= filters.RECENT) | (not self.config.release)] = np.inf
         self.norms = self.norms._replace(spread=spread, slack=slack)
@@ -132,7 +142,7 @@ class MultiscaleScorer(Scorer):
         """The median and scale of each residual: its MAD, or more where its tail is heavy."""
         median, scale = np.zeros((2, len(VIEWS), len(self.signals)))
         normal = NormalDist()
-        for signal in np.flatnonzero(self.signals.varying):
+        for signal in range(len(self.signals)):
             residuals = _all_views(held.evidence.values[held.data.observed[:, signal], :, signal])
             for view, values in enumerate(residuals.T):
                 values = values[np.isfinite(values)].astype(float)
@@ -143,8 +153,14 @@ class MultiscaleScorer(Scorer):
                 levels = [0.5, 1 - np.clip(5 / len(values), 0.01, 0.5)]
                 sizes = np.quantile(np.abs(values - median[view, signal]), levels)
                 scale[view, signal] = max(sizes / [normal.inv_cdf(0.5 + p / 2) for p in levels])
-        scale = np.sqrt(scale**2 + noise**2 + (RESOLUTION * self.signals.resolution) ** 2)
-        return median, np.where(self.signals.varying, scale, 1 / CONSTANT_MOVE)
+        floor = np.hypot(noise, RESOLUTION * self.signals.resolution)
+        return median, np.hypot(scale, np.where(self.signals.varying, floor, 1 / CONSTANT_MOVE))
+
+    def _warmth(self, held: HeldOut) -> Array:
+        """[checks], how far the running means got to grow in runs as short as these."""
+        rows = np.bincount(held.data.age())
+        filled = 1 - (1 - self._rates[:, None]) ** np.arange(1, len(rows) + 1)
+        return np.sqrt(filled**2 @ rows / rows.sum())
 
     def _longest_still(self, held: HeldOut) -> Array:
         longest, data = np.zeros(len(self.signals)), held.data
@@ -183,11 +199,14 @@ class MultiscaleScorer(Scorer):
         weight = filters.weigh(means, self._sized, norms.spread)
         if "stuck" in self.config.checks:
             beyond = np.maximum(self._repeats(values, observed, state) / (norms.still + 1) - 1, 0)
-            weight += np.log1p(np.square(np.square(np.minimum(beyond, 6) / filters.KNEE)))
+            weight += np.log1p(
+                np.square(np.square(np.minimum(beyond, filters.CLIP) / filters.KNEE))
+            )
         # A drifting signal cannot be held to its old level for longer than it was watched.
         patience = min(self.config.patience, norms.rows[0])
         memory = _memory(state, "evidence", (2, len(self.signals)))
-        filters.settle(weight, norms.drift, 1 / patience if patience else 0.0, memory)
+        urgent = np.abs(z[:, 0]) > RECORD * norms.record
+        filters.settle(weight, urgent, norms.drift, 1 / patience if patience else 0.0, memory)
         score = filters.KNEE * np.sqrt(np.sqrt(weight.sum(axis=1)))
         score[np.isnan(evidence.values[:, 0]).all(axis=1)] = np.nan
         return filters.KNEE * np.sqrt(np.sqrt(weight)), score
@@ -221,7 +240,7 @@ class MultiscaleScorer(Scorer):
 
     def load(self, tree: Tree) -> None:
         self.norms = Norms(**tree)
-        rows = [(len(VIEWS),)] * 2 + [(len(self._views),)] * 3 + [()] * 2
+        rows = [(len(VIEWS),)] * 2 + [(len(self._views),)] * 3 + [()] * 3
         if [part.shape for part in self.norms[:-1]] != [(*row, len(self.signals)) for row in rows]:
             raise ValueError("its calibration does not match its signals")
 

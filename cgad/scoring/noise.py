@@ -1,7 +1,11 @@
 """How far a single reading can be trusted."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from cgad.config.linear import TOLERANCE
+from cgad.evidence import HeldOut
 from cgad.series import Array, Runs, Signals
 
 NOISE_RANGE = (0.01, 0.5)
@@ -10,7 +14,15 @@ WILD_GAP = 2.0
 """Wild values lie this many times further from the median than any tame one."""
 
 
-def reading_noise(signals: Signals, tolerance: float) -> Array:
+@dataclass(frozen=True)
+class NoisyHeldOut(HeldOut):
+    """From a model that knows how the errors of readings carry into its residuals."""
+
+    noise: Array
+    """[views, signals], the deviation of a residual that reading noise alone would give."""
+
+
+def reading_noise(signals: Signals, tolerance: float = TOLERANCE) -> Array:
     """[signals], the error that a reading may have in prepared units: a share of its level.
 
     Exports get rounded and instruments recalibrated, so a relation that held more exactly than

@@ -11,7 +11,7 @@ from cgad.graph import parents_of
 from cgad.models.base import Job, WindowModel
 from cgad.models.linear.regression import FOLDS, Cell, Table, alone, fold_of, regress
 from cgad.models.linear.residuals import Bank
-from cgad.scoring.noise import reading_noise, wild_cells
+from cgad.scoring.noise import NoisyHeldOut, reading_noise, wild_cells
 from cgad.series import Array, Tree
 
 VIEWS = 3
@@ -85,7 +85,8 @@ class LinearModel(WindowModel):
                     wider = slice(start - lead, stop)
                     found = model.step(data.values[wider], data.observed[wider], {})
                     values[start:stop] = found.values[lead:]
-        return HeldOut(data, Evidence(values))
+        noise = self._bank.carried(reading_noise(self.signals, self.config.tolerance))
+        return NoisyHeldOut(data, Evidence(values), noise.reshape(VIEWS, -1))
 
     def dump(self) -> Tree:
         return self._bank._asdict()

@@ -34,6 +34,11 @@ class Bank(NamedTuple):
             precision[at, :size, :size] = regression.precision[fit]
         return cls(sizes, cells, mean, precision)
 
+    def carried(self, noise: Array) -> Array:
+        """[regressions], the deviation of the residual from independent errors in the signals."""
+        weights = self.precision[:, 0] / self.precision[:, :1, 0]
+        return np.linalg.norm(weights * noise[self.cells[..., 0]], axis=1)
+
     def residuals(self, windows: Array, seen: Array) -> tuple[Array, Array]:
         """For the last row of each window, two [rows, regressions] arrays.
 

@@ -1,0 +1,208 @@
+"""What the default's scoring promises about its alarms, through `fast`, which shares it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import cgad
+
+FAULT = slice(200, 500)
+NAMES = list("abcdefgh")
+
+
+def simulate(rows, seed, memory=0.8, link=1.0, noise=1.0, tails=None):
+    """Two chains, a -> b -> c -> d and e -> f -> g, and h by itself. Faults act on b."""
+    random = np.random.default_rng(seed)
+    shape = (8, rows + 200)
+    drive = random.standard_t(tails, shape) if tails else random.normal(size=shape)
+    during = np.zeros(rows + 200, dtype=bool)
+    during[200:][FAULT] = True
+    drive[1, during] *= noise
+    x = np.zeros(shape)
+    for at in range(8):
+        if at not in (0, 4, 7):
+            weight = np.where(during & (at == 1), link, 1.0)
+            drive[at] += 1.5 * weight * np.roll(x[at - 1], at % 2)
+        x[at] = lfilter([1], [1, -memory], drive[at])
+        x[at] *= np.sqrt(1 - memory**2) / (1 if at in (0, 4, 7) else 3)
+    return pd.DataFrame(x.T[200:], columns=NAMES)
+
+
+def train(normal, **config):
+    return cgad.Detector("fast", config).fit(normal)
+
+
+def shifted(signal, size, rows=900, during=FAULT):
+    new = simulate(rows, 1)
+    new.iloc[during, NAMES.index(signal)] += size * NORMAL[signal].std()
+    return new
+
+
+def stuck(signal):
+    new = simulate(900, 1)
+    new.iloc[FAULT, NAMES.index(signal)] = 0.1
+    return new
+
+
+def gappy(frame, seed):
+    return frame.mask(np.random.default_rng(seed).random(frame.shape) < 0.1)
+
+
+NORMAL = simulate(3000, 0)
+
+
+@pytest.fixture(scope="module")
+def detector():
+    return train(NORMAL)
+
+
+@pytest.mark.parametrize("risk", [1e-2, 1e-3])
+@pytest.mark.parametrize(
+    ("rows", "memory", "tails"),
+    [(500, 0.8, None), (5000, 0.5, None), (5000, 0.95, None), (5000, 0.8, 4)],
+)
+def test_stationary_data_is_in_alarm_on_at_most_twice_the_risk(rows, memory, tails, risk):
+    shares = [
+        train(simulate(rows, seed, memory, tails=tails), threshold={"risk": risk})
+        .score(simulate(20_000, 100 + seed, memory, tails=tails))
+        .alarm.mean()
+        for seed in range(3)
+    ]
+    assert np.mean(shares) <= 2 * risk
+
+
+@pytest.mark.parametrize(
+    ("new", "signals", "delay"),
+    [
+        pytest.param(shifted("a", 4), "ab", 10, id="shift of a root"),
+        pytest.param(shifted("c", -4), "cd", 10, id="shift of a child"),
+        pytest.param(shifted("h", 1e9), "h", 0, id="huge"),
+        pytest.param(stuck("h"), "h", 15, id="stuck"),
+        pytest.param(simulate(900, 1, link=-1), "b", 25, id="link"),
+        pytest.param(simulate(900, 1, noise=3), "b", 25, id="noise"),
+    ],
+)
+def test_a_fault_alarms_promptly_holds_and_clears(detector, new, signals, delay):
+    result = detector.score(new)
+    alarm = result.alarm.to_numpy()
+    assert not alarm[: FAULT.start].any()
+    assert alarm[FAULT][: delay + 1].any()
+    assert alarm[FAULT].mean() > 0.75
+    assert not alarm[FAULT.stop + 30 :].any()
+    assert result.signals[FAULT].mean().idxmax() in signals
+
+
+@pytest.mark.parametrize("rows", [500, 3000])
+def test_one_far_row_is_an_alarm_on_that_row(rows):
+    alarm = train(NORMAL[:rows]).score(shifted("h", 8, during=200)).alarm
+    assert alarm[200]
+    assert not alarm[220:].any()
+
+
+def test_a_slow_drift_alarms_before_four_deviations(detector):
+    alarm = detector.score(shifted("h", np.linspace(0, 6, 3000), 3000, slice(None))).alarm
+    assert alarm[2000:].mean() > 0.95
+
+
+def test_a_steady_signal_holds_its_alarm_and_a_drifting_one_lets_go():
+    def with_wander(frame, seed):
+        steps = np.random.default_rng(seed).normal(size=(2, len(frame)))
+        return frame.assign(wander=0.05 * steps[0].cumsum() + steps[1])
+
+    detector = train(with_wander(NORMAL, 0))
+    assert [
+        line
+        for line in detector.summary().splitlines()
+        if "Drifting" in line and "'wander'" in line
+    ]
+    new = simulate(6000, 1).assign(wander=np.random.default_rng(1).normal(size=6000))
+    assert detector.score(new.assign(h=new["h"] + 5)).alarm[20:].mean() > 0.99
+    alarm = detector.score(new.assign(wander=new["wander"] + 50)).alarm
+    assert alarm[10:100].all()
+    assert alarm[4000:].mean() < 0.02
+
+
+def test_the_rows_score_is_the_four_norm_of_the_signals(detector):
+    result = detector.score(shifted("a", 4))
+    np.testing.assert_allclose(np.linalg.norm(result.signals, 4, axis=1), result.score)
+
+
+def test_the_start_of_a_run_is_no_worse_than_the_rest(detector):
+    new = simulate(6000, 2, memory=0.8)
+    starts = [detector.score(new[at : at + 5]).score for at in range(0, 6000, 60)]
+    assert np.max(starts) < detector.score(new).threshold
+
+
+@pytest.mark.parametrize("gaps_in_training", [False, True])
+def test_gaps_and_a_dead_parent_raise_no_alarm_and_hide_no_fault(detector, gaps_in_training):
+    detector = train(gappy(NORMAL, 0)) if gaps_in_training else detector
+    new = gappy(shifted("c", 4, 5000), 1)
+    new.loc[1000:, "e"] = np.nan
+    alarm = detector.score(new).alarm
+    assert alarm[FAULT].mean() > 0.9
+    assert alarm[FAULT.stop + 30 :].mean() <= 2e-3
+
+
+@pytest.mark.parametrize("size", [15, 1e6])
+def test_a_few_wild_training_rows_do_not_blind_it(size):
+    normal = NORMAL.copy()
+    normal.iloc[100::400] += size * NORMAL.std()
+    alarm = train(normal).score(shifted("h", 4)).alarm
+    assert alarm[FAULT].mean() > 0.9
+    assert not alarm[: FAULT.start].any()
+
+
+def test_a_coarser_export_of_an_exact_relation_raises_no_alarm():
+    def export(seed):
+        flow = simulate(3000, seed)["a"]
+        return pd.DataFrame({"flow": flow, "pressure": 3 + 0.007 * flow})
+
+    assert train(export(0)).score(export(1).round(2)).alarm.mean() <= 2e-3
+
+
+def test_many_short_runs_train():
+    runs = [NORMAL[at : at + 6] for at in range(0, 3000, 6)]
+    alarm = train(runs).score(shifted("c", 4)).alarm
+    assert alarm[FAULT].mean() > 0.9
+    assert alarm[: FAULT.start].mean() < 0.05
+
+
+def test_the_threshold_falls_as_the_risk_grows():
+    detector = train(NORMAL)
+    thresholds = []
+    for risk in (1e-9, 1e-5, 1e-3, 1e-2, 0.1, 0.6):
+        detector.calibrate(risk=risk)
+        thresholds.append(detector.score(NORMAL[:5]).threshold)
+    assert (np.diff(thresholds) < 0).all()
+
+
+def test_calibrating_accepts_a_new_normal():
+    def moved(seed):
+        frame = simulate(1500, seed)
+        return frame.assign(c=frame["c"] + 4 * NORMAL["c"].std(), mode=2.0)
+
+    detector = train(NORMAL.assign(mode=1.0))
+    assert detector.score(moved(1)).alarm.mean() > 0.9
+    detector.calibrate(moved(2))
+    assert not detector.score(moved(1)).alarm[5:].any()
+
+
+def test_training_says_what_to_expect():
+    white = np.random.default_rng(5).normal(size=len(NORMAL))
+    advice = train(NORMAL.assign(flat=1.0, white=white)).summary()
+    assert "of 3,000 held-out normal rows are in alarm" in advice
+    assert "any move is an alarm: 'flat'." in advice
+    assert "will show: 'white'." in advice
+
+
+def test_a_model_without_residuals_is_refused():
+    with pytest.raises(cgad.ConfigError, match="scoring.kind"):
+        train(NORMAL, model={"kind": "ggm"}, scoring={"kind": "multiscale"})
+
+
+def test_tennessee_eastman_fault_four(shared_data):
+    normal, new = (np.loadtxt(shared_data / "tep" / name) for name in ("d00.dat", "d04_te.dat"))
+    alarm = cgad.Detector().fit(normal.T).score(new).alarm
+    assert alarm[160:].mean() >= 0.95
+    assert alarm[:160].mean() <= 0.05

@@ -1,0 +1,83 @@
+"""The scorers' building blocks against pandas, scipy and plain numpy."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from cgad.config import Config
+from cgad.config.scoring import MadConfig
+from cgad.evidence import Evidence, HeldOut
+from cgad.scoring import Calibration, filters
+from cgad.scoring.mad import MadScorer
+from cgad.scoring.moments import BlockMoments
+from cgad.scoring.noise import wild_cells
+from cgad.series import Runs
+
+NOISE = np.random.default_rng(0).normal(size=(2000, 3))
+
+
+def held(values):
+    return HeldOut(Runs.from_arrays([values]), Evidence(values[:, None]))
+
+
+def running_mean(z, span, sized=False, slack=np.inf):
+    shape = (1, z.shape[1])
+    check = (np.array([0]), np.array([sized]), np.array([2 / (span + 1)]))
+    rest = (np.zeros(shape), np.full(shape, slack), np.zeros((2, *shape)))
+    return filters.follow(z[:, None].copy(), *check, *rest)[:, 0]
+
+
+@pytest.mark.parametrize("sized", [False, True])
+def test_running_means_are_exponential_averages_from_zero(sized):
+    rows = pd.DataFrame(np.vstack([np.zeros(3), np.abs(NOISE) if sized else NOISE]))
+    truth = rows.ewm(span=32, adjust=False).mean()[1:]
+    np.testing.assert_allclose(running_mean(NOISE, 32, sized), truth, atol=1e-12)
+
+
+def test_a_running_mean_forgets_a_fault_that_has_ended():
+    z = np.r_[np.full(300, 8.0), np.zeros(8)][:, None]
+    assert running_mean(z, 128)[-1] > 6
+    released = running_mean(z, 128, slack=1.0)
+    assert released[299] > 7
+    assert released[-1] == 0
+
+
+def test_block_moments_in_pieces_and_with_gaps():
+    values = NOISE.cumsum(axis=0)
+    values[::10, 0] = np.nan
+    moments = BlockMoments(len(values))
+    for rows in (slice(0, 1), slice(1, 777), slice(777, 2000)):
+        moments.add(rows, values[rows])
+    between = np.nanmean(values.reshape(8, -1, 3), axis=1).var(axis=0, ddof=1)
+    np.testing.assert_allclose(moments.mean, np.nanmean(values, axis=0))
+    np.testing.assert_allclose(moments.deviation, np.nanstd(values, axis=0))
+    np.testing.assert_allclose(moments.between, between / np.nanvar(values, axis=0))
+
+
+def test_wild_cells_are_those_beyond_a_gap_and_not_a_heavy_tail():
+    values = np.c_[NOISE[:, 0], stats.t(3).ppf(np.linspace(0.0005, 0.9995, 2000))]
+    values[[5, 600, 1500], 0] = [12, -40, 300]
+    assert np.argwhere(wild_cells(Runs.from_arrays([values]))).tolist() == [
+        [5, 0],
+        [600, 0],
+        [1500, 0],
+    ]
+
+
+@pytest.mark.parametrize("pool", ["max", "mean", "sum"])
+def test_mad_scores_are_robust_z_scores(pool):
+    normal = held(NOISE * [1, 5, 0.5] + 3)
+    scorer = MadScorer(MadConfig(pool=pool), normal.data.signals, signed=True)
+    scorer.fit(normal)
+    signals, score = scorer.step(normal.data.values, normal.data.observed, normal.evidence, {})
+    truth = np.abs(NOISE - np.median(NOISE, 0)) / stats.median_abs_deviation(NOISE, scale="normal")
+    np.testing.assert_allclose(signals, truth, rtol=1e-4, atol=1e-9)
+    np.testing.assert_allclose(score, getattr(np, pool)(truth, axis=1), rtol=1e-4)
+
+
+def test_wild_rows_do_not_raise_the_plain_threshold():
+    spoilt = NOISE.copy()
+    spoilt[[100, 700, 1300], 1] = 1e3
+    clean, found = (Calibration.fit(Config(), held(x), True).threshold for x in (NOISE, spoilt))
+    assert found == pytest.approx(clean, rel=0.05)
