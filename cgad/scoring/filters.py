@@ -10,19 +10,19 @@ from cgad.series import Array
 
 CLIP = 10.0
 """No row moves a running mean by more than a residual of this many deviations would."""
-RECENT = 2 / 9
-"""The rate of the short mean, of span 8, against which each longer one is held."""
+RECENT = 8
+"""The span of the short mean against which each longer one is held."""
 KNEE = 4.0
 """Checks well below this many deviations add next to nothing; above it they add logarithmically."""
-SMOOTH = 2 / 5
-"""The rate, of span 4, at which a signal's evidence is smoothed."""
+SMOOTH = 4
+"""The span over which a signal's evidence is smoothed."""
 RELEASE = 4.0
 """Smoothed evidence is at most this many times the current row's."""
 
 
 @njit(cache=True, error_model="numpy")
 def follow(
-    z: Array, views: Array, sized: Array, rates: Array, centre: Array, slack: Array, memory: Array
+    z: Array, views: Array, sized: Array, spans: Array, centre: Array, slack: Array, memory: Array
 ) -> Array:
     """Running means [rows, checks, signals] of standardised residuals, or of their sizes.
 
@@ -32,7 +32,7 @@ def follow(
     means = np.empty((len(z), len(views), z.shape[2]))
     for row in range(len(z)):
         for check in range(len(views)):
-            view, rate, size = views[check], rates[check], sized[check]
+            view, rate, size = views[check], 2 / (spans[check] + 1), sized[check]
             clip = CLIP if rate < 1 else np.inf
             for signal in range(z.shape[2]):
                 value = z[row, view, signal]
@@ -40,7 +40,7 @@ def follow(
                 value = bounded - centre[check, signal] if value == value else 0.0
                 mean, recent = memory[0, check, signal], memory[1, check, signal]
                 mean = (1 - rate) * mean + rate * value
-                recent += RECENT * (value - recent)
+                recent += 2 / (RECENT + 1) * (value - recent)
                 support = max(recent if mean > 0 else -recent, 0.0)
                 over = abs(mean) > 2 * support + slack[check, signal]
                 # Letting a mean decay into subnormal numbers would slow every later row.
@@ -79,7 +79,7 @@ def settle(evidence: Array, urgent: Array, drift: Array, rate: float, memory: Ar
             memory[0, signal] += rate * (value - memory[0, signal])
             habit = drift[signal] * memory[0, signal]
             value /= 1 + habit + habit * habit
-            smooth = memory[1, signal] + SMOOTH * (value - memory[1, signal])
+            smooth = memory[1, signal] + 2 / (SMOOTH + 1) * (value - memory[1, signal])
             memory[1, signal] = smooth = min(smooth, RELEASE * value)
             evidence[row, signal] = max(smooth, value) if urgent[row, signal] else smooth
 
@@ -95,3 +95,13 @@ def repeats(values: Array, observed: Array, memory: Array) -> Array:
                 memory[0, signal] = values[row, signal]
                 memory[1, signal] = counts[row, signal] = memory[1, signal] + 1 if same else 0.0
     return counts
+
+
+@njit(cache=True, error_model="numpy")
+def add_stuck(evidence: Array, counts: Array, still: Array) -> None:
+    """Add, in place, a deviation for each further time that a reading outlasts what is normal."""
+    for row in range(len(counts)):
+        for signal in range(len(still)):
+            if counts[row, signal] > still[signal] + 1:
+                beyond = min(counts[row, signal] / (still[signal] + 1) - 1, CLIP)
+                evidence[row, signal] += np.log1p((beyond / KNEE) ** 4)

@@ -31,10 +31,6 @@ class BlockMoments:
             self._sums[2, block] += np.einsum("r...,r...->...", part, part)
 
     @property
-    def block_rows(self) -> Array:
-        return self._sums[0].mean(axis=0)
-
-    @property
     def mean(self) -> Array:
         return self._average(self._sums[1])
 
@@ -55,3 +51,22 @@ class BlockMoments:
 
     def _average(self, sums: Array) -> Array:
         return sums.sum(axis=0) / np.maximum(self._sums[0].sum(axis=0), 1)
+
+
+class SerialMoments(BlockMoments):
+    """Also how alike neighbouring rows are. A piece must not span two runs."""
+
+    def __init__(self, length: int) -> None:
+        super().__init__(length)
+        self._steps = BlockMoments(length)
+
+    def add(self, rows: slice, values: Array) -> None:
+        super().add(rows, values)
+        self._steps.add(rows, np.diff(values, axis=0, prepend=np.nan))
+
+    @property
+    def unrest(self) -> Array:
+        """``between``, in multiples of what a stationary first-order autoregression would give."""
+        steps = self._steps.deviation**2 / (self.deviation**2 + 1e-9)
+        correlation = np.where(steps > 0, np.clip(1 - steps / 2, 0, 0.9), 0)
+        return self.between * self._sums[0].mean(axis=0) * (1 - correlation) / (1 + correlation)

@@ -112,9 +112,7 @@ def test_a_steady_signal_holds_its_alarm_and_a_drifting_one_lets_go():
 
     detector = train(with_wander(NORMAL, 0))
     assert [
-        line
-        for line in detector.summary().splitlines()
-        if "Drifting" in line and "'wander'" in line
+        line for line in detector.summary().splitlines() if "fades" in line and "'wander'" in line
     ]
     new = simulate(6000, 1).assign(wander=np.random.default_rng(1).normal(size=6000))
     assert detector.score(new.assign(h=new["h"] + 5)).alarm[20:].mean() > 0.99
@@ -190,9 +188,11 @@ def test_calibrating_accepts_a_new_normal():
 
 def test_training_says_what_to_expect():
     white = np.random.default_rng(5).normal(size=len(NORMAL))
-    advice = train(NORMAL.assign(flat=1.0, white=white)).summary()
+    trend = np.linspace(0, 10, len(NORMAL)) + white[::-1]
+    advice = train(NORMAL.assign(flat=1.0, white=white, trend=trend)).summary()
     assert "of 3,000 held-out normal rows are in alarm" in advice
     assert "any move is an alarm: 'flat'." in advice
+    assert "shows late: 'trend'." in advice
     assert "will show: 'white'." in advice
 
 

@@ -23,7 +23,7 @@ def held(values):
 
 def running_mean(z, span, sized=False, slack=np.inf):
     shape = (1, z.shape[1])
-    check = (np.array([0]), np.array([sized]), np.array([2 / (span + 1)]))
+    check = (np.array([0]), np.array([sized]), np.array([span]))
     rest = (np.zeros(shape), np.full(shape, slack), np.zeros((2, *shape)))
     return filters.follow(z[:, None].copy(), *check, *rest)[:, 0]
 

@@ -1,0 +1,137 @@
+"""What normal looks like to each check, learnt from held-out rows."""
+
+from collections.abc import Iterator
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from cgad.config.scoring import MultiscaleConfig
+from cgad.evidence import HeldOut
+from cgad.scoring import filters
+from cgad.scoring.base import blocks
+from cgad.scoring.checks import VIEWS, Checks, all_views, standardise
+from cgad.scoring.moments import BlockMoments, SerialMoments
+from cgad.scoring.noise import NoisyHeldOut, reading_noise
+from cgad.series import Array, Runs, Tree
+
+MEAN_SIZE, SIZE_DEVIATION = 0.8, 0.6
+"""The mean and deviation of the absolute value of a standard normal variable."""
+RESOLUTION = 0.7
+"""The noise of a rounded signal, in steps."""
+ROUNDED_REPEATS = 20
+"""The repeats that rounding may bring to a signal that moves no more than its reading noise."""
+CONSTANT_MOVE = 3.0
+"""The deviations that a constant signal is away while it has another value."""
+CONSTANT_DRIFT = 3.0
+"""The alarm of a constant signal fades this many times sooner than a drifting one's."""
+SLACK = 2.0
+"""In deviations of the recent rows' mean."""
+UNREST = (2.0, 4.0)
+"""From steady to drifting: the variance between blocks, in multiples of what chance gives."""
+WANDER = (0.4, 0.6)
+"""From steady to drifting: the share of the variance that lies between blocks."""
+
+
+class Norms(NamedTuple):
+    median: Array
+    """[views, signals], of the residuals."""
+    scale: Array
+    """[views, signals]"""
+    centre: Array
+    """[checks, signals], the mean of what each check follows."""
+    spread: Array
+    """[checks, signals], the deviation of its running mean, with the margin for unsteadiness."""
+    slack: Array
+    """[checks, signals], by how much a running mean may outlast the recent rows."""
+    drift: Array
+    """[signals], from 0 for a steady signal to 1 for a drifting one."""
+    still: Array
+    """[signals], how many readings in a row may be the same."""
+    record: Array
+    """[signals], the largest standardised residual of the mechanism."""
+
+
+def learn_norms(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> Norms:
+    data, signals = held.data, held.data.signals
+    noise = held.noise if isinstance(held, NoisyHeldOut) else reading_noise(signals)
+    median, scale = _median_and_scale(held)
+    floor = np.hypot(noise, RESOLUTION * signals.resolution)
+    scale = np.hypot(scale, np.where(signals.varying, floor, 1 / CONSTANT_MOVE))
+    noise = noise * signals.varying / scale
+
+    def pieces() -> Iterator[tuple[Tree, slice, Array]]:
+        for state, rows in blocks(data):
+            z = standardise(held.evidence.values[rows], data.observed[rows], median, scale)
+            yield state, rows, z
+
+    residuals, sizes = BlockMoments(len(data)), BlockMoments(len(data))
+    mechanism, record = SerialMoments(len(data)), np.zeros(len(signals))
+    for _, rows, z in pieces():
+        record = np.fmax(record, np.fmax.reduce(np.abs(z[:, 0])))
+        clipped = z.clip(-filters.CLIP, filters.CLIP)
+        residuals.add(rows, clipped)
+        sizes.add(rows, np.abs(clipped))
+        mechanism.add(rows, np.stack([clipped[:, 0], np.abs(clipped[:, 0])], axis=1))
+    # Sizes up to the reading noise are expected, even if training was more exact.
+    size = np.hypot(sizes.mean, MEAN_SIZE * noise)
+    centre = np.where(checks.sized[:, None], size[checks.views], residuals.mean[checks.views])
+
+    means, recent = BlockMoments(len(data)), BlockMoments(len(data))
+    endless, short = np.full(centre.shape, np.inf), np.full_like(checks.spans, filters.RECENT)
+    for state, rows, z in pieces():
+        memory = state.setdefault("means", np.zeros((2, 2, *centre.shape)))
+        for moments, spans, own in zip((means, recent), (checks.spans, short), memory, strict=True):
+            moments.add(rows, filters.follow(z, *checks[:2], spans, centre, endless, own))
+
+    # No check is trusted further than it could be on independent Gaussian residuals.
+    white = np.where(checks.sized, SIZE_DEVIATION, 1.0)[:, None]
+    spread = np.maximum(
+        means.deviation / _warmth(data, checks), white / checks.spans[:, None] ** 0.5
+    )
+    spread *= 1 + config.caution * (means.between + 2 * residuals.between[checks.views] ** 2)
+    slack = SLACK * np.maximum(recent.deviation, white / filters.RECENT**0.5)
+    slack[(checks.spans <= filters.RECENT) | (not config.release)] = np.inf
+
+    unrest = mechanism.unrest.max(axis=0)
+    drift = np.maximum(
+        np.interp(unrest, UNREST, (0, 1)), np.interp(residuals.between[1], WANDER, (0, 1))
+    )
+    drift[signals.of_kind("constant")] = CONSTANT_DRIFT
+    still = _longest_still(data) + ROUNDED_REPEATS * noise[2] ** 2
+    return Norms(median, scale, centre, spread, slack, drift, still, record)
+
+
+def _median_and_scale(held: HeldOut) -> tuple[Array, Array]:
+    """[views, signals]. The scale is the MAD's, or more where the tail is heavy."""
+    observed, normal = held.data.observed, NormalDist()
+    median, scale = (
+        np.zeros((len(VIEWS), observed.shape[1])),
+        np.ones((len(VIEWS), observed.shape[1])),
+    )
+    for signal in range(observed.shape[1]):
+        residuals = all_views(held.evidence.values[observed[:, signal], :, signal])
+        for view, values in enumerate(residuals.T):
+            values = values[np.isfinite(values)].astype(float)
+            if len(values) > 1:
+                median[view, signal] = np.median(values)
+                levels = [0.5, 1 - np.clip(5 / len(values), 0.01, 0.5)]
+                sizes = np.quantile(np.abs(values - median[view, signal]), levels)
+                scale[view, signal] = max(sizes / [normal.inv_cdf(0.5 + p / 2) for p in levels])
+    return median, scale
+
+
+def _warmth(data: Runs, checks: Checks) -> Array:
+    """[checks, 1], how far the running means got to grow in runs as short as these."""
+    rows = np.bincount(data.age())
+    filled = 1 - (1 - 2 / (checks.spans[:, None] + 1)) ** np.arange(1, len(rows) + 1)
+    return np.sqrt(filled**2 @ rows / rows.sum())[:, None]
+
+
+def _longest_still(data: Runs) -> Array:
+    longest = np.zeros(len(data.signals))
+    for state, rows in blocks(data):
+        memory = state.setdefault("repeats", np.zeros((2, len(longest))))
+        counts = filters.repeats(data.values[rows].copy(), data.observed[rows].copy(), memory)
+        longest = np.maximum(longest, counts.max(axis=0))
+    return np.where(data.signals.of_kind("continuous"), longest + 1, np.inf)
