@@ -32,7 +32,7 @@ class MultiscaleConfig(Section):
         "stuck",
     )
     """What is looked for: one far row, a moved mean, a wider scatter, a repeated reading."""
-    caution: float = Field(2.0, ge=0, le=100)
+    caution: float = Field(1.9, ge=0, le=100)
     """How much a check is widened for wandering between blocks of the training rows."""
     release: bool = True
     """Whether running means start afresh when a fault ends, so that its alarm clears."""

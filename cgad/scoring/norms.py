@@ -17,17 +17,15 @@ from cgad.series import Array, Runs, Tree
 
 MEAN_SIZE, SIZE_DEVIATION = 0.8, 0.6
 """The mean and deviation of the absolute value of a standard normal variable."""
-RESOLUTION = 0.7
-"""The noise of a rounded signal, in steps."""
 ROUNDED_REPEATS = 20
 """The repeats that rounding may bring to a signal that moves no more than its reading noise."""
-CONSTANT_MOVE = 3.0
+CONSTANT_MOVE = 4.0
 """The deviations that a constant signal is away while it has another value."""
 CONSTANT_DRIFT = 3.0
 """The alarm of a constant signal fades this many times sooner than a drifting one's."""
-SLACK = 2.0
+SLACK = 1.75
 """In deviations of the recent rows' mean."""
-UNREST = (2.0, 4.0)
+UNREST = (1.5, 3.5)
 """From steady to drifting: the variance between blocks, in multiples of what chance gives."""
 WANDER = (0.4, 0.6)
 """From steady to drifting: the share of the variance that lies between blocks."""
@@ -56,7 +54,7 @@ def learn_norms(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> Norm
     data, signals = held.data, held.data.signals
     noise = held.noise if isinstance(held, NoisyHeldOut) else reading_noise(signals)
     median, scale = _median_and_scale(held)
-    floor = np.hypot(noise, RESOLUTION * signals.resolution)
+    floor = np.hypot(noise, signals.resolution)
     scale = np.hypot(scale, np.where(signals.varying, floor, 1 / CONSTANT_MOVE))
     noise = noise * signals.varying / scale
 
