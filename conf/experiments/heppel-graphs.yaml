@@ -13,7 +13,5 @@ variants:
   wrong graph: {preset: cvae, graph: wrong}
   empty graph: {preset: cvae, graph: empty}
   true graph, ckde: {preset: ckde, graph: true}
-  vae:
-    preset: vae
-    config: {model.latent: 2, training: {batch_size: 256, learning_rate: 0.004}}
+  vae: {preset: vae, config: {model.latent: 2}}
   kde: {preset: kde}
