@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from cgad.cli.common import DataFile, ModelPath, ReadSettings, check_outputs, open_model
+from cgad.notes import note
 
 
 def command(
@@ -36,6 +37,11 @@ def command(
         result.report(report)
     share = tally.alarms / tally.rows
     say(f"{tally.rows:,} rows, {tally.alarms:,} in alarm ({share:.1%}). Events: {tally.events:,}.")
+    if share > 0.9 and tally.rows >= 200:
+        note(
+            "Nearly every row is in alarm. If this is normal operation at another working point, "
+            "train on data that includes it, or run `cgad calibrate`."
+        )
     if tally.events > len(tally.strongest):
         say(f"The {len(tally.strongest)} strongest (--events FILE writes them all):")
     for event in sorted(tally.strongest, key=lambda event: event.start):
