@@ -39,9 +39,10 @@ class KernelSum:
         """[3, rows]: the exponent taken out, the sum of kernels, and the carried value's sum."""
         found = np.zeros((3, len(extended)))
         step = max(1, _BLOCK // len(self._ones))
+        buffer = np.empty((min(step, len(extended)), len(self._ones)))
         for at in range(0, len(extended), step):
             rows = slice(at, at + step)
-            kernels = extended[rows] @ self._points
+            kernels = np.matmul(extended[rows], self._points, out=buffer[: len(extended) - at])
             if careful:
                 found[0, rows] = kernels.max(axis=1)
                 kernels -= found[0, rows, None]
