@@ -32,7 +32,7 @@ def _create_scorer(config: Config, signals: Signals, signed: bool) -> Scorer:
 
 def _spoilt_rows(data: Runs) -> Array:
     """[rows], the wild rows and their echo, unless these are too many to be called few."""
-    wild = wild_cells(data).any(axis=1)
+    wild: Array = np.count_nonzero(wild_cells(data), axis=1) > 0
     spoilt = np.convolve(wild, np.ones(ECHO))[: len(wild)] > 0
     return next((rows for rows in (spoilt, wild) if rows.mean() <= 0.25), np.zeros_like(wild))
 

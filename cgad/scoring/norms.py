@@ -17,6 +17,8 @@ from cgad.series import Array, Runs, Tree
 
 MEAN_SIZE, SIZE_DEVIATION = 0.8, 0.6
 """The mean and deviation of the absolute value of a standard normal variable."""
+FLIPS, LEAST_STEP = 50, 0.3
+"""After this many flips a binary signal's rounding variance has halved; and its lowest share."""
 ROUNDED_REPEATS = 20
 """The repeats that rounding may bring to a signal that moves no more than its reading noise."""
 CONSTANT_MOVE = 4.0
@@ -54,7 +56,7 @@ def learn_norms(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> Norm
     data, signals = held.data, held.data.signals
     noise = held.noise if isinstance(held, NoisyHeldOut) else reading_noise(signals)
     median, scale = _median_and_scale(held)
-    floor = np.hypot(noise, signals.resolution)
+    floor = np.hypot(noise, _rounding_noise(data))
     scale = np.hypot(scale, np.where(signals.varying, floor, 1 / CONSTANT_MOVE))
     noise = noise * signals.varying / scale
 
@@ -84,9 +86,9 @@ def learn_norms(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> Norm
 
     # No check is trusted further than it could be on independent Gaussian residuals.
     white = np.where(checks.sized, SIZE_DEVIATION, 1.0)[:, None]
-    spread = np.maximum(
-        means.deviation / _warmth(data, checks), white / checks.spans[:, None] ** 0.5
-    )
+    # A gap adds nothing to a running mean, which would grow further on complete rows.
+    filled = _warmth(data, checks) * np.maximum(data.observed.mean(axis=0), 0.01)
+    spread = np.maximum(means.deviation / filled, white / np.sqrt(checks.spans[:, None]))
     spread *= 1 + config.caution * (means.between + 2 * residuals.between[checks.views] ** 2)
     slack = SLACK * np.maximum(recent.deviation, white / filters.RECENT**0.5)
     slack[(checks.spans <= filters.RECENT) | (not config.release)] = np.inf
@@ -117,6 +119,15 @@ def _median_and_scale(held: HeldOut) -> tuple[Array, Array]:
                 sizes = np.quantile(np.abs(values - median[view, signal]), levels)
                 scale[view, signal] = max(sizes / [normal.inv_cdf(0.5 + p / 2) for p in levels])
     return median, scale
+
+
+def _rounding_noise(data: Runs) -> Array:
+    """[signals], one step of the recorded values; less for a switch that was often seen to flip."""
+    steps = data.signals.resolution.copy()
+    for signal in np.flatnonzero(data.signals.of_kind("binary")):
+        flips = np.count_nonzero(np.diff(data.values[:, signal]))
+        steps[signal] *= max((1 + flips / FLIPS) ** -0.5, LEAST_STEP)
+    return steps
 
 
 def _warmth(data: Runs, checks: Checks) -> Array:

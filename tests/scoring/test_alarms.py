@@ -159,6 +159,19 @@ def test_a_coarser_export_of_an_exact_relation_raises_no_alarm():
     assert train(export(0)).score(export(1).round(2)).alarm.mean() <= 2e-3
 
 
+def test_a_switch_that_contradicts_its_parent_raises_an_alarm():
+    normal, new = (frame.assign(on=(frame["a"] > 0) * 1) for frame in (NORMAL, simulate(9000, 1)))
+    new.loc[8700:, "on"] = 1 - new["on"]
+    alarm = train(normal).score(new).alarm
+    assert alarm[:8700].mean() <= 2e-3
+    assert alarm[8700:].mean() > 0.8
+
+
+def test_mostly_empty_training_rows_raise_no_alarm_on_complete_ones():
+    sparse = NORMAL.mask(np.random.default_rng(0).random(NORMAL.shape) < 0.7)
+    assert train(sparse).score(simulate(3000, 1)).alarm.mean() <= 2e-3
+
+
 def test_many_short_runs_train():
     runs = [NORMAL[at : at + 6] for at in range(0, 3000, 6)]
     alarm = train(runs).score(shifted("c", 4)).alarm
