@@ -117,8 +117,13 @@ def compare() -> list[Comparison]:
         ours = Forecaster(config, np.arange(SIGNALS), strengths)
         plain = PlainForecaster(ours, strengths)
         batches = torch.randn(STEPS, BATCH, config.window + 1, SIGNALS).cumsum(2) / 3
-    ours_seconds, losses = timed(lambda: _train(ours, batches), repeat=3)
-    peer_seconds, peer_losses = timed(lambda: _train(plain, batches), repeat=3)
+    # Taking turns gives both the same warm allocator, which the first to run would lack.
+    ours_seconds = peer_seconds = np.inf
+    for _ in range(4):
+        seconds, losses = timed(lambda: _train(ours, batches))
+        ours_seconds = min(ours_seconds, seconds)
+        seconds, peer_losses = timed(lambda: _train(plain, batches))
+        peer_seconds = min(peer_seconds, seconds)
     np.testing.assert_allclose(losses, peer_losses, rtol=1e-3)
     return [
         Comparison(

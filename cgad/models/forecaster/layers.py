@@ -53,8 +53,8 @@ class GatedInception(nn.Module):
         if lift:
             weight, bias = weight @ lift.weight, bias + weight.sum(1) @ lift.bias
         if lift or features.shape[2] == self.reach + 1:  # Few taps, or no sliding: cut them out.
-            taps = features.unfold(2, self.reach + 1, 1)[..., :: self.dilation].transpose(3, 4)
-            rows = taps.reshape(-1, weight[0].numel())
+            spans = features[..., 0].unfold(2, self.reach + 1, 1) if lift else features[:, :, None]
+            rows = spans[:, :, :, :: self.dilation].reshape(-1, weight[0].numel())
             halves = zip(weight.flatten(1).chunk(2), bias.chunk(2), strict=True)
             filtered, gate = (functional.linear(rows, *half).sigmoid_() for half in halves)
         else:
