@@ -1,6 +1,8 @@
-# The classical baselines on the eight public data sets, each by its own protocol.
+# The default, fast and the classical baselines on the eight public data sets.
 datasets: [tep, cmapss, batadal, skab, smd, msl, petshop, causrca]
 variants:
+  default: {preset: default}
+  fast: {preset: fast}
   pca: {preset: pca}
   dpca: {preset: dpca}
   iforest: {preset: iforest}
