@@ -1,4 +1,4 @@
-"""Finding a table's time column, and turning it into microseconds since 1970."""
+"""Turning a time column into microseconds since 1970."""
 
 import math
 import re
@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
-from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -14,38 +13,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cgad.config.data import DataConfig
 from cgad.io import cells, dates
 from cgad.io.cells import Style
 from cgad.io.columns import is_numeric, numbers, texts, trimmed
-from cgad.io.habits import Habits
-from cgad.io.names import find, words
 from cgad.series import Array, Tree
 
 NO_TIME = np.iinfo(np.int64).min
-SAMPLE = 200
 
-_TIME_NAME = re.compile(
-    r"(unix|epoch|utc|local|elapsed|event|sample)?"
-    r"(time|timestamp|datetime|date|ts|epoch|zeit|zeitstempel|datum|temps|fecha|时间)"
-    r"(s|sec|seconds|ms|us|ns|utc|local|unix|epoch)?"
-)
-_BARE_CLOCK = re.compile(r"\s*\d{1,2}:\d\d(:\d\d)?([.,]\d+)?( ?[A-Za-z.]{1,4})?([ +-]+[\d:]+)?\s*")
-_TIME_OF_DAY = re.compile(rf"{_BARE_CLOCK.pattern}|[012]?\d\.[0-5]\d\.[0-5]\d")
 _MIDNIGHT = re.compile(r"[ T]00:00:00 \b")
 """What a workbook adds to a column of dates that has its times of day beside it."""
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SERIAL_1970 = 25_569
 _LIMIT = 253_402_300_800 * dates.SECOND  # The end of the year 9999.
-
-
-def is_time_name(name: str) -> bool:
-    return bool(_TIME_NAME.fullmatch(words(name)))
-
-
-def looks_like_time(cell: str) -> bool:
-    """Whether a cell is a date, a time of day, or both."""
-    return dates.split(cell) is not None or bool(_BARE_CLOCK.fullmatch(cell))
 
 
 @dataclass(frozen=True)
@@ -137,8 +116,7 @@ class Clock:
         name = self.columns[0]
         if self.kind == "elapsed":
             return pd.Index(times / self.unit, name=name)
-        index = pd.DatetimeIndex(times.view("M8[us]"), name=name)
-        return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
+        return datetime_index(times, name, zone)
 
     def count(self, values: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -158,6 +136,12 @@ class Clock:
         return since // timedelta(microseconds=1), time.tzinfo is not None
 
 
+def datetime_index(times: Array, name: str, zone: Any) -> pd.DatetimeIndex:
+    """Microseconds since 1970 as an index. With a ``zone`` they count in UTC."""
+    index = pd.DatetimeIndex(times.view("M8[us]"), name=name)
+    return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
+
+
 def _each(
     column: pa.Array, parse: Callable[[str], tuple[int, bool] | None]
 ) -> tuple[Array, set[bool]]:
@@ -165,88 +149,6 @@ def _each(
     read = [None if text is None else parse(text) for text in coded.dictionary.to_pylist()]
     times = np.array([found[0] if found else NO_TIME for found in read], dtype=np.int64)
     return times[coded.indices.to_numpy()], {found[1] for found in read if found}
-
-
-def find_clock(
-    sample: Mapping[str, Sequence[object]], config: DataConfig, habits: Habits
-) -> Clock | None:
-    """The clock of a table, from the first values of its columns. None if it has no times."""
-    names = list(sample)
-    chosen = find(config.time, names)
-    roles = {config.label, config.run, config.tag, config.value}
-    taken = roles.union(config.ignore, config.signals, habits.names)
-    free = sorted((name for name in names if name not in taken), key=is_time_name, reverse=True)
-    fallbacks: list[Clock | None] = []
-    for name in free if chosen is None else [names[chosen]]:
-        named = chosen is not None or is_time_name(name)
-        column = _filled(sample[name][: SAMPLE if named or name == names[0] else 20])
-        by_format = Clock([name], "date", format=config.time_format)
-        if config.time_format and _mostly(column, by_format.formatted):
-            return by_format
-        if _mostly(column, dates.split) and (named or not column[0].isdigit()):
-            return _with_time_of_day(name, sample, free)
-        if _mostly(column, _BARE_CLOCK.fullmatch):
-            days = (other for other in free if holds_dates(sample[other]))
-            if (day := next(days, None)) and (
-                both := _with_time_of_day(day, sample, [name])
-            ).columns[1:]:
-                return both
-            fallbacks.append(Clock([name], "text"))
-        elif named and column:
-            fallbacks.append(_counting(name, column, chosen is not None or name == names[0]))
-        elif name == names[0] and name in ("t", "0", "Unnamed: 0") and len(column) >= 5:
-            counted = _counting(name, column, False)
-            rising = all(a < b for a, b in pairwise(column))
-            fallbacks.append(counted if counted and counted.kind == "epoch" and rising else None)
-    return next((clock for clock in fallbacks if clock), None)
-
-
-def holds_dates(values: Sequence[object]) -> bool:
-    column = _filled(values[:20])
-    return _mostly(column, dates.split) and not column[0].isdigit()
-
-
-def _filled(values: Sequence[object]) -> list[str]:
-    spelled = (cells.text_of(value).strip() for value in values[:SAMPLE])
-    return [text for text in spelled if text and text.lower() not in cells.GAPS]
-
-
-def _mostly(column: Sequence[str], test: Callable[[str], object]) -> bool:
-    if not any(map(test, column[:5])):
-        return False
-    return sum(1 for text in column if test(text)) >= 0.6 * len(column)
-
-
-def _with_time_of_day(
-    name: str, sample: Mapping[str, Sequence[object]], others: Sequence[str]
-) -> Clock:
-    """The clock of a column of dates, with the time of day from another column if it has none."""
-    if not any(parts and parts[1] for parts in map(dates.split, _filled(sample[name]))):
-        for other in others:
-            clocks = _filled(sample[other][:20])
-            if other != name and _mostly(clocks, _TIME_OF_DAY.fullmatch):
-                # Spreadsheets cut "18:00:01.0" to "00:01.0", which no longer gives the hour.
-                cut = re.fullmatch(r"\d+:\d\d[.,]\d+", clocks[0])
-                return Clock([name, other], "text" if cut else "date")
-    return Clock([name], "date")
-
-
-def _counting(name: str, column: Sequence[str], likely: bool) -> Clock | None:
-    """The clock of a column that is named like a time and holds no dates."""
-    values = np.array([cells.number(text, Style()) for text in column], float)
-    values = values[np.isfinite(values)]
-    if len(values) < 0.6 * len(column):
-        return Clock([name], "text")
-    usual = float(np.median(values))
-    for unit in (1e6, 1e3, 1, 1e-3):
-        if 6.3e14 < usual * unit < 4.1e15:  # From 1990 to 2100.
-            return Clock([name], "epoch", unit)
-    if re.search("dat|stamp", words(name)) and 32_000 < usual < 73_000:
-        return Clock([name], "serial", dates.DAY)
-    steps = np.diff(values)
-    if not likely and min((steps < 0).sum(), (steps > 0).sum()) > 0.05 * len(steps):
-        return None  # A duration that is measured, such as a response time.
-    return elapsed(name, usual)
 
 
 def elapsed(name: str, usual: float = 0.0) -> Clock:

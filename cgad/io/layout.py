@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.files import from_text
-from cgad.io.clock import is_time_name
+from cgad.io.clock_search import is_time_name
 from cgad.io.habits import Habits
 from cgad.io.names import check_width, fold
 from cgad.io.rows import COLUMNS, CellKind, Row, kind_of

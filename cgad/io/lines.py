@@ -11,11 +11,12 @@ from cgad.errors import DataError
 from cgad.io import cells, dates
 from cgad.io.cells import Style
 from cgad.io.charset import STRAY_BYTES
-from cgad.io.clock import NO_TIME, Clock, find_clock, is_time_name
+from cgad.io.clock import NO_TIME, Clock
+from cgad.io.clock_search import find_clock, is_time_name
 from cgad.io.columns import Tally, settle_styles
 from cgad.io.habits import NO_HABITS, Habits, mark_shaped
 from cgad.io.layout import header_names
-from cgad.io.names import check_width, find, fold, match, set_aside, unique_names
+from cgad.io.names import check_width, column_names, find, fold, match, set_aside
 from cgad.io.records import flatten, parse_json
 from cgad.io.rows import SEPARATORS, declared_separator, find_separator, kind_of, split_lines
 from cgad.notes import inform, listing, note
@@ -35,6 +36,9 @@ class LineParser:
         self, config: DataConfig, names: Sequence[str], habits: Habits = NO_HABITS
     ) -> None:
         self._config, self._names = config, list(names)
+        encoding = config.encoding or "utf-8"
+        # A line of UTF-16 is read without its zero bytes, and is then UTF-16 no longer.
+        self._encoding = "utf-8" if b"\0" in "a".encode(encoding) else encoding
         self._habits = Habits(tuple(names), habits.states, habits.styles, habits.order)
         self._folded = {fold(name) for name in names}
         self._text = set(habits.states)
@@ -77,9 +81,9 @@ class LineParser:
         if b"\0" in line:  # UTF-16, cut at the bytes of a line feed.
             line = line.replace(b"\0", b"").removeprefix(b"\xff\xfe").removeprefix(b"\xfe\xff")
         try:
-            text = line.decode(self._config.encoding or "utf-8", STRAY_BYTES)
+            text = line.decode(self._encoding, STRAY_BYTES)
         except UnicodeError as error:
-            raise DataError(f"The line is not {self._config.encoding} text.") from error
+            raise DataError(f"The line is not {self._encoding} text.") from error
         return text.strip("\ufeff\r\n")
 
     def _split(self, text: str, separator: str) -> list[str]:
@@ -102,7 +106,7 @@ class LineParser:
         check_width(len(header), "The header")
         while not header[-1]:
             header.pop()
-        header = unique_names(name or f"Unnamed: {at}" for at, name in enumerate(header))
+        header = column_names(header)
         if header != self.state.get("header"):
             self.state.pop("clock", None)
             inform(f"Reading {len(header)} columns between {SEPARATORS.get(separator, separator)}.")

@@ -58,6 +58,11 @@ def unique_names(labels: Iterable[object]) -> list[str]:
     return names
 
 
+def column_names(header: Iterable[str]) -> list[str]:
+    """Unique names for the cells of a header. An empty cell is named after its position."""
+    return unique_names(name or f"Unnamed: {at}" for at, name in enumerate(header))
+
+
 def with_plain_names(frame: pd.DataFrame) -> pd.DataFrame:
     """The same table, its columns named by unique text."""
     if frame.columns.inferred_type == "string" and frame.columns.is_unique:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from cgad.config.data import DataConfig
 from cgad.io import cells, dates
-from cgad.io.clock import NO_TIME, SAMPLE, Clock, elapsed, find_clock, is_time_name
+from cgad.io.clock import NO_TIME, Clock, elapsed
+from cgad.io.clock_search import SAMPLE, find_clock, is_time_name
 from cgad.io.habits import NO_HABITS, Habits
 from cgad.io.names import find
 from cgad.notes import note
@@ -114,12 +115,17 @@ def run_names(frame: pd.DataFrame, config: DataConfig) -> tuple[Array, list[str]
     return codes[last_given], [cells.text_of(value) for value in values]
 
 
+def run_codes(frame: pd.DataFrame, config: DataConfig) -> Array:
+    """[rows], each row's run, counted from 0."""
+    named = run_names(frame, config)
+    return np.zeros(len(frame), int) if named is None else np.maximum(named[0], 0)
+
+
 def time_order(frame: pd.DataFrame, config: DataConfig, habits: Habits = NO_HABITS) -> Order | None:
     """Rows run by run and in time order, each repeated row once. None if they already are."""
     if len(frame) < 2:
         return None
-    times, named = row_times(frame, config, habits, {}), run_names(frame, config)
-    runs = np.zeros(len(frame), int) if named is None else np.maximum(named[0], 0)
+    times, runs = row_times(frame, config, habits, {}), run_codes(frame, config)
     take = np.argsort(runs, kind="stable")
     twin = np.arange(len(frame))
     if times is not None and (np.diff(times[take]) <= 0)[np.diff(runs[take]) == 0].any():

@@ -9,7 +9,7 @@ from typing import Literal
 
 from cgad.errors import DataError
 from cgad.io import cells
-from cgad.io.clock import looks_like_time
+from cgad.io.clock_search import looks_like_time
 
 Row = list[str]
 CellKind = Literal["gap", "number", "time", "word"]

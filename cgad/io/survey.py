@@ -4,7 +4,6 @@ So a file reads the same in chunks as it does whole, and no early block is misre
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,8 @@ from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.io import dates
 from cgad.io.cells import Style
-from cgad.io.clock import NO_TIME, SAMPLE, Clock, Stamps, find_clock, holds_dates
+from cgad.io.clock import NO_TIME, Clock
+from cgad.io.clock_search import SAMPLE, find_clock, holds_dates
 from cgad.io.columns import (
     Tally,
     is_numeric,
@@ -26,29 +26,16 @@ from cgad.io.columns import (
 )
 from cgad.io.cuts import Cuts
 from cgad.io.habits import Habits, mark_shaped
-from cgad.io.names import UNNAMED, find, match, require, unique_names
+from cgad.io.long import long_columns
+from cgad.io.names import UNNAMED, column_names, find, match, require
 from cgad.io.order import carry_forward, run_names
-from cgad.io.reshape import long_columns
 from cgad.io.source import Source, frame_of
+from cgad.io.time_tally import TimeTally
 from cgad.notes import listing, note
 from cgad.series import Array
 
 _KEPT_BLOCKS = 4
 """A file of up to this many blocks is parsed only once."""
-
-
-@dataclass
-class _Times:
-    """The evidence on the time column."""
-
-    dates: dict[str, None] = field(default_factory=dict)
-    zones: set[bool] = field(default_factory=set)
-    zone: object = "UTC"
-    read: int = 0
-    unread: int = 0
-    example: str = ""
-    first: Stamps | None = None
-    """The first block with a time in it."""
 
 
 class Survey:
@@ -58,12 +45,14 @@ class Survey:
         self, source: Source, config: DataConfig, habits: Habits, key: str | None = None
     ) -> None:
         """``key`` names a column to keep as text, exactly as it is written."""
-        self._key = key
         self._source, self._config, self._habits = source, config, habits
-        self._names = unique_names(name or f"Unnamed: {at}" for at, name in enumerate(source.names))
+        self._names = column_names(source.names)
+        if key is not None and self._names:
+            key = self._names[require(key, self._names, "the entity column")]
+        self._key = key
         self._kept: list[pd.DataFrame] | None = []
         self._tallies: dict[str, Tally] = {}
-        self._times = _Times()
+        self._times = TimeTally()
         self._filled = np.zeros(len(self._names), dtype=int)
         self._blank = self.rows = 0
         self._counters: list[str] = []
@@ -88,7 +77,8 @@ class Survey:
         self.rows += len(frame)
         for name, tally in self._tallies.items():
             tally.add(texts(frame[name]))
-        stamps = self._look_at_times(frame) if self.clock and self.clock.kind != "text" else None
+        clock = self.clock
+        stamps = self._times.add(clock, frame) if clock and clock.kind != "text" else None
         runs = run_names(frame, self._config)
         for order, cuts in self._cuts.items():
             cuts.add(len(frame), runs, stamps.resolve(order) if stamps else None)
@@ -103,7 +93,7 @@ class Survey:
         ]
         sample = {name: values for name, values in sample.items() if name not in self._counters}
         if self._key is not None:
-            sample.pop(self._names[require(self._key, self._names, "the entity column")])
+            del sample[self._key]
         self.clock = find_clock(sample, config, habits)
         for name in self.clock.columns if self.clock else ():
             del sample[name]
@@ -122,36 +112,14 @@ class Survey:
             if frame[name].dtype.kind == "O" and name not in (self.long or ())
         }
 
-    def _look_at_times(self, frame: pd.DataFrame) -> Stamps:
-        assert self.clock
-        times, stamps = self._times, self.clock.read(frame)
-        known = stamps.times != NO_TIME
-        if stamps.codes is not None:
-            real = [
-                any(dates.day_number(text, way) is not None for way in dates.ORDERS)
-                for text in stamps.dates
-            ]
-            known &= np.array(real, dtype=bool)[stamps.codes]
-            times.dates |= dict.fromkeys(
-                stamps.dates[code] for code in np.unique(stamps.codes[known])
-            )
-        if known.any():
-            times.zones |= stamps.zones
-            times.first = times.first or stamps
-            times.zone = getattr(frame[self.clock.columns[0]].dtype, "tz", "UTC")
-        if not known.all() and not times.unread:
-            times.example = self.clock.text(frame[~known].iloc[:1])[0].as_py() or ""
-        times.read += int(known.sum())
-        times.unread += int((~known).sum())
-        return stamps
-
     def _settle(self) -> None:
         config, habits, names = self._config, self._habits, self._names
         if not self.rows:
             raise DataError("It has no rows of data. Give a table with a row per time.")
         for remark in self._source.remarks.values():
             note(remark)
-        self._order = self._settle_times()
+        clock = self.clock
+        self._order = self._times.settle(clock, config.dayfirst, habits.order) if clock else None
         self.cuts = self._cuts[self._order or "dmy"].clean()
         # With no times, a row of nothing but gaps is to be expected among rows with some gaps.
         gaps = (self.rows - self._filled[self._filled > 0]).sum()
@@ -199,36 +167,6 @@ class Survey:
             if numeric[name].proven or numeric[name].doubtful or style != Style()
         }
         self._learnt = Habits(styles=marked, order=self._order)
-
-    def _settle_times(self) -> str | None:
-        times = self._times
-        if not self.clock:
-            return None
-        column = listing(self.clock.columns)
-        if self.clock.kind == "text":
-            note(
-                f"{column} gives no full date and time, so the rows are taken in the order "
-                "given. If it does, set data.time_format."
-            )
-            return None
-        if times.unread > times.read or not times.first:
-            raise DataError(
-                f"Most times in {column} cannot be read, such as {times.example[:40]!r}. "
-                "Set data.time_format, or name another column in data.time."
-            )
-        if times.unread:
-            note(
-                f"Rows whose time cannot be read, such as {times.example[:40]!r} in {column}, "
-                f"get the time of the row before: {times.unread} in all."
-            )
-        if len(times.zones) > 1:
-            raise DataError(
-                f"Some times in {column} have a zone and some have none. Write them all one way."
-            )
-        timed = times.read > len(times.dates) and bool((times.first.times > 0).any())
-        return dates.settle_order(
-            times.dates, timed, self._config.dayfirst, self._habits.order, True
-        )
 
     def how(self) -> list[str]:
         """What was settled, in a few words each."""
@@ -288,10 +226,8 @@ class Survey:
     def _convert(self, name: str, column: pd.Series) -> Array | pd.Series:
         if name in self._styles:
             return numbers(texts(column), self._styles[name])[0]
-        if self._key is not None and name == self._names[find(self._key, self._names) or 0]:
-            return trimmed(texts(column)).to_pandas()
-        if is_numeric(column):
+        if name != self._key and is_numeric(column):
             return column.to_numpy(float, na_value=np.nan)
-        if column.dtype.kind == "M":
+        if name != self._key and column.dtype.kind == "M":
             return column.reset_index(drop=True)
         return trimmed(texts(column)).to_pandas()

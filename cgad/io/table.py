@@ -15,11 +15,12 @@ from cgad.config.data import DataConfig
 from cgad.errors import ConfigError, DataError
 from cgad.files import PathLike
 from cgad.io.binary import open_npy, open_parquet, open_workbook
-from cgad.io.clock import SAMPLE
+from cgad.io.clock_search import SAMPLE
+from cgad.io.grid import resample
 from cgad.io.habits import NO_HABITS, Habits, is_shaped, mark_shaped
+from cgad.io.long import long_columns, may_be_long, widen
 from cgad.io.names import require, with_plain_names
 from cgad.io.order import MAX_REPEATS, frame_clock, in_time_order, row_times
-from cgad.io.reshape import long_columns, may_be_long, resample, widen
 from cgad.io.source import is_sideways
 from cgad.io.survey import Survey
 from cgad.io.text import open_text

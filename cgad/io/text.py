@@ -1,8 +1,8 @@
-"""Delimited text and JSON lines as a source."""
+"""Delimited text as a source."""
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from io import StringIO
 from itertools import islice
 from pathlib import Path
@@ -13,27 +13,24 @@ import pyarrow.csv
 
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
-from cgad.io import cells
-from cgad.io.charset import STRAY_BYTES, find_encoding
+from cgad.io.charset import find_encoding
 from cgad.io.habits import Habits
+from cgad.io.json_lines import open_json
 from cgad.io.layout import TOP_ROWS, find_layout
 from cgad.io.names import check_width
-from cgad.io.records import flatten, parse_json
 from cgad.io.rows import SEPARATORS, Row, declared_separator, find_separator, kind_of, split_lines
 from cgad.io.source import Source, from_rows, is_sideways, table_of, without_furniture
+from cgad.io.textfile import MAX_LINE, opened, read_lines, without_noise
 
 BLOCK_CHARACTERS = 4 * 2**20
-MAX_LINE = 16 * 2**20
-
-_NOISE = "\ufeff\0\x1a"
 
 
 def open_text(path: Path, config: DataConfig, habits: Habits) -> Source:
     encoding = find_encoding(path, config.encoding)
-    with _opened(path, encoding) as file:
+    with opened(path, encoding) as file:
         lines = _top_lines(file, TOP_ROWS + (config.header_line or 0))
     if re.search(r'(?m)^\s*(\[\s*)?\{\s*["}]', "\n".join(line[:100] for line in lines[:3])):
-        return _json_source(path, encoding)
+        return open_json(path, encoding)
     if re.match(r"\s*<(!doctype|\?xml|html|table)|%PDF", "".join(lines[:3]), re.I):
         raise DataError("It is a web page or a document, not a table. Save it as CSV or xlsx.")
     declared = declared_separator(lines[0]) if lines else None
@@ -44,12 +41,12 @@ def open_text(path: Path, config: DataConfig, habits: Habits) -> Source:
     numbered = list(split_lines(lines, separator))
     rows = [row[1:] if row[:1] == ["#"] and separator == " " else row for _, row in numbered]
     if config.transpose:
-        with _opened(path, encoding) as file:
-            height = sum(1 for line in _lines(file) if line.strip())
+        with opened(path, encoding) as file:
+            height = sum(1 for line in read_lines(file) if line.strip())
         if is_sideways(height, max(map(len, rows), default=0), config, habits):
             check_width(height, "Transposed, the table")
-            with _opened(path, encoding) as file:
-                rows = [row for _, row in split_lines(_lines(file), separator) if row]
+            with opened(path, encoding) as file:
+                rows = [row for _, row in split_lines(read_lines(file), separator) if row]
             return from_rows(rows, how, config, habits)
         config = config.model_copy(update={"transpose": False})
     layout = find_layout(rows, [before + 1 for before, _ in numbered], config, habits)
@@ -61,8 +58,8 @@ def open_text(path: Path, config: DataConfig, habits: Habits) -> Source:
     parser = _Parser(separator, len(layout.names), trailing)
 
     def blocks() -> Iterator[pa.Table]:
-        with _opened(path, encoding) as file:
-            for _ in islice(_lines(file), skip):
+        with opened(path, encoding) as file:
+            for _ in islice(read_lines(file), skip):
                 pass
             yield from without_furniture(parser.blocks(file, skip), layout, parser.remarks)
 
@@ -76,35 +73,9 @@ def open_text(path: Path, config: DataConfig, habits: Habits) -> Source:
     )
 
 
-@contextmanager
-def _opened(path: Path, encoding: str) -> Iterator[IO[str]]:
-    errors = STRAY_BYTES if encoding == "utf-8" else "strict"
-    try:
-        with path.open(encoding=encoding, errors=errors) as file:
-            yield file
-    except UnicodeError as error:
-        raise DataError(
-            f"It is not all {encoding} text ({error}). Set data.encoding, or save it as UTF-8."
-        ) from error
-
-
-def _lines(file: IO[str]) -> Iterator[str]:
-    while line := file.readline(MAX_LINE):
-        if len(line) == MAX_LINE:
-            raise DataError(f"A line is longer than {MAX_LINE:,} characters. Write a row per line.")
-        yield _quiet(line)
-
-
-def _quiet(text: str) -> str:
-    for character in _NOISE:
-        if character in text:
-            text = text.replace(character, "")
-    return text
-
-
 def _top_lines(file: IO[str], count: int) -> list[str]:
     lines, size = [], 0
-    for line in _lines(file):
+    for line in read_lines(file):
         lines.append(line)
         size += len(line) + 64
         count -= bool(line.strip())
@@ -121,10 +92,10 @@ class _Parser:
         self.remarks: dict[str, str] = {}
 
     def blocks(self, file: IO[str], line: int) -> Iterator[pa.Table]:
-        while text := _quiet(file.read(BLOCK_CHARACTERS)):
-            text += next(_lines(file), "")
+        while text := without_noise(file.read(BLOCK_CHARACTERS)):
+            text += next(read_lines(file), "")
             if '"' in text and text.count('"') % 2:  # The block ends inside a quoted cell.
-                for more in islice(_lines(file), 100):
+                for more in islice(read_lines(file), 100):
                     text += more
                     if more.count('"') % 2:
                         break
@@ -203,33 +174,3 @@ class _Parser:
             )
             row = row[:-1] if cut_short and len(row) > 1 else row
         return (row + [""] * self.width)[: self.width]
-
-
-def _json_source(path: Path, encoding: str) -> Source:
-    def records() -> Iterator[dict[str, object]]:
-        with _opened(path, encoding) as file:
-            lines = _lines(file)
-            for number, line in enumerate(lines, start=1):
-                try:
-                    if line.lstrip().startswith("["):
-                        yield from map(flatten, parse_json(line + "".join(lines)))
-                    elif line.strip() and not line.startswith(("#", "//", "```")):
-                        yield flatten(parse_json(line))
-                except DataError as error:
-                    raise DataError(f"Line {number}: {error}") from error
-
-    seen: dict[str, object] = {}
-    for record in records():
-        seen |= record
-        check_width(len(seen), "The table")
-
-    def blocks() -> Iterator[pa.Table]:
-        rows = records()
-        while block := list(islice(rows, max(100_000 // max(len(seen), 1), 1))):
-            spelled = (
-                [cells.text_of(row.get(name)).encode(errors="replace") or None for row in block]
-                for name in seen
-            )
-            yield table_of([pa.array(column, pa.string()) for column in spelled])
-
-    return Source(list(seen), blocks, ["JSON lines"], typed=True)

@@ -9,7 +9,7 @@ import pandas as pd
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.io import cells
-from cgad.io.clock import is_time_name
+from cgad.io.clock_search import is_time_name
 from cgad.io.names import match, set_aside, unique_names
 from cgad.notes import listing
 from cgad.series import Array, Signals

@@ -117,3 +117,11 @@ def test_a_bad_line_costs_only_itself(line):
         parser.parse(line)
     row = parser.parse(b"3,4")
     assert (row.index[0], *row.iloc[0]) == (1, 3, 4)
+
+
+@pytest.mark.parametrize("named", [None, "utf-16", "utf-16-le"])
+def test_lines_of_utf16_whether_or_not_the_settings_name_it(named):
+    parser = LineParser(DataConfig(encoding=named), ["°C", "b"])
+    lines = "°C,b\r\n1.5,2\r\n".encode("utf-16").split(b"\n")
+    (row,) = (row for row in map(parser.parse, lines) if row is not None)
+    assert row.iloc[0].to_dict() == {"°C": 1.5, "b": 2.0}

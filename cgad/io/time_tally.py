@@ -1,0 +1,74 @@
+"""What a file's time column holds, judged over all of it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from cgad.errors import DataError
+from cgad.io import dates
+from cgad.io.clock import NO_TIME, Clock, Stamps
+from cgad.notes import listing, note
+
+
+@dataclass
+class TimeTally:
+    """The evidence on the time column."""
+
+    dates: dict[str, None] = field(default_factory=dict)
+    zones: set[bool] = field(default_factory=set)
+    zone: object = "UTC"
+    read: int = 0
+    unread: int = 0
+    example: str = ""
+    first: Stamps | None = None
+    """The first block with a time in it."""
+
+    def add(self, clock: Clock, frame: pd.DataFrame) -> Stamps:
+        """Count in the times of one block, and give them."""
+        stamps = clock.read(frame)
+        known = stamps.times != NO_TIME
+        if stamps.codes is not None:
+            real = [
+                any(dates.day_number(text, way) is not None for way in dates.ORDERS)
+                for text in stamps.dates
+            ]
+            known &= np.array(real, dtype=bool)[stamps.codes]
+            self.dates |= dict.fromkeys(
+                stamps.dates[code] for code in np.unique(stamps.codes[known])
+            )
+        if known.any():
+            self.zones |= stamps.zones
+            self.first = self.first or stamps
+            self.zone = getattr(frame[clock.columns[0]].dtype, "tz", "UTC")
+        if not known.all() and not self.unread:
+            self.example = clock.text(frame[~known].iloc[:1])[0].as_py() or ""
+        self.read += int(known.sum())
+        self.unread += int((~known).sum())
+        return stamps
+
+    def settle(self, clock: Clock, dayfirst: bool | None, habit: str | None) -> str | None:
+        """The order of day, month and year, if it matters. Refuses a column of bad times."""
+        column = listing(clock.columns)
+        if clock.kind == "text":
+            note(
+                f"{column} gives no full date and time, so the rows are taken in the order "
+                "given. If it does, set data.time_format."
+            )
+            return None
+        if self.unread > self.read or not self.first:
+            raise DataError(
+                f"Most times in {column} cannot be read, such as {self.example[:40]!r}. "
+                "Set data.time_format, or name another column in data.time."
+            )
+        if self.unread:
+            note(
+                f"Rows whose time cannot be read, such as {self.example[:40]!r} in {column}, "
+                f"get the time of the row before: {self.unread} in all."
+            )
+        if len(self.zones) > 1:
+            raise DataError(
+                f"Some times in {column} have a zone and some have none. Write them all one way."
+            )
+        timed = self.read > len(self.dates) and bool((self.first.times > 0).any())
+        return dates.settle_order(self.dates, timed, dayfirst, habit, True)
