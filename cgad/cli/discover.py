@@ -8,8 +8,6 @@ import typer
 from cgad.cli.common import ConfigFile, NormalFiles, Settings, check_outputs, layers
 from cgad.errors import CgadError
 
-_PICTURES = (".png", ".svg", ".pdf")
-_TABLES = (".csv", ".graphml", ".json")
 _BY_DEFAULT = (".png", ".csv", ".graphml")
 
 
@@ -42,14 +40,14 @@ def command(
     check_outputs(files, [*outputs])
 
     from cgad.detector import discover
-    from cgad.graph.formats import csv_text
+    from cgad.graph.formats import PICTURES, csv_text
 
     chosen = {"discovery.kind": method} if method else None
     graph = discover(
         files, method or "pcmci_plus", max_lag, alpha, [*layers(config, settings), chosen]
     )
     for path in outputs:
-        (graph.plot if path.suffix.lower() in _PICTURES else graph.save)(path)
+        (graph.plot if path.suffix.lower() in PICTURES else graph.save)(path)
     if outputs:
         print(f"Found {len(graph.links)} links among {len(graph.signals)} signals.")
         print(f"Wrote {', '.join(map(str, outputs))}.")
@@ -58,13 +56,16 @@ def command(
 
 
 def _files_for(path: Path) -> list[Path]:
+    from cgad.graph.formats import FORMATS, PICTURES
+
+    known = (*PICTURES, *FORMATS)
     if path.is_dir():
         path /= "graph"
     if not path.suffix:
         return [path.with_suffix(suffix) for suffix in _BY_DEFAULT]
-    if path.suffix.lower() not in _PICTURES + _TABLES:
+    if path.suffix.lower() not in known:
         raise CgadError(
             f"Cannot tell what to write to {path}. End its name with "
-            f"{', '.join(_PICTURES + _TABLES)}, or give no suffix for a picture, CSV and GraphML."
+            f"{', '.join(known)}, or give no suffix for a picture, CSV and GraphML."
         )
     return [path]

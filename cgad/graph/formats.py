@@ -13,6 +13,7 @@ from cgad.errors import DataError
 from cgad.graph.convert import field_names, from_networkx, from_records
 from cgad.graph.core import Graph, Link, dump_graph, load_graph
 
+PICTURES = (".png", ".svg", ".pdf")
 MOST_BYTES = 200_000_000
 
 
@@ -26,7 +27,7 @@ def write_graph(graph: Graph, path: files.PathLike) -> None:
 def read_graph(path: files.PathLike) -> Graph:
     _, read = _format(path)
     try:
-        with Path(path).open("rb") as handle:
+        with Path(path).expanduser().open("rb") as handle:
             content = handle.read(MOST_BYTES + 1)
         if len(content) > MOST_BYTES:
             raise DataError(f"It is over {MOST_BYTES // 10**6} MB. Is it the right file?")

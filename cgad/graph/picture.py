@@ -16,9 +16,9 @@ from matplotlib.patches import FancyArrowPatch, Patch
 from cgad import files, notes
 from cgad.errors import DataError
 from cgad.graph.core import Graph
+from cgad.graph.formats import PICTURES
 from cgad.graph.layout import layout
 
-SUFFIXES = (".png", ".svg", ".pdf")
 MOST_SIGNALS = 200
 MOST_ARROWS = 600
 
@@ -36,9 +36,9 @@ class _Arrow:
 
 def draw(graph: Graph, path: files.PathLike) -> None:
     suffix = Path(path).suffix.lower()
-    if suffix not in SUFFIXES:
+    if suffix not in PICTURES:
         raise DataError(
-            f"Cannot draw the graph as {path}. End the name with {', '.join(SUFFIXES)}."
+            f"Cannot draw the graph as {path}. End the name with {', '.join(PICTURES)}."
         )
     with warnings.catch_warnings(record=True) as caught, files.replacing(path) as draft:
         warnings.filterwarnings("always", "Glyph .* missing from")

@@ -126,3 +126,10 @@ def test_a_damaged_file_loads_or_is_explained(tmp_path_factory, suffix, start, c
         assert isinstance(Graph.load(path), Graph)
     except DataError as error:
         assert path.name in str(error)
+
+
+def test_a_path_under_home_reads_back_as_it_was_written(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    GRAPH.save("~/graph.json")
+    assert as_graph("~/graph.json") == GRAPH
