@@ -47,8 +47,8 @@ def command(
     from cgad.benchmark.runner import run_experiment
     from cgad.benchmark.table import markdown_table
     from cgad.files import replacing
-    from cgad.fleet.records import write_json
     from cgad.fleet.workers import Workers
+    from cgad.storage.trees import write_json
 
     request = Request(
         experiment,

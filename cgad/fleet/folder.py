@@ -5,10 +5,9 @@ from pathlib import Path
 
 from cgad.config.data import DataConfig
 from cgad.errors import ModelError
-from cgad.fleet.records import write_json
 from cgad.io.habits import Habits
 from cgad.storage import has_model
-from cgad.storage.trees import check_format, reading
+from cgad.storage.trees import check_format, reading, write_json
 
 FORMAT = "cgad fleet"
 FORMAT_VERSION = 1

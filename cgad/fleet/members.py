@@ -14,6 +14,7 @@ from cgad.io import read_groups
 from cgad.io.habits import NO_HABITS, Habits
 
 _PLAIN = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9][a-z0-9_-]{0,63}")
+_PACKED = re.compile(r"(?<=.)(\.(gz|bz2|xz|zip))+$", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ def find_members(
             for name, rows in read_groups(path, config, column, habits).items():
                 members.setdefault(name, Member(name, [])).tables.append(rows)
             continue
-        name = Path(path.name.removesuffix(".gz").removesuffix(".zip")).stem
+        name = Path(_PACKED.sub("", path.name)).stem
         if name in members:
             raise DataError(
                 f"{members[name].tables[0]} and {path} would both be the entity {name!r}. "

@@ -7,6 +7,7 @@ from typing import Any
 
 import cgad
 from cgad.files import replacing
+from cgad.storage.trees import write_json
 
 
 def digest(*inputs: Any) -> str:
@@ -19,11 +20,6 @@ def file_stamp(path: Path) -> tuple[int, int]:
     """Changes when the file does, and costs no reading."""
     status = path.stat()
     return status.st_size, status.st_mtime_ns
-
-
-def write_json(path: Path, content: Any) -> None:
-    with replacing(path) as draft:
-        draft.write_text(json.dumps(content, indent=1) + "\n", "utf-8")
 
 
 def keep(path: Path, key: str, content: dict[str, Any]) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cgad import notes
-from cgad.config import load_config
+from cgad.config import Config, amend
 from cgad.detector import Detector
 from cgad.errors import CgadError, ModelError
 from cgad.exports import score_file, write_results
@@ -41,9 +41,7 @@ def score_fleet(
     if (out / MANIFEST).exists():
         raise CgadError(f"{out} holds a fleet's models. Choose another folder for the scores.")
     settings = dict(settings or {})
-    if others := [key for key in settings if not key.startswith("data.")]:
-        raise CgadError(f"{others[0]!r} is fixed by training. Only data.* keys can be set here.")
-    data = load_config("fast", {"data": data.model_dump()}, settings).data
+    data = amend(Config(data=data), "data", settings).data
     members = find_members(files, column or trained_on, data, habits)
     check_writable(out)
     score = partial(_score, fleet.absolute(), out.absolute(), settings)

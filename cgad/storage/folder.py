@@ -13,7 +13,7 @@ from cgad.errors import ModelError
 from cgad.files import replacing
 from cgad.pipeline import Pipeline
 from cgad.series import Tree
-from cgad.storage.trees import check_format, reading, seal, unseal
+from cgad.storage.trees import check_format, reading, seal, unseal, write_json
 
 FORMAT = "cgad model"
 FORMAT_VERSION = 1
@@ -47,8 +47,7 @@ def save_model(folder: Path, pipeline: Pipeline, origin: Tree, overwrite: bool =
     arrays = _arrays_file(folder, manifest["checksum"])
     with replacing(arrays) as draft:
         draft.write_bytes(blob)
-    with replacing(folder / MANIFEST) as draft:
-        draft.write_text(json.dumps(manifest, indent=1) + "\n", "utf-8")
+    write_json(folder / MANIFEST, manifest)
     for old in folder.iterdir():
         if old != arrays and _ARRAYS.fullmatch(old.name):
             old.unlink()

@@ -92,6 +92,12 @@ def reading(path: Path, remedy: str) -> Iterator[None]:
         raise ModelError(f"{path} is damaged or unreadable: {reason}. {remedy}") from error
 
 
+def write_json(path: Path, content: Any) -> None:
+    """Write JSON values to a file, atomically."""
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(content, indent=1) + "\n", "utf-8")
+
+
 def save_tree(path: Path, tree: Tree, kind: str, version: int) -> None:
     """Write a tree to one file, atomically: a line of JSON, then the safetensors bytes."""
     header, blob = seal(tree, kind, version)

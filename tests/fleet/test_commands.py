@@ -4,7 +4,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import cgad
-from cgad.fleet.members import folder_name
+from cgad.config.data import DataConfig
+from cgad.fleet.members import find_members, folder_name
 from tests.plants import faulty, plant, timed
 
 
@@ -128,3 +129,9 @@ def test_bad_input_is_refused(pumps, train, score, run_cli, tmp_path):
     train(normal[0])
     refused(score(new[0], "--set", "threshold.risk=0.1"), "data.*")
     refused(score(new[0], "--out", tmp_path / "fleet"), "another folder")
+
+
+@pytest.mark.parametrize("ending", [".csv", ".zip", ".csv.gz", ".CSV.GZ", ".csv.bz2", ".csv.xz"])
+def test_compression_does_not_rename_an_entity(ending, tmp_path):
+    (member,) = find_members([tmp_path / f"pump{ending}"], None, DataConfig())
+    assert member.name == "pump"
