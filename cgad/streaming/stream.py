@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -115,13 +115,26 @@ class Stream:
     def save(self, path: PathLike) -> None:
         """Write the stream's state to one file, which ``Detector.stream(path)`` goes on from."""
         self._fingerprint = self._fingerprint or fingerprint(self._pipeline)
-        tree = {"model": self._fingerprint, "state": self._state, "events": self._events.dump()}
+        tree = {
+            "model": self._fingerprint,
+            "settings": self._settings,
+            "state": self._state,
+            "events": self._events.dump(),
+        }
         save_tree(Path(path).expanduser(), tree, FORMAT, FORMAT_VERSION)
+
+    @cached_property
+    def _settings(self) -> Tree:
+        """What shapes the state's arrays, which compiled loops index without a check."""
+        sections = self._pipeline.config.model_dump(mode="json", include={"model", "scoring"})
+        return {f"{name}.{key}": part[key] for name, part in sections.items() for key in part}
 
     def _restore(self, path: Path) -> None:
         remedy = "Give another state file, or delete it to start afresh."
         tree = load_tree(path, FORMAT, FORMAT_VERSION, remedy)
-        if tree["model"] != fingerprint(self._pipeline):
+        # Only the stored keys are compared, so that a key added later spoils no state.
+        changed = any(self._settings.get(key) != old for key, old in tree["settings"].items())
+        if changed or tree["model"] != fingerprint(self._pipeline):
             raise ModelError(f"{path} is the state of another model. {remedy}")
         self._state = tree["state"]
         self._events.load(tree["events"])
