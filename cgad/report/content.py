@@ -38,7 +38,7 @@ class Backdrop:
 
 def content(result: Result, backdrop: Backdrop, events: list[Event]) -> dict[str, Any]:
     """What the page's script draws."""
-    x, axis = _axis(backdrop.times)
+    x, axis = _axis(backdrop.times, backdrop.first_row)
     step = step_for(len(x), SCORE_POINTS)
     return {
         "axis": axis,
@@ -50,7 +50,7 @@ def content(result: Result, backdrop: Backdrop, events: list[Event]) -> dict[str
     }
 
 
-def _axis(index: pd.Index) -> tuple[Array, dict[str, str]]:
+def _axis(index: pd.Index, first_row: int) -> tuple[Array, dict[str, str]]:
     """Milliseconds on the first row's clock, or row positions where time does not only advance."""
     if isinstance(index, pd.DatetimeIndex) and index.is_monotonic_increasing and len(index) > 1:
         x = np.asarray((index - index[0]) / pd.Timedelta(milliseconds=1))
@@ -58,7 +58,7 @@ def _axis(index: pd.Index) -> tuple[Array, dict[str, str]]:
             origin = index[0].tz_localize(None).timestamp() * 1000
             zone = "" if index.tz is None else f"time (UTC{index[0]:%z})"
             return origin + x, {"type": "date", "title": zone}
-    return np.arange(len(index), dtype=float), {"type": "linear", "title": "row"}
+    return first_row + np.arange(len(index), dtype=float), {"type": "linear", "title": "row"}
 
 
 def _heat(signals: pd.DataFrame, x: Array) -> dict[str, Any]:

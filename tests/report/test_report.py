@@ -94,3 +94,12 @@ def test_thinning_keeps_the_extremes(rows, buckets, seed):
     assert len(kept) <= 2 * buckets + 2
     assert {np.nanargmax(values), np.nanargmin(values)} <= set(kept)
     assert np.nanmax(bucket_max(values, buckets)) == np.nanmax(values)
+
+
+def test_a_streams_report_counts_rows_as_its_events_do(fast_model, tmp_path):
+    stream = cgad.Detector.load(fast_model).stream()
+    stream.update(plant(500, seed=5))
+    result = stream.update(faulty())
+    event = max(result.events, key=lambda event: event.peak)
+    page = result.report(tmp_path / "report.html").read_text("utf-8")
+    assert event.start >= 500 and f'"from": {event.start}.0' in page
