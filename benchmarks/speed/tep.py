@@ -7,8 +7,7 @@ import numpy as np
 
 
 def read_tep(name: str) -> np.ndarray:
-    root = Path(__file__).parents[2]
-    for folder in (os.environ.get("CGAD_DATA"), root / "data", root.parent / "shared" / "data"):
-        if folder and (path := Path(folder) / "tep" / name).is_file():
-            return np.loadtxt(path)
+    folder = os.environ.get("CGAD_DATA") or Path(__file__).parents[2] / "data"
+    if (path := Path(folder) / "tep" / name).is_file():
+        return np.loadtxt(path)
     raise FileNotFoundError(f"tep/{name} is missing. Put it under data/, or set CGAD_DATA.")
