@@ -18,8 +18,6 @@ class HybridConfig(LinearConfig):
     """With fewer training rows no network is tried, since none could prove a gain."""
     max_rows: int = Field(8000, ge=100, le=10**9)
     """The most rows that the networks train on, in blocks spread over the data."""
-    gain: Share = 0.25
-    """The share of a signal's held-out squared error that its network must remove to be kept."""
 
 
 class MechanismsConfig(Section):

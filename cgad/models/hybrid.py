@@ -21,6 +21,8 @@ from cgad.series import Array, Runs, Signals, Tree
 _VIEWS = (0, 1)
 """The linear model's views that read parents."""
 _MOST_INPUTS = 16
+_LEAST_GAIN = 0.25
+"""The share of a signal's held-out squared error that its network must remove to be kept."""
 _BLOCK = 500
 """Long recordings are thinned in blocks of this many rows."""
 
@@ -102,7 +104,7 @@ class HybridModel(Model):
         correction.fit(replace(job, data=data))
 
         ratios, sure = correction.error_ratios(data, job.held_out)
-        kept = np.flatnonzero(sure & (ratios <= 1 - self.config.gain))
+        kept = np.flatnonzero(sure & (ratios <= 1 - _LEAST_GAIN))
         self.views, self.targets = self.views[kept], self.targets[kept]
         if len(kept) == 0:
             notes.inform("The mechanisms stay linear: no network won on the held-out rows.")
