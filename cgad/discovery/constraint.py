@@ -12,7 +12,7 @@ from cgad.config.discovery import PcConfig, PcmciConfig, PcmciPlusConfig
 from cgad.discovery.correlation import Correlation, correlate
 from cgad.discovery.parcorr import MatrixParCorr, Node, TooManyTestsError
 from cgad.discovery.problem import Edge, Problem
-from cgad.discovery.screening import screen
+from cgad.discovery.screening import screen, screening_note
 from cgad.discovery.searcher import Searcher
 from cgad.series import Array
 
@@ -55,11 +55,8 @@ def search(problem: Problem, settings: Settings) -> list[Edge]:
                 budget = MOST_TESTS * (_AUTOMATIC_LEVELS if automatic else 1)
                 with suppress(TooManyTestsError):
                     return _edges(run(correlation, settings, allowed, budget=budget))
-            notes.note(
-                f"A full search among {problem.width} signals would take too long, so each "
-                f"signal's candidate parents were screened to {settings.candidates} lagged and "
-                f"{(settings.candidates + 1) // 2} same-row ones. discovery.candidates keeps more."
-            )
+            remark = screening_note(problem.width, settings.candidates)
+            notes.note(f"{remark} discovery.candidates keeps more.")
         return _edges(run(correlation, settings, screened.kept, screened.strongest))
 
 

@@ -17,7 +17,7 @@ from cgad.discovery.parcorr import MatrixParCorr
 from cgad.discovery.pattern import Pattern
 from cgad.discovery.problem import Edge, Problem
 from cgad.discovery.scores import Bic, Score
-from cgad.discovery.screening import screen
+from cgad.discovery.screening import screen, screening_note
 from cgad.series import Array
 
 MOST_SIGNALS = 600
@@ -61,11 +61,7 @@ def search(problem: Problem, settings: GesConfig) -> list[Edge]:
 
 
 def _screened(correlation: Correlation, allowed: Array) -> Array:
-    notes.note(
-        f"A full search among {len(allowed)} signals would take too long, so each signal's "
-        f"candidate parents were screened to {_CANDIDATES} lagged and {_CANDIDATES // 2} same-row "
-        "ones."
-    )
+    notes.note(screening_note(len(allowed), _CANDIDATES))
     kept = screen(correlation, allowed, _CANDIDATES, 0.05).kept
     kept[:, :, 0] |= kept[:, :, 0].T
     return kept & allowed

@@ -44,9 +44,7 @@ class KernelScore:
             seconds * _SCORES_PER_CANDIDATE * int(problem.allowed.sum()),
             "Set discovery.score to 'bic', lower discovery.max_lag, or leave signals out.",
         )
-        values = problem.lagged(rows, problem.max_lag)
-        self.moves = np.ptp(values, axis=0) > 0
-        values = (values - values.mean(axis=0)) / np.where(self.moves, values.std(axis=0), 1)
+        values, self.moves = problem.standardised(rows)
         self.values = values.view(_SquareProducts)
         self.local_score = local_score_cv_general
         self.of = cache(self._of)

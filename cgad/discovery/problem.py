@@ -61,6 +61,12 @@ class Problem:
         values = self.data.values
         return np.hstack([values[rows - lag].take(self.columns, 1) for lag in range(depth + 1)])
 
+    def standardised(self, rows: Array) -> tuple[Array, Array]:
+        """``lagged`` to the largest lag, in deviations; and a mask of the columns that move."""
+        values = self.lagged(rows, self.max_lag)
+        moves = np.ptp(values, axis=0) > 0
+        return (values - values.mean(axis=0)) / np.where(moves, values.std(axis=0), 1), moves
+
 
 def supported_lag(data: Runs, max_lag: int, reach: int) -> int:
     """The longest lag, up to ``max_lag``, for which enough rows have ``reach`` times that past."""

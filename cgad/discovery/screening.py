@@ -48,6 +48,14 @@ def screen(correlation: Correlation, allowed: Array, candidates: int, alpha: flo
     return Screen(kept, strongest, crowded / width)
 
 
+def screening_note(width: int, candidates: int) -> str:
+    """What to tell the user when screening takes the place of a full search."""
+    return (
+        f"A full search among {width} signals would take too long, so each signal's candidate "
+        f"parents were screened to {candidates} lagged and {(candidates + 1) // 2} same-row ones."
+    )
+
+
 class _Selection:
     """A regression grown one column at a time, by a partial Cholesky factorisation."""
 

@@ -70,7 +70,8 @@ def transfer_entropy(problem: Problem, settings: TransferEntropyConfig, shifts: 
 
     def jobs() -> Iterator[object]:
         for chunk in chunks:
-            values, moves = _untied(problem.lagged(chunk, problem.max_lag), random)
+            values, moves = problem.standardised(chunk)
+            values += _JITTER * random.standard_normal(values.shape)
             offsets = [0, *random.integers(size // 10 + 1, size - size // 10, shifts).tolist()]
             for target in range(problem.width):
                 yield delayed(into)(values, moves, offsets, target)
@@ -83,13 +84,6 @@ def transfer_entropy(problem: Problem, settings: TransferEntropyConfig, shifts: 
     for step, result in enumerate(steps):
         nats[:, :, step % problem.width] += result / count
     return nats
-
-
-def _untied(values: Array, random: np.random.Generator) -> tuple[Array, Array]:
-    """Standardised columns with ties parted at random, and a mask of the columns that move."""
-    moves = np.ptp(values, axis=0) > 0
-    scaled = (values - values.mean(axis=0)) / np.where(moves, values.std(axis=0), 1)
-    return scaled + _JITTER * random.standard_normal(values.shape), moves
 
 
 def _into_target(
