@@ -1,7 +1,7 @@
 """The contract between a model and the rest of the pipeline."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
@@ -14,6 +14,9 @@ from cgad.series import Array, Runs, Signals, Tree
 
 if TYPE_CHECKING:
     from cgad.models.network import Network
+
+LARGEST = 1e6
+"""Models cut their inputs here, so that sums of squares keep their precision."""
 
 
 class Train(Protocol):
@@ -77,13 +80,24 @@ class Model(ABC):
 
     def held_out(self, job: Job) -> HeldOut:
         """Evidence to calibrate on. A model that refits cheaply may give all rows, out of fold."""
-        data, age = job.data, job.data.age()
-        pieces = []
-        for rows in data.stretches(job.held_out):
-            lead = min(self.history, int(age[rows.start]))
-            wider = slice(rows.start - lead, rows.stop)
-            pieces.append(self.step(data.values[wider], data.observed[wider], {})[lead:])
-        return HeldOut(data.select(job.held_out), Evidence.join(pieces))
+        evidence = replay(self.step, job.data, job.held_out, self.history)
+        return HeldOut(job.data.select(job.held_out), evidence)
+
+    def over_runs(self, data: Runs) -> Evidence:
+        """The evidence for all rows, each run from its start."""
+        return replay(self.step, data, np.ones(len(data), dtype=bool), 0)
+
+
+def replay(
+    step: Callable[[Array, Array, Tree], Evidence], data: Runs, mask: Array, history: int
+) -> Evidence:
+    """The evidence for the masked rows. Each stretch is led in by up to ``history`` rows."""
+    age, pieces = data.age(), []
+    for rows in data.stretches(mask):
+        lead = min(history, int(age[rows.start]))
+        wider = slice(rows.start - lead, rows.stop)
+        pieces.append(step(data.values[wider], data.observed[wider], {})[lead:])
+    return Evidence.join(pieces)
 
 
 class WindowModel(Model):

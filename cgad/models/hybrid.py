@@ -16,7 +16,7 @@ from cgad.models.mechanisms.inputs import Cell, Inputs, noise_floor, thin
 from cgad.models.mechanisms.start import LinearStart
 from cgad.scoring.base import blocks
 from cgad.scoring.noise import reading_noise, wild_cells
-from cgad.series import Array, Runs, Signals, Tree
+from cgad.series import Array, Signals, Tree
 
 _VIEWS = (0, 1)
 """The linear model's views that read parents."""
@@ -95,7 +95,7 @@ class HybridModel(Model):
     def _learn_correction(self, job: Job, candidates: dict[tuple[int, int], list[Cell]]) -> None:
         self.views, self.targets = np.array(list(candidates)).T
         data = job.data
-        values, observed = self._widened(data.values, data.observed, _evidence(self.linear, data))
+        values, observed = self._widened(data.values, data.observed, self.linear.over_runs(data))
         data = replace(data, values=values, observed=observed)
         inputs = Inputs.of(range(len(self.signals), values.shape[1]), list(candidates.values()))
         floor = noise_floor(self.signals)[self.targets]
@@ -162,12 +162,6 @@ class HybridModel(Model):
         if stored := tree.get("correction"):
             self.correction = Correction.restore(self.signals, stored)
             self.views, self.targets = stored["views"], stored["targets"]
-
-
-def _evidence(model: Model, data: Runs) -> Evidence:
-    return Evidence.join(
-        [model.step(data.values[at], data.observed[at], {}) for at in data.slices()]
-    )
 
 
 def _thinned(job: Job, most: int) -> Job:

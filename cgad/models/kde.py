@@ -3,9 +3,9 @@
 import numpy as np
 
 from cgad.evidence import Evidence
-from cgad.models.base import Job, Model
+from cgad.models.base import LARGEST, Job, Model
 from cgad.models.joint import joint_evidence
-from cgad.models.mechanisms.inputs import LIMIT, thin
+from cgad.models.mechanisms.inputs import thin
 from cgad.models.mechanisms.kernels import KernelSum
 from cgad.series import Array, Tree
 
@@ -18,7 +18,7 @@ class KdeModel(Model):
         self.load({"sample": job.data.values[rows]})
 
     def step(self, values: Array, observed: Array, state: Tree) -> Evidence:
-        log_sum, _ = self._kernels(np.clip(values, -LIMIT, LIMIT))
+        log_sum, _ = self._kernels(np.clip(values, -LARGEST, LARGEST))
         return joint_evidence(values, observed, self._log_volume - log_sum)
 
     def dump(self) -> Tree:

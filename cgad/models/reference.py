@@ -11,7 +11,7 @@ from cgad import progress
 from cgad.errors import DataError
 from cgad.evidence import Evidence, HeldOut
 from cgad.graph import Graph, Link, parents_of
-from cgad.models.base import Job, Model
+from cgad.models.base import LARGEST, Job, Model, replay
 from cgad.series import Array, Runs, Tree
 
 NOISE_FLOOR = 0.02
@@ -21,8 +21,6 @@ _RIDGE = 1e-4
 _FOLDS = 5
 _FOLD_ROWS = 4000
 """The most rows of each fold that are scored for calibration."""
-_LARGEST = 1e6
-"""Prepared values are cut here, so that sums of squares keep their precision."""
 
 
 @dataclass(frozen=True)
@@ -133,7 +131,7 @@ class ReferenceModel(Model):
         self.reference = reference
 
     def fit(self, job: Job) -> None:
-        data, age = job.data, job.data.age()
+        data = job.data
         scored, pieces = np.zeros(len(data), dtype=bool), []
         with progress.task("Measuring normal changes", _FOLDS) as advance:
             for fold in np.array_split(np.arange(len(data)), min(_FOLDS, len(data))):
@@ -142,10 +140,7 @@ class ReferenceModel(Model):
                 self.adopt(Reference.fit(data, ~mask, self.parents()))
                 mask[fold[:-_FOLD_ROWS]] = False
                 scored |= mask
-                for rows in data.stretches(mask):
-                    lead = min(self.history, int(age[rows.start]))
-                    wider = slice(rows.start - lead, rows.stop)
-                    pieces.append(self.changes(data.values[wider], data.observed[wider], {})[lead:])
+                pieces.append(replay(self.changes, data, mask, self.history))
                 advance(1)
         normal = Evidence.join(pieces)
         if np.isnan(normal.values).all():
@@ -169,7 +164,7 @@ class ReferenceModel(Model):
         for at in range(0, len(values), self.block):
             rows = slice(at, at + self.block)
             first = len(state["values"])
-            both = np.concatenate([state["values"], np.clip(values[rows], -_LARGEST, _LARGEST)])
+            both = np.concatenate([state["values"], np.clip(values[rows], -LARGEST, LARGEST)])
             both, seen = np.ascontiguousarray(both), np.vstack([state["observed"], observed[rows]])
             pieces.append(self.measure(both, np.ascontiguousarray(seen), first, state))
             kept = slice(max(len(both) - self.history, 0), None)

@@ -101,3 +101,15 @@ def test_a_mechanism_without_rows_to_learn_from_is_not_silent(fit, bent):
     with notes.collect() as said:
         fit({**MODEL, "mechanism": "ckde"}, bent(200), bent.links, observed=observed)
     assert "'c'" in said[0]
+
+
+@pytest.mark.parametrize("chunk", [1, 7, 100])
+@pytest.mark.parametrize(("signal", "rows", "told"), [(0, 40, 1), (0, 9, 0), (1, 40, 0)])
+def test_a_silent_parent_is_noted_once(fit, bent, caplog, chunk, signal, rows, told):
+    model, job = fit({**MODEL, "mechanism": "ckde"}, bent(100), bent.links)
+    observed, state = np.ones((100, 3), dtype=bool), {}
+    observed[20 : 20 + rows, signal] = observed[70:75, signal] = False
+    for at in range(0, 100, chunk):
+        model.step(job.data.values[at : at + chunk], observed[at : at + chunk], state)
+    assert len(caplog.messages) == told
+    assert all("While 'a'" in said and said.endswith("'b', 'c'.") for said in caplog.messages)

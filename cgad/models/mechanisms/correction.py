@@ -64,8 +64,7 @@ class Correction(WindowModel):
         """Each member's corrected over its uncorrected squared error on the masked rows, and
         whether it is lower beyond chance. Blocks count, since neighbouring rows are dependent."""
         data = data.select(mask)
-        runs = [self.step(data.values[rows], data.observed[rows], {}) for rows in data.slices()]
-        explained = Evidence.join(runs).values[:, 1]
+        explained = self.over_runs(data).values[:, 1]
         floors = np.square(self.start.floor * self.start.scale)[:, 0]
         ratios, sure = np.ones(len(floors)), np.zeros(len(floors), dtype=bool)
         for member, target in enumerate(self.inputs.targets):

@@ -7,13 +7,11 @@ from typing import Self
 
 import numpy as np
 
+from cgad.models.base import LARGEST
 from cgad.series import Array, Runs, Signals, Tree
 
 Cell = tuple[int, int]
 """A column and a lag."""
-
-LIMIT = 1e6
-"""Prepared values are cut here, so that their squares keep some precision."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +63,10 @@ class Inputs:
         strict = self.strict[:, None]
         return np.where(strict, self.columns, self.columns[:, -1:]), self.lags * strict
 
+    def needing(self, column: int) -> Array:
+        """The other targets that cannot be judged without this column."""
+        return self.targets[(self.needed[0] == column).any(axis=1) & (self.targets != column)]
+
     def allowing_for_gaps(self, data: Runs) -> Self:
         """Accept held values of the parents for members that would lose most rows otherwise."""
         everything = np.ones(len(data), dtype=bool)
@@ -99,7 +101,7 @@ class Inputs:
 
     def cells(self, windows: Array) -> Array:
         """[members, width + 1, rows] from [rows, any history, columns] windows."""
-        return np.clip(windows.transpose(1, 2, 0)[-1 - self.lags, self.columns], -LIMIT, LIMIT)
+        return np.clip(windows.transpose(1, 2, 0)[-1 - self.lags, self.columns], -LARGEST, LARGEST)
 
     def judged(self, seen: Array, age: Array) -> Array:
         """[members, rows], whether a member has what it needs."""

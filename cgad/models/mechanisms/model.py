@@ -16,6 +16,9 @@ from cgad.models.mechanisms.roots import Roots
 from cgad.models.mechanisms.tail import Tail
 from cgad.series import Array, Signals, Tree
 
+SILENT_ROWS = 10
+"""A parent that gives no value for this many rows in a row is worth a note."""
+
 
 class MechanismModel(Model):
     """How unlikely each signal is given its parents (Yang et al. 2022; Heppel et al. 2024).
@@ -76,6 +79,7 @@ class MechanismModel(Model):
             self.tail = Tail.fit(self.held_out(job).evidence.values[:, 0])
 
     def step(self, values: Array, observed: Array, state: Tree) -> Evidence:
+        self._watch_for_silence(observed, state)
         surprise, expected = np.full((2, *values.shape), np.nan)
         for name, part in self.parts.items():
             evidence = part.step(values, observed, state.setdefault(name, {}))
@@ -86,6 +90,28 @@ class MechanismModel(Model):
             return Evidence(surprise[:, None], expected)
         surprise = self.tail(surprise)
         return Evidence(surprise[:, None], expected, excess=surprise / -np.log(self.config.level))
+
+    def _watch_for_silence(self, observed: Array, state: Tree) -> None:
+        """Name the signals that go unjudged because a parent has fallen silent."""
+        before = state.pop("silent", 0)
+        if observed.all():
+            return
+        rows = np.arange(1, len(observed) + 1)[:, None]
+        silence = rows - np.maximum.accumulate(np.where(observed, rows, -before))
+        state["silent"] = silence[-1].copy()
+        names = self.signals.names
+        for parent in np.flatnonzero((silence == SILENT_ROWS).any(axis=0)):
+            children = {
+                target
+                for part in self.parts.values()
+                if isinstance(part, Conditional)
+                for target in part.inputs.needing(parent)
+            }
+            if children:
+                notes.note(
+                    f"While {names[parent]!r} gives no value, the signals that it drives are not "
+                    f"judged either: {notes.listing(names[at] for at in sorted(children))}."
+                )
 
     def dump(self) -> Tree:
         parts = {name: part.dump() for name, part in self.parts.items()}
