@@ -16,7 +16,7 @@ SCORE_POINTS = 600_000
 HEAT_CELLS = 1_500_000
 DETAIL_BUCKETS = 100
 DETAIL_SIGNALS = 4
-HEAT_CEILING = (10.0, 100.0)
+HEAT_CEILING = (5.0, 100.0)
 """The darkest colour goes to the highest signal score, held within this range."""
 
 

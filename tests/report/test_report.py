@@ -74,6 +74,8 @@ def test_one_spike_in_a_long_file_is_drawn_and_can_be_zoomed_to(show, fast_model
     assert len(drawn) < 2000
     assert max(drawn) == pytest.approx(result.score.max(), rel=1e-5)
     assert max(page.evaluate("document.getElementById('heat').data[0].z[0]")) > 200
+    stops = [at for at, _ in page.evaluate("document.getElementById('heat').data[0].colorscale")]
+    assert stops == sorted(set(stops)) and stops[-1] == 1
     page.evaluate(
         "void Plotly.relayout('score', {'xaxis.range[0]': 333300, 'xaxis.range[1]': 333400})"
     )

@@ -104,11 +104,12 @@
     });
     const ticks = [0, 3, 10, 30, 100];
     const shadeOf = (value) => Math.log1p(value) / Math.log1p(heat.ceiling);
+    const stop = (value, share) => shadeOf(Math.min(value, share * heat.ceiling));
     const height = Math.max(16 * labels.length, 90) + 52;
     const edges = [...columns.map(([first]) => heat.x[first]), heat.x[columns.at(-1)[1]] ?? whole[1]];
     return Plotly.react("heat", [{
       type: "heatmap", z, x: edges.map(toAxis), zmin: 0, zmax: 255, hoverinfo: "x+y",
-      colorscale: [[0, "#ffffff"], [shadeOf(2), "#f7f7f2"], [shadeOf(4), "#fdc46b"], [shadeOf(7), "#e8602c"], [1, "#6b0014"]],
+      colorscale: [[0, "#ffffff"], [shadeOf(2), "#f7f7f2"], [stop(4, 0.7), "#fdc46b"], [stop(7, 0.85), "#e8602c"], [1, "#6b0014"]],
       colorbar: {
         thickness: 10, lenmode: "pixels", len: Math.min(height - 40, 160), y: 1, yanchor: "top", outlinewidth: 0,
         tickvals: ticks.map((tick) => 255 * shadeOf(tick)), ticktext: ticks.map(String),
