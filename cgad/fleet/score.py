@@ -41,7 +41,7 @@ def score_fleet(
     if (out / MANIFEST).exists():
         raise CgadError(f"{out} holds a fleet's models. Choose another folder for the scores.")
     settings = dict(settings or {})
-    data = amend(Config(data=data), "data", settings).data
+    data = amend(Config.model_validate({"data": data}), "data", settings).data
     members = find_members(files, column or trained_on, data, habits)
     check_writable(out)
     score = partial(_score, fleet.absolute(), out.absolute(), settings)

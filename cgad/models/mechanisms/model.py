@@ -100,7 +100,7 @@ class MechanismModel(Model):
         silence = rows - np.maximum.accumulate(np.where(observed, rows, -before))
         state["silent"] = silence[-1].copy()
         names = self.signals.names
-        for parent in np.flatnonzero((silence == SILENT_ROWS).any(axis=0)):
+        for parent in np.flatnonzero((silence == SILENT_ROWS).any(axis=0)).tolist():
             children = {
                 target
                 for part in self.parts.values()
