@@ -142,7 +142,7 @@ def test_a_flattering_figure_never_stands_alone():
         (("--dataset", "qiu", "--entity", "x"), {}, "no entity 'x'"),
         (("--dataset", "qiu", "--seed", -1), {}, "at seeds.0"),
         (("--dataset", "qiu", "--set", "training.devices=2"), {}, "one device"),
-        (("--experiment", "absent"), {}, "baselines"),
+        (("--experiment", "absent"), {}, "headline"),
         (("--variant", "slow"), {"variants": FAST, "datasets": [SMALL]}, "no variant 'slow'"),
         ((), {"variants": FAST, "datasets": [SMALL], "seed": 1}, "at seed: no such key"),
         ((), {"variants": FAST, "datasets": [SMALL, SMALL]}, "listed twice"),
