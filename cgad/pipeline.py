@@ -93,8 +93,7 @@ class Pipeline:
                 f"The new data has no values of {names}. "
                 "Calibrate on data in which every signal works, or train again without them."
             )
-        pieces = [self.model.step(values[rows], observed[rows], {}) for rows in data.slices()]
-        held = HeldOut(data, pieces[0].join(pieces))
+        held = HeldOut(data, self.model.over_runs(data))
         calibration = Calibration.fit(config, held, self.model.signed)
         return replace(self, config=config, calibration=calibration)
 

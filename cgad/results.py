@@ -84,4 +84,4 @@ class Result:
         if self._report is None:
             raise CgadError("Only a result that a detector gave can write a report.")
         self._report(path)
-        return Path(path)
+        return Path(path).expanduser()

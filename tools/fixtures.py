@@ -22,7 +22,7 @@ SMALL = {
     "iforest": {"model.trees": 10, "model.sample": 32},
     "lstm-vae": {"model.hidden": 4},
     "te-gcn": {"model.channels": 4, "model.blocks": 1},
-    "default": {"model.min_rows": 200, "training.epochs": 60},
+    "default": {"model.min_rows": 200, "training.epochs": 60, "training.batch_size": 32},
 }
 
 
@@ -31,7 +31,7 @@ def table(rows: int, seed: int) -> pd.DataFrame:
     random = np.random.default_rng(seed)
     a = np.convolve(random.normal(size=rows + 2), [1, 0.6, 0.3], "valid")
     b = np.roll(a, 1) + 0.3 * random.normal(size=rows)
-    c = np.tanh(3 * b) + 0.05 * random.normal(size=rows)
+    c = b + 0.4 * b**2 + 0.05 * random.normal(size=rows)
     columns = {"a": a, "b": b, "c": c, "valve": np.where(a > 0, "OPEN", "SHUT"), "set": 5.0}
     index = pd.date_range("2024-01-01", periods=rows, freq="min", name="time")
     return pd.DataFrame(columns, index).round(3)
@@ -47,7 +47,7 @@ def main() -> None:
     for preset in presets():
         if not (folder := FIXTURES / "models" / preset).exists():
             config = {"training.epochs": 3, **SMALL.get(preset, {})}
-            detector = cgad.Detector(preset, config).fit(table(600, seed=0))
+            detector = cgad.Detector(preset, config).fit(table(1000, seed=0))
             detector.save(folder)
             detector.score(new).to_frame().to_csv(folder / "expected.csv", index=False)
             stream = detector.stream()

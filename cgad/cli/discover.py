@@ -34,10 +34,16 @@ def command(
     ] = None,
     config: ConfigFile = None,
     settings: Settings = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a graph's CSV, which may have been edited.")
+    ] = False,
 ) -> None:
     """Find the causal graph. Edit its CSV and give it to `cgad train --graph`."""
     outputs = [path for given in out or [] for path in _files_for(given)]
     check_outputs(files, [*outputs])
+    for path in () if overwrite else outputs:
+        if path.suffix.lower() == ".csv" and path.is_file() and path.stat().st_size:
+            raise CgadError(f"{path} exists. Choose another --out, or replace it with --overwrite.")
 
     from cgad.detector import discover
     from cgad.graph.formats import PICTURES, csv_text

@@ -53,7 +53,8 @@ def command(
     frame = detector._trained.read_in_order(file)
     truth = read_labels(frame, config.data.label)
     result = detector.score(frame)
-    found = detection_metrics(truth, result.score.to_numpy(), result.alarm.to_numpy())
+    starts = detector._trained.preparer.run_starts(frame, {})
+    found = detection_metrics(truth, result.score.to_numpy(), result.alarm.to_numpy(), starts)
     metrics = {name: plain(value) for name, value in found.items()}
     if as_json:
         print(json.dumps(metrics | {"threshold": result.threshold}, indent=2))

@@ -81,7 +81,7 @@ def _validated(tree: dict[str, Any]) -> Config:
 def read_yaml(path: PathLike) -> dict[str, Any]:
     """The mapping in a YAML file."""
     try:
-        with Path(path).open("rb") as handle:
+        with Path(path).expanduser().open("rb") as handle:
             text = handle.read(MAX_BYTES + 1)
     except (OSError, TypeError, ValueError) as error:
         reason = getattr(error, "strerror", None) or "it is neither a path nor a mapping"

@@ -22,6 +22,7 @@ from cgad.graph import Graph, dump_graph, load_graph
 from cgad.preprocessing import Preparer
 from cgad.series import Array, Runs
 from cgad.storage import trees
+from cgad.storage.trees import write_json
 
 FORMAT, FORMAT_VERSION = "cgad run", 1
 DESCRIPTION, DATA = "run.json", "data.safetensors"
@@ -110,8 +111,7 @@ class RunFolder:
             shutil.copymode(self.path / DESCRIPTION, draft)  # safetensors ignores the umask.
 
     def _write(self, name: str, tree: dict[str, Any]) -> None:
-        with files.replacing(self.path / name) as draft:
-            draft.write_text(json.dumps(tree, indent=1), "utf-8")
+        write_json(self.path / name, tree)
 
 
 def open_run(folder: Path, config: Config, inputs: str, resume: bool) -> RunFolder:

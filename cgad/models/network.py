@@ -11,11 +11,8 @@ from torch import Tensor, nn
 
 from cgad.evidence import Evidence
 from cgad.graph import Graph
-from cgad.models.base import Job, WindowModel
+from cgad.models.base import LARGEST, Job, WindowModel
 from cgad.series import Array, Signals, Tree
-
-_LARGEST_INPUT = 1e6
-"""In standard deviations. Beyond it a value is just as alarming, and squares could overflow."""
 
 
 class Network(nn.Module, ABC):
@@ -101,7 +98,7 @@ class JointNetworkModel(WindowModel):
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
         expected, row = np.zeros_like(windows[:, -1]), None
         if self.network:
-            bounded = torch.from_numpy(windows.clip(-_LARGEST_INPUT, _LARGEST_INPUT))
+            bounded = torch.from_numpy(windows.clip(-LARGEST, LARGEST))
             with torch.inference_mode():
                 rebuilt, score = self.network.judge(bounded, torch.tensor(seen))
             expected[:, self.columns] = rebuilt.numpy()

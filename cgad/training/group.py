@@ -1,6 +1,6 @@
 """Forming the process group of a distributed run.
 
-Without a launcher the leader starts its helpers itself, by running this module. That never runs
+Without a launcher the leader starts its followers itself, by running this module. That never runs
 the user's script again, so it works from a notebook too, and it listens on no outside address.
 """
 
@@ -64,7 +64,7 @@ def joined(config: TrainingConfig, rank: int) -> Iterator[Group]:
 
 @contextmanager
 def started(config: TrainingConfig) -> Iterator[Group]:
-    """Start a helper for each further device of this machine, and lead them."""
+    """Start a follower for each further device of this machine, and lead them."""
     share = max(1, torch.get_num_threads() // config.devices)
     loopback = next((name for _, name in socket.if_nameindex() if name.startswith("lo")), None)
     variables = {"OMP_NUM_THREADS": str(share)}
@@ -73,24 +73,24 @@ def started(config: TrainingConfig) -> Iterator[Group]:
     with tempfile.TemporaryDirectory(prefix="cgad-") as folder, _environment(variables):
         meeting = str(Path(folder) / "store")
         store = distributed.FileStore(meeting, config.devices)
-        helpers = [_start(config, rank, meeting) for rank in range(1, config.devices)]
+        followers = [_start(config, rank, meeting) for rank in range(1, config.devices)]
         try:
-            while store.add("ready", 0) < len(helpers):
-                _check_alive(helpers, meeting)
+            while store.add("ready", 0) < len(followers):
+                _check_alive(followers, meeting)
                 time.sleep(0.05)
             with _connected(config, 0, store=store) as group:
                 torch.set_num_threads(share)
                 yield group
-            for helper in helpers:
-                helper.wait()
+            for follower in followers:
+                follower.wait()
         except RuntimeError:
-            time.sleep(0.5)  # A helper's connection closes just before it can be seen to be gone.
-            _check_alive(helpers, meeting)
+            time.sleep(0.5)  # A follower's connection closes just before it can be seen to be gone.
+            _check_alive(followers, meeting)
             raise
         finally:
-            for helper in helpers:
-                helper.kill()
-                helper.communicate()
+            for follower in followers:
+                follower.kill()
+                follower.communicate()
 
 
 def _start(config: TrainingConfig, rank: int, meeting: str) -> subprocess.Popen[bytes]:
@@ -104,12 +104,12 @@ def _start(config: TrainingConfig, rank: int, meeting: str) -> subprocess.Popen[
         )
 
 
-def _check_alive(helpers: list[subprocess.Popen[bytes]], meeting: str) -> None:
-    for rank, helper in enumerate(helpers, start=1):
-        if helper.poll():
+def _check_alive(followers: list[subprocess.Popen[bytes]], meeting: str) -> None:
+    for rank, follower in enumerate(followers, start=1):
+        if follower.poll():
             said = Path(f"{meeting}.{rank}").read_text(errors="replace").strip().splitlines()
             raise ModelError(
-                f"Training process {rank} ended with status {helper.returncode}"
+                f"Training process {rank} ended with status {follower.returncode}"
                 f"{f' ({said[-1]})' if said else ''}. Go on with --resume; if memory ran out, "
                 "lower training.devices."
             )

@@ -93,6 +93,7 @@ def test_calibrate_writes_a_new_model(run_cli, files, fast_model):
         ("score MODEL new.csv --out new.csv/s.csv", "Cannot write"),
         ("score MODEL new.csv --set threshold.risk=0.1", "calibrate"),
         ("score MODEL new.csv --out s.parquet", "CSV"),
+        ("discover normal.csv --out new.csv", "--overwrite"),
         ("demo --out .", "would replace"),
         ("explain MODEL new.csv --end 1709340600", "far past"),
         ("evaluate MODEL new.csv", "--labels"),

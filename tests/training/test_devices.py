@@ -164,7 +164,7 @@ def test_under_a_launcher_only_the_first_rank_writes(tables, run, monkeypatch):
     assert cgad.Detector.load("first").score(NEW).alarm.any()
 
 
-def test_a_helper_that_dies_is_reported(monkeypatch):
+def test_a_follower_that_dies_is_reported(monkeypatch):
     order, start = copy.deepcopy(orders("ae")[0]), group._start
     monkeypatch.setattr(group, "_start", lambda *args: (each := start(*args)).kill() or each)
     config = load_config("ae", {"training.devices": 2})
