@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import NamedTuple
 
+from dataclasses import replace
+
 import numpy as np
 
 from cgad import notes
@@ -56,6 +58,8 @@ def _discover(data: Runs, config: Config) -> list[Link]:
         return []
     if isinstance(settings, FullGraphConfig):
         return _full([data.signals.names[at] for at in varying], settings)
+    if settings.kind != "transfer_entropy":  # There a wild value spoils only its own chunk.
+        data = _without_wild_values(data)
     if isinstance(settings, PcmciConfig) and settings.spectrum:
         from cgad.discovery.spectrum import search_at_pace
 
@@ -63,6 +67,15 @@ def _discover(data: Runs, config: Config) -> list[Link]:
         unruled = config.model_copy(update={"graph": GraphConfig()})
         return search_at_pace(data, settings.max_lag, lambda runs, lag: _search(runs, unruled, lag))
     return _search(data, config, settings.max_lag)
+
+
+def _without_wild_values(data: Runs) -> Runs:
+    """Make a gap of any value that alone would outweigh all the others in a correlation."""
+    limit = np.sqrt(len(data))
+    wild = ((data.values > limit) | (data.values < -limit)) & data.signals.of_kind("continuous")
+    if not wild.any():
+        return data
+    return replace(data, values=np.where(wild, 0.0, data.values), observed=data.observed & ~wild)
 
 
 def _search(data: Runs, config: Config, max_lag: int) -> list[Link]:
