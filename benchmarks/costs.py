@@ -6,6 +6,7 @@ The part `smd` needs the data set, in `data/` or in the folder named by CGAD_DAT
 
 import multiprocessing
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -66,7 +67,7 @@ def imports(folder: Path) -> None:
     """The time that each command spends importing, when run on a small file."""
     data, model, out = folder / "small.csv", folder / "fast", folder / "out"
     system(300, 4).assign(label=np.arange(300) // 250).to_csv(data, index=False)
-    label = ["--set", "data.label=label"]
+    label, here = ["--set", "data.label=label"], ["--jobs", "1"]
     commands = {
         "--help": ["--help"],
         "presets": ["presets"],
@@ -81,15 +82,15 @@ def imports(folder: Path) -> None:
         "discover": ["discover", data, "--out", out, *label],
         "simulate": ["simulate", "plant", "--out", folder / "plant"],
         "demo": ["demo", "--out", folder / "demo"],
-        "fleet train": ["fleet", "train", data, "--out", folder / "fleet", "--preset", "fast"],
-        "benchmark": ["benchmark", "--preset", "pca", "--dataset", "plant", "--out", folder / "b"],
+        "fleet train": ["fleet", "train", data, "--out", folder / "f", "--preset", "fast", *here],
+        "benchmark": ["benchmark", "--preset", "pca", "--dataset", "plant", "--out", out, *here],
     }
     header("Command", "Imports (s)")
     for name, words in commands.items():
         line = [sys.executable, "-X", "importtime", "-m", "cgad", *map(str, words)]
         log = subprocess.run(line, input="", capture_output=True, text=True, check=True).stderr
-        lines = [line for line in log.splitlines() if line.startswith("import time:")][1:]
-        row(f"`{name}`", f"{sum(int(line[12:].split('|')[0]) for line in lines) / 1e6:.2f}")
+        microseconds = re.findall(r"^import time: +(\d+)", log, re.MULTILINE)
+        row(f"`{name}`", f"{sum(map(int, microseconds)) / 1e6:.2f}")
 
 
 def _stages(preset: str) -> dict[str, tuple[float, float]]:

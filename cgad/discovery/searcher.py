@@ -1,5 +1,7 @@
 """tigramite's search, with its bookkeeping kept from growing faster than its tests."""
 
+from collections.abc import Iterator
+from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
@@ -41,6 +43,17 @@ class Searcher(PCMCI):
             j: [(i, back) for i, back in nodes if chosen[i, j, -back]]
             for j, nodes in adjacent.items()
         }
+
+    def _iter_conditions(
+        self, parent: Node, conds_dim: int, all_parents: list[Node]
+    ) -> Iterator[list[Node]]:
+        """As tigramite's, but the first set, mostly the only one tested, costs no full pass."""
+        first = [node for node in all_parents[: conds_dim + 1] if node != parent][:conds_dim]
+        if len(first) == conds_dim:
+            yield first
+            others = all_parents.copy()
+            others.remove(parent)
+            yield from map(list, islice(combinations(others, conds_dim), 1, None))
 
     def _remaining_pairs(
         self, graph: Array, adjt: Adjacency, tau_min: int, tau_max: int, p: int
