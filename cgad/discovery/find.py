@@ -1,9 +1,8 @@
 """From prepared data to a graph: everything that the searches share."""
 
+from dataclasses import replace
 from importlib import import_module
 from typing import NamedTuple
-
-from dataclasses import replace
 
 import numpy as np
 

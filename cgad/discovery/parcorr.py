@@ -15,6 +15,8 @@ Node = tuple[int, int]
 """A signal's position and, as tigramite has it, minus its lag."""
 
 _TINY = math.sqrt(EXACT)
+_ROOMY = 1e-3
+"""Unexplained variance from which rounding cannot matter."""
 
 
 class TooManyTestsError(Exception):
@@ -88,6 +90,12 @@ class MatrixParCorr:
         return self.matrix.take(at[:, None] * len(self.matrix) + at)
 
     def _partial(self, x: int, y: int, given: list[int]) -> float:
+        if len(given) == 1:  # The commonest case has a closed form, which spares the copying.
+            entry, z = self.matrix.item, given[0]
+            xz, yz = entry(x, z), entry(y, z)
+            left = (1 - xz * xz) * (1 - yz * yz)
+            if left > _ROOMY and abs(value := (entry(x, y) - xz * yz) / math.sqrt(left)) < 0.999:
+                return value
         factor, failed = dpotrf(self._block([*given, x, y]).T, 1, 0, 1)
         if failed or factor.item(-2, -2) < _TINY or factor.item(-1, -1) < _TINY:
             return self._degenerate(x, y, given)
