@@ -28,7 +28,7 @@ DATA = Path(os.environ.get("CGAD_DATA", "data"))
 
 
 def system(rows: int, width: int, seed: int = 0) -> pd.DataFrame:
-    """Autoregressive signals, each driven by two earlier ones. The seed changes only the noise."""
+    """Autoregressive signals, each driven by two earlier ones. The seed leaves the links alone."""
     from scipy.signal import lfilter
 
     wiring = np.random.default_rng(0)

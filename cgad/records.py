@@ -95,6 +95,7 @@ def sentence(event: Event, threshold: float) -> str:
     if others := [name for name in strong.index if name != cause][:3]:
         text += f"; also disturbed: {', '.join(others)}"
     if len(event.links):
-        link = event.links.iloc[0]
-        text += f". The link that changed most is {link['source']} → {link['target']}"
+        source, target = event.links.iloc[0][["source", "target"]]
+        link = f"that of {target} to its own past" if source == target else f"{source} → {target}"
+        text += f". The link that changed most is {link}"
     return text + "."

@@ -238,6 +238,7 @@
         choose(distances.indexOf(Math.min(...distances)));
       });
       await choose(Number(byId("content").dataset.chosen));
+      byId("events").scrollTop = buttons[chosen].offsetTop - byId("events").clientHeight / 2;
     }
     document.body.dataset.ready = "true";
   }
