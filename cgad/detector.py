@@ -171,21 +171,18 @@ class Detector:
         """
         path = Path(path).expanduser()
         if path.suffix == ".ckpt" and not path.is_dir():
-            pipeline, origin = (
-                fitting.load_checkpoint(path),
-                {"preset": "checkpoint", "graph_given": False},
-            )
+            pipeline = fitting.load_checkpoint(path)
+            origin = {"preset": "checkpoint", "graph_given": False}
         else:
             pipeline, origin = storage.load_model(path)
         if config:
             pipeline = pipeline.with_config(amend(pipeline.config, "data", config))
         self = cls.__new__(cls)
-        self._preset, self._config, self._pipeline = (
-            str(origin["preset"]),
-            pipeline.config,
-            pipeline,
-        )
-        self._known, self._writes = pipeline.graph if origin["graph_given"] else None, True
+        self._preset = str(origin["preset"])
+        self._config = pipeline.config
+        self._known = pipeline.graph if origin["graph_given"] else None
+        self._pipeline = pipeline
+        self._writes = True
         return self
 
 
@@ -220,17 +217,17 @@ def _runs(data: Any) -> list[Any]:
     """A list of tables as it is; anything else, a list of rows too, as one table."""
     if not (sources := _listed(data)):
         raise DataError("The list of runs is empty. Give at least one table.")
-    first = sources[0]
-    cells = (
-        first.values()
-        if isinstance(first, dict)
-        else first
-        if isinstance(first, list | tuple)
-        else [first]
-    )
-    is_row = not isinstance(first, str | os.PathLike) and all(np.ndim(cell) == 0 for cell in cells)
-    is_row |= isinstance(first, np.ndarray) and first.ndim == 1 and len(first) < MIN_ROWS
-    return [data] if is_row else sources
+    return [data] if _is_row(sources[0]) else sources
+
+
+def _is_row(item: Any) -> bool:
+    """Whether a list's item is one row's cells, or one cell, and not a table."""
+    if isinstance(item, str | os.PathLike):
+        return False
+    if isinstance(item, np.ndarray) and item.ndim == 1:
+        return len(item) < MIN_ROWS  # A longer one is a run of a single signal.
+    cells = item.values() if isinstance(item, dict) else _listed(item)
+    return all(np.ndim(cell) == 0 for cell in cells)
 
 
 def _tables(data: Any, config: Config) -> list[pd.DataFrame]:

@@ -14,7 +14,6 @@ from cgad.detector import Detector
 from cgad.errors import DataError
 from cgad.io import LineParser
 from cgad.records import event_record, plain
-from cgad.results import Event
 from cgad.series import Array
 
 MAX_LINE_BYTES = 4_000_000
@@ -81,7 +80,6 @@ class Monitor:
         self._parser = LineParser(pipeline.config.data, detector.signals, pipeline.preparer.habits)
         self._parser.state.update(self._memory.get("parser", {}))
         self._recent = _Recent(self._memory.get("recent"))
-        self._ongoing: list[Event] = self._stream._events.ongoing()
 
     def feed(self, line: bytes) -> list[Record]:
         """The records of one line: its row, then any event that opens or closes there."""
@@ -117,7 +115,6 @@ class Monitor:
                 records.append({"type": "event_open", **event_record(event)})
             if not event.ongoing:
                 records.append({"type": "event_close", **event_record(event)})
-        self._ongoing = [event for event in result.events if event.ongoing]
         return records
 
     def save(self) -> None:
@@ -129,5 +126,5 @@ class Monitor:
         """The input has ended. An open event is closed, unless a state file carries it on."""
         if self._skipped and not self._scored:
             raise DataError("No line could be scored. The warnings above say why.")
-        ongoing = [] if self._path else self._ongoing
+        ongoing = [] if self._path else self._stream._events.ongoing()
         return [{"type": "event_close", **event_record(event)} for event in ongoing]

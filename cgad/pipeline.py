@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -78,11 +79,9 @@ class Pipeline:
             return replace(self, config=config, calibration=self.calibration.with_config(config))
         prepared = []
         for frame in frames:
-            starts = sorted({0, *self.preparer.run_starts(frame, {}), len(frame)})
-            for at in range(len(starts) - 1):
-                prepared.append(
-                    self.preparer.transform(frame.iloc[starts[at] : starts[at + 1]], {})
-                )
+            cuts = sorted({0, *self.preparer.run_starts(frame, {}), len(frame)})
+            for start, end in pairwise(cuts):
+                prepared.append(self.preparer.transform(frame.iloc[start:end], {}))
         lengths = [len(values) for values, _ in prepared]
         check_length(sum(lengths))
         values, observed = (np.concatenate(parts) for parts in zip(*prepared, strict=True))

@@ -13,6 +13,9 @@ Array = NDArray[Any]
 Tree = dict[str, Any]
 """What a component stores: nested dicts and lists of JSON values and numpy arrays."""
 
+MAD_TO_SIGMA = 1.4826
+"""A Gaussian's standard deviation over its median absolute deviation."""
+
 Kind = Literal["continuous", "binary", "state", "constant", "empty"]
 
 

@@ -8,7 +8,7 @@ from cgad.config.diagnosis import OriginConfig
 from cgad.diagnosis.mechanisms import Mechanisms
 from cgad.diagnosis.yardstick import HORIZON, SPANS, Yardstick, window_means
 from cgad.evidence import Trace
-from cgad.series import Array
+from cgad.series import MAD_TO_SIGMA, Array
 
 NOTABLE = 3.0
 """The z-score from which a signal counts as disturbed."""
@@ -27,7 +27,6 @@ MAIN_SHARE = 0.9
 FEWEST_QUIET = 16
 """The fewest rows of context that can tell what was usual just before."""
 BLOCK = 4096
-MAD_TO_DEVIATION = 1.4826
 TINY = 1e-100
 LARGEST_Z = 1e50
 
@@ -125,7 +124,7 @@ class Origin:
             near = slice(start + 2 * HORIZON)  # Later, a signal may have wandered off by itself.
             views[near, 2] = shifted[near, 0] * observed[near]
             recent = [np.abs(window_means(views[quiet], span)) for span in spans]
-            spreads = np.maximum(spreads, MAD_TO_DEVIATION * _median(np.stack(recent, axis=1)))
+            spreads = np.maximum(spreads, MAD_TO_SIGMA * _median(np.stack(recent, axis=1)))
         views = views[start:]
         z = np.zeros(views.shape)
         for span, spread in zip(spans, spreads, strict=True):

@@ -4,9 +4,8 @@ import numpy as np
 
 from cgad.evidence import Evidence, HeldOut
 from cgad.scoring.base import Scorer
-from cgad.series import Array, Tree
+from cgad.series import MAD_TO_SIGMA, Array, Tree
 
-MAD_TO_SIGMA = 1.4826
 FLOOR = 0.02
 """The smallest spread, in prepared units."""
 

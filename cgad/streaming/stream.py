@@ -53,7 +53,6 @@ class Stream:
         self._state: Tree = {}
         self._events = EventTracker(pipeline.diagnoser, pipeline.config.events.gap)
         self._notes: list[str] = []
-        self._fingerprint: str | None = None
 
     def update(self, rows: Any) -> Result:
         """Score the next rows: a DataFrame, a 2-D array or a path; or one row as a Series or dict.
@@ -114,14 +113,17 @@ class Stream:
 
     def save(self, path: PathLike) -> None:
         """Write the stream's state to one file, which ``Detector.stream(path)`` goes on from."""
-        self._fingerprint = self._fingerprint or fingerprint(self._pipeline)
         tree = {
             "model": self._fingerprint,
             "settings": self._settings,
             "state": self._state,
             "events": self._events.dump(),
         }
-        save_tree(Path(path).expanduser(), tree, FORMAT, FORMAT_VERSION)
+        save_tree(Path(path), tree, FORMAT, FORMAT_VERSION)
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        return fingerprint(self._pipeline)
 
     @cached_property
     def _settings(self) -> Tree:
@@ -134,7 +136,7 @@ class Stream:
         tree = load_tree(path, FORMAT, FORMAT_VERSION, remedy)
         # Only the stored keys are compared, so that a key added later spoils no state.
         changed = any(self._settings.get(key) != old for key, old in tree["settings"].items())
-        if changed or tree["model"] != fingerprint(self._pipeline):
+        if changed or tree["model"] != self._fingerprint:
             raise ModelError(f"{path} is the state of another model. {remedy}")
         self._state = tree["state"]
         self._events.load(tree["events"])
