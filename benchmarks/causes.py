@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 import cgad
+from cgad.core.evidence import Trace
 from cgad.datasets import DATASETS
 from cgad.datasets.simulators import simulate
 from cgad.diagnosis import Diagnoser, origin
-from cgad.evidence import Trace
+from cgad.inference import CONTEXT
 from cgad.metrics import rank_of
-from cgad.streaming import CONTEXT
 
 GRID = {
     "NOTABLE": (2.0, 3.0, 4.5),

@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 
 import cgad
-from cgad import progress
+from cgad.core import progress
 
 DATA = Path(os.environ.get("CGAD_DATA", "data"))
 
@@ -161,7 +161,7 @@ def training(folder: Path) -> None:
 
 
 def _score(model: Path, file: Path) -> tuple[float, float]:
-    from cgad.exports import score_file
+    from cgad.inference.score_file import score_file
 
     start = time.perf_counter()
     score_file(cgad.Detector.load(model), file, file.with_suffix(".out"), None)

@@ -11,9 +11,9 @@ from cgad.errors import CgadError, ConfigError, DataError, ModelError
 if TYPE_CHECKING:
     from cgad.detector import Detector, discover
     from cgad.graph import Graph
+    from cgad.inference import Stream
     from cgad.io import read_table
     from cgad.results import Event, Explanation, Result
-    from cgad.streaming import Stream
 
 __version__ = "0.1.0"
 
@@ -39,7 +39,7 @@ _HOMES = {
     "Explanation": "results",
     "Graph": "graph",
     "Result": "results",
-    "Stream": "streaming",
+    "Stream": "inference",
     "discover": "detector",
     "read_table": "io",
 }

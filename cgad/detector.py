@@ -8,18 +8,22 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cgad import fitting, notes, storage
+from cgad import storage
 from cgad.config import Config, Layer, amend, load_config
+from cgad.core import notes
+from cgad.core.evidence import Trace
+from cgad.core.files import PathLike
 from cgad.errors import ConfigError, DataError, ModelError
-from cgad.evidence import Trace
-from cgad.files import PathLike
 from cgad.graph import Graph, as_graph
+from cgad.inference import CONTEXT, Stream, traces
+from cgad.inference.arguments import row_span, signal_named
 from cgad.io import load_table
-from cgad.pipeline import MIN_ROWS, Pipeline, check_length
+from cgad.pipeline import Pipeline
 from cgad.preprocessing import Preparer
 from cgad.results import Explanation, Result
-from cgad.selection import row_span, signal_named
-from cgad.streaming import CONTEXT, Stream, traces
+from cgad.training.from_checkpoint import load_checkpoint
+from cgad.training.learn import MIN_ROWS, calibrate, check_length
+from cgad.training.run import fit_pipeline, record_model
 
 
 class Detector:
@@ -98,7 +102,7 @@ class Detector:
         folder = None if checkpoints is None else Path(checkpoints).expanduser()
         with notes.collect():
             runs = _tables(normal, self._config)
-            self._pipeline = fitting.fit_pipeline(runs, self._config, self._known, folder, resume)
+            self._pipeline = fit_pipeline(runs, self._config, self._known, folder, resume)
         self._writes = self._pipeline is not None
         if self._pipeline is not None:
             self._config = self._pipeline.config  # It now names the tracker's run, if any.
@@ -115,7 +119,8 @@ class Detector:
             config = amend(config, "threshold", {"threshold.risk": risk})
         with notes.collect():
             runs = [] if normal is None else list(map(pipeline.read_in_order, _runs(normal)))
-            self._pipeline, self._config = pipeline.calibrated(config, runs), config
+            data = pipeline.prepare(runs) if runs else None
+            self._pipeline, self._config = calibrate(pipeline, config, data), config
         return self
 
     def score(self, new: Any) -> Result:
@@ -161,7 +166,7 @@ class Detector:
             folder = Path(path).expanduser()
             origin = {"preset": self._preset, "graph_given": self._known is not None}
             storage.save_model(folder, self._trained, origin, overwrite)
-            fitting.record_model(self._config, folder)
+            record_model(self._config, folder)
 
     @classmethod
     def load(cls, path: PathLike, config: Layer = None) -> Self:
@@ -171,7 +176,7 @@ class Detector:
         """
         path = Path(path).expanduser()
         if path.suffix == ".ckpt" and not path.is_dir():
-            pipeline = fitting.load_checkpoint(path)
+            pipeline = load_checkpoint(path)
             origin = {"preset": "checkpoint", "graph_given": False}
         else:
             pipeline, origin = storage.load_model(path)

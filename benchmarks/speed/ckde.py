@@ -4,7 +4,7 @@ import numpy as np
 from statsmodels.nonparametric.kernel_density import KDEMultivariateConditional
 
 from benchmarks.speed.timing import Comparison, timed
-from cgad.models.mechanisms.kernels import ConditionalKde
+from cgad.models.density.kernels import ConditionalKde
 
 SAMPLE, QUERIES = 2000, 10_000
 

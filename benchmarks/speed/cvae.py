@@ -5,11 +5,11 @@ import torch
 
 from benchmarks.speed.timing import Comparison, timed
 from cgad.config import load_config
-from cgad.models.mechanisms.inputs import Inputs, noise_floor
-from cgad.models.mechanisms.networks import create_network
-from cgad.models.mechanisms.start import LinearStart
-from cgad.series import Runs
-from cgad.training import train_network
+from cgad.core.series import Runs
+from cgad.models.density.inputs import Inputs, noise_floor
+from cgad.models.density.networks import create_network
+from cgad.models.density.start import LinearStart
+from cgad.training.process_group import train_network
 
 ROWS, SIGNALS = 28_000, 38
 
@@ -35,7 +35,7 @@ def compare() -> list[Comparison]:
     singles = []
     for member in np.arange(SIGNALS)[:, None]:
         singles.append(create_network(inputs[member], start[member], config.model))
-        singles[-1].load({name: array[member] for name, array in stacked.dump().items()})
+        singles[-1].from_numpy({name: array[member] for name, array in stacked.to_numpy().items()})
 
     def train(networks: list) -> None:
         for network in networks:

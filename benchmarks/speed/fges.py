@@ -5,8 +5,8 @@ from causallearn.search.ScoreBased.GES import ges
 
 from benchmarks.speed.timing import Comparison, timed
 from cgad.config import load_config
+from cgad.core.series import Runs
 from cgad.discovery import find_graph
-from cgad.series import Runs
 
 SIGNALS, ROWS, LINKS_PER_SIGNAL = 30, 2000, 2
 

@@ -11,10 +11,10 @@ from torch_geometric.utils import dense_to_sparse
 
 from benchmarks.speed.timing import Comparison, timed
 from cgad.config.neural import ForecasterConfig
+from cgad.core.series import Array
 from cgad.models.forecaster.layers import KERNELS, GatedInception
 from cgad.models.forecaster.network import Block, Forecaster
 from cgad.models.network import seeded
-from cgad.series import Array
 
 SIGNALS, BATCH, STEPS = 38, 32, 40
 DENSITY = 0.1

@@ -6,11 +6,11 @@ from sklearn.linear_model import Lasso
 from benchmarks.speed.tep import read_tep
 from benchmarks.speed.timing import Comparison, timed
 from cgad.config import load_config
+from cgad.core.series import Runs
 from cgad.discovery import find_graph
 from cgad.models.base import Job
 from cgad.models.ggm import GgmModel
 from cgad.models.ggm.refit import divergence
-from cgad.series import Runs
 
 TOLERANCE = 0.01
 

@@ -8,8 +8,8 @@ from tigramite.pcmci import PCMCI
 from benchmarks.speed.tep import read_tep
 from benchmarks.speed.timing import Comparison, timed
 from cgad.config import load_config
+from cgad.core.series import Runs
 from cgad.discovery import find_graph
-from cgad.series import Runs
 
 LAG, ALPHA = 2, 0.01
 TOLERANCE = 1e-9

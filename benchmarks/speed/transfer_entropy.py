@@ -7,10 +7,10 @@ from PyIF.te_compute import te_compute
 
 from benchmarks.speed.timing import Comparison, timed
 from cgad.config.discovery import GraphConfig, TransferEntropyConfig
+from cgad.core.series import Runs
 from cgad.discovery.knowledge import allowed_links
 from cgad.discovery.problem import Problem
-from cgad.discovery.transfer_entropy import transfer_entropy
-from cgad.series import Runs
+from cgad.discovery.transfer_entropy.search import transfer_entropy
 
 SIGNALS, ROWS = 38, 2000
 TOLERANCE = 0.05

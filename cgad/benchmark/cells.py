@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from cgad import fitting
 from cgad.benchmark.experiment import GraphChoice, Source
 from cgad.benchmark.figures import Figures
 from cgad.benchmark.measures import Trial, measure
 from cgad.benchmark.sources import given_graph, load_entity
 from cgad.config import Config
+from cgad.fleet.cache import digest, keep, recall
 from cgad.fleet.jobs import check_shared
-from cgad.fleet.records import digest, keep, recall
 from cgad.graph import dump_graph, load_graph
 from cgad.io import load_table
+from cgad.training.run import fit_pipeline
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Cell:
         if shares_graph and (kept := recall(path, self.graph_key)):
             known = load_graph(kept)
         runs = [load_table(run, config.data) for run in entity.train]
-        pipeline = fitting.fit_pipeline(runs, config, known, None, False)
+        pipeline = fit_pipeline(runs, config, known, None, False)
         assert pipeline is not None, "only a distributed run has ranks without a model"
         if known is None and shares_graph:
             keep(path, self.graph_key, dump_graph(pipeline.graph))

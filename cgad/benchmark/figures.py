@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from cgad.core.series import Array
 from cgad.datasets import Dataset, Entity, Incident
 from cgad.metrics import Counts, detection_metrics, hit_rate, rank_of
 from cgad.metrics.detection import nan_lowest
-from cgad.series import Array
 
 Figures = dict[str, float | None]
 

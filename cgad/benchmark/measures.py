@@ -6,17 +6,18 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cgad import metrics, notes
+from cgad import metrics
 from cgad.benchmark import figures
 from cgad.benchmark.experiment import Source
 from cgad.benchmark.figures import Figures
+from cgad.core import notes
+from cgad.core.evidence import Trace
+from cgad.core.series import Array
 from cgad.datasets import Entity
 from cgad.errors import ConfigError
-from cgad.evidence import Trace
+from cgad.inference import CONTEXT, traces
 from cgad.pipeline import Pipeline
 from cgad.results import Explanation
-from cgad.series import Array
-from cgad.streaming import CONTEXT, traces
 
 FPRS = (0.01, 0.05, 0.1)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cgad import notes
 from cgad.benchmark.experiment import Experiment, load_experiment, make_experiment
+from cgad.core import notes
 from cgad.datasets import DATASETS
 from cgad.datasets.simulators import SIMULATORS
 from cgad.errors import ConfigError, DataError

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 import cgad
-from cgad import notes
 from cgad.benchmark import sources
 from cgad.benchmark.cells import Cell
 from cgad.benchmark.experiment import Experiment
 from cgad.benchmark.figures import summarise
 from cgad.benchmark.measures import with_companions
 from cgad.config import Layer, load_config
+from cgad.core import notes
 from cgad.datasets import DATASETS
 from cgad.errors import ConfigError
+from cgad.fleet.cache import check_writable, digest, keep, recall
 from cgad.fleet.jobs import check_single_device
-from cgad.fleet.records import check_writable, digest, keep, recall
 from cgad.fleet.workers import Workers
 
 Record = dict[str, Any]

@@ -4,12 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cgad import notes
 from cgad.benchmark.experiment import GraphChoice, Source
+from cgad.core import notes
 from cgad.datasets import Entity, Incident, Recording, find_dataset
 from cgad.datasets.simulators import simulate
 from cgad.errors import ConfigError
-from cgad.fleet.records import file_stamp
+from cgad.fleet.cache import file_stamp
 from cgad.graph import Graph, Link
 
 SIMULATION_MEASURES = ("ap", "f1", "false_alarm_rate", "top1", "top3")

@@ -46,9 +46,9 @@ def command(
     from cgad.benchmark.request import Request
     from cgad.benchmark.runner import run_experiment
     from cgad.benchmark.table import markdown_table
-    from cgad.files import replacing
+    from cgad.core.files import replacing
     from cgad.fleet.workers import Workers
-    from cgad.storage.trees import write_json
+    from cgad.storage.state_dicts import write_json
 
     request = Request(
         experiment,

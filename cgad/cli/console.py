@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from cgad import notes, progress
+from cgad.core import notes, progress
 
 if TYPE_CHECKING:
     from rich.progress import Progress

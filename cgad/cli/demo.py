@@ -20,10 +20,10 @@ def command(
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The plant's seed.")] = 0,
 ) -> None:
     """Simulate a plant, train on it, find its planted faults, and write a report."""
+    from cgad.core.files import replacing
     from cgad.datasets.simulators import simulate
     from cgad.detector import Detector
-    from cgad.files import replacing
-    from cgad.records import when
+    from cgad.report.records import when
 
     taken = any((out / name).exists() for name in ("normal.csv", "new.csv", "report.html"))
     if taken and not (out / MARK).exists():

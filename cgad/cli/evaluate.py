@@ -35,11 +35,11 @@ def command(
     settings: ReadSettings = None,
 ) -> None:
     """Compare the alarms with labels. The threshold stays the model's own."""
-    from cgad.fitting import record_evaluation
+    from cgad.core.notes import note
     from cgad.io import read_labels
     from cgad.metrics import detection_metrics
-    from cgad.notes import note
-    from cgad.records import events_frame, plain
+    from cgad.report.records import events_frame, plain
+    from cgad.training.tracking import record_evaluation
 
     detector = open_model(model, settings, label=labels)
     config = detector._config

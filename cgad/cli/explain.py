@@ -27,7 +27,7 @@ def command(
     settings: ReadSettings = None,
 ) -> None:
     """Rank the causes of what is abnormal in a stretch of rows."""
-    from cgad.records import explanation_record
+    from cgad.report.records import explanation_record
 
     why = open_model(model, settings).explain(file, _bound(start), _bound(end), target)
     if as_json:

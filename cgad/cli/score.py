@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from cgad.cli.common import DataFile, ModelPath, ReadSettings, check_outputs, open_model
-from cgad.notes import note
+from cgad.core.notes import note
 
 
 def command(
@@ -22,8 +22,8 @@ def command(
     settings: ReadSettings = None,
 ) -> None:
     """Score new data, and name the cause of each event."""
-    from cgad.exports import score_file, write_results
-    from cgad.records import sentence
+    from cgad.inference.score_file import score_file, write_results
+    from cgad.report.records import sentence
 
     out, events = (Path("/dev/stdout") if path == Path("-") else path for path in (out, events))
     say = partial(print, file=sys.stderr if Path("/dev/stdout") in (out, events) else sys.stdout)

@@ -24,8 +24,8 @@ def command(
     import pandas as pd
 
     from cgad.config import parse_settings
+    from cgad.core.files import replacing
     from cgad.datasets.simulators import simulate
-    from cgad.files import replacing
 
     paths = [out / file for file in FILES]
     if not overwrite and (taken := [path for path in paths if path.exists()]):

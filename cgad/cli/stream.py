@@ -72,7 +72,7 @@ def command(
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, source.stop)
 
-    from cgad.monitor import MAX_LINE_BYTES, Monitor
+    from cgad.monitor.line_monitor import MAX_LINE_BYTES, Monitor
 
     monitor = Monitor(open_model(model, settings), state)
     monitor.save()

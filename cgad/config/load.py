@@ -9,8 +9,8 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from cgad.config.root import Config
+from cgad.core.files import PathLike
 from cgad.errors import ConfigError
-from cgad.files import PathLike
 
 Layer = PathLike | Mapping[str, Any] | None
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from cgad.core.files import PathLike
+from cgad.core.series import Array
 from cgad.errors import DataError
-from cgad.files import PathLike
 from cgad.graph import Graph
-from cgad.series import Array
 
 
 @dataclass(frozen=True)

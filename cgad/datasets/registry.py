@@ -1,16 +1,16 @@
 """The public data sets, by name."""
 
 from cgad.datasets.base import Dataset
-from cgad.datasets.batadal import BATADAL
-from cgad.datasets.causrca import CAUSRCA
-from cgad.datasets.cmapss import CMAPSS
-from cgad.datasets.itrust import SWAT, WADI
-from cgad.datasets.petshop import PETSHOP
-from cgad.datasets.skab import SKAB
-from cgad.datasets.smd import SMD
-from cgad.datasets.telemanom import MSL, SMAP
-from cgad.datasets.tep import TEP
-from cgad.datasets.tsb_ad import TSB_AD
+from cgad.datasets.public.batadal import BATADAL
+from cgad.datasets.public.causrca import CAUSRCA
+from cgad.datasets.public.cmapss import CMAPSS
+from cgad.datasets.public.itrust import SWAT, WADI
+from cgad.datasets.public.petshop import PETSHOP
+from cgad.datasets.public.skab import SKAB
+from cgad.datasets.public.smd import SMD
+from cgad.datasets.public.telemanom import MSL, SMAP
+from cgad.datasets.public.tep import TEP
+from cgad.datasets.public.tsb_ad import TSB_AD
 from cgad.errors import ConfigError
 
 _ALL = (TEP, CMAPSS, BATADAL, SKAB, SMD, MSL, PETSHOP, CAUSRCA, SMAP, SWAT, WADI, TSB_AD)

@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cgad.config.diagnosis import DiagnosisConfig, OriginConfig, PropagationConfig
+from cgad.core.evidence import Trace
+from cgad.core.notes import listing
+from cgad.core.series import Array, Runs, Signals, StateDict
 from cgad.diagnosis.links import BROKEN, Changes, coefficient_changes, watched_changes
 from cgad.diagnosis.mechanisms import Mechanisms
 from cgad.diagnosis.origin import LARGEST_Z, Origin
@@ -15,11 +18,8 @@ from cgad.diagnosis.propagation import propagator, surprise
 from cgad.diagnosis.structure import adjacency, link_arrays, upstream
 from cgad.diagnosis.yardstick import Yardstick
 from cgad.errors import DataError
-from cgad.evidence import Trace
 from cgad.graph import Graph, Link
-from cgad.notes import listing
 from cgad.results import LINK_COLUMNS, Explanation
-from cgad.series import Array, Runs, Signals, Tree
 
 MOST_ROWS = 20_000
 """About how many training rows the reference is fitted to. More would only cost time."""
@@ -57,14 +57,14 @@ class Diagnoser:
         yardstick = Yardstick.fit(data, sample, mechanisms) if measured else None
         return cls(config, data.signals, graph, links, mechanisms, yardstick)
 
-    def dump(self) -> Tree:
-        tree = {"mechanisms": self.mechanisms.dump()}
-        return tree | ({"yardstick": self.yardstick.dump()} if self.yardstick else {})
+    def state_dict(self) -> StateDict:
+        tree = {"mechanisms": self.mechanisms.state_dict()}
+        return tree | ({"yardstick": self.yardstick.state_dict()} if self.yardstick else {})
 
     @classmethod
     def load(
         cls,
-        tree: Tree,
+        tree: StateDict,
         config: DiagnosisConfig,
         signals: Signals,
         graph: Graph,

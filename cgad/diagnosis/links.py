@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgad.core.evidence import Trace
+from cgad.core.series import Array
 from cgad.diagnosis.mechanisms import RIDGE, Mechanisms
-from cgad.evidence import Trace
-from cgad.series import Array
 
 BROKEN = 4.0
 """The t-value above which a coefficient counts as changed."""

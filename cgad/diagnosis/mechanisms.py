@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from cgad.core.series import Array, Runs, StateDict
 from cgad.graph import Graph, parents_of
-from cgad.series import Array, Runs, Tree
 
 MOST_PARENTS = 16
 """Of more parents than this, those most correlated with their child are kept."""
@@ -57,11 +57,11 @@ class Mechanisms:
             weights[slots], offset[signal], noise[signal] = _regress(x[:, kept], y)
         return cls(sources, lags, used, weights, offset, np.maximum(noise, LEAST_NOISE))
 
-    def dump(self) -> Tree:
+    def state_dict(self) -> StateDict:
         return asdict(self)
 
     @classmethod
-    def load(cls, tree: Tree, width: int) -> Self:
+    def load(cls, tree: StateDict, width: int) -> Self:
         self = cls(**tree)
         shapes = [(width, self.sources.shape[-1])] * 4 + [(width,)] * 2
         if [part.shape for part in vars(self).values()] != shapes or not (

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cgad.config.diagnosis import OriginConfig
+from cgad.core.evidence import Trace
+from cgad.core.series import MAD_TO_SIGMA, Array
 from cgad.diagnosis.mechanisms import Mechanisms
 from cgad.diagnosis.yardstick import HORIZON, SPANS, Yardstick, window_means
-from cgad.evidence import Trace
-from cgad.series import MAD_TO_SIGMA, Array
 
 NOTABLE = 3.0
 """The z-score from which a signal counts as disturbed."""

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cgad.core.series import Array
 from cgad.graph import Link
-from cgad.series import Array
 
 
 def link_arrays(links: Sequence[Link], names: Sequence[str]) -> tuple[Array, Array, Array]:

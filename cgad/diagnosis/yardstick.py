@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from cgad.core.series import Array, Runs, StateDict
 from cgad.diagnosis.mechanisms import LEAST_NOISE, Mechanisms
-from cgad.series import Array, Runs, Tree
 
 SPANS = (1, 4, 16)
 """The lengths of the windows over which a departure is averaged; powers of two."""
@@ -61,11 +61,11 @@ class Yardstick:
             stillness[signal] = np.diff(moves).max(initial=1)
         return cls(stacked, np.maximum(change, floor), stillness)
 
-    def dump(self) -> Tree:
+    def state_dict(self) -> StateDict:
         return asdict(self)
 
     @classmethod
-    def load(cls, tree: Tree, width: int) -> Self:
+    def load(cls, tree: StateDict, width: int) -> Self:
         self = cls(**tree)
         if [part.shape for part in vars(self).values()] != [
             (len(SPANS), 3, width),

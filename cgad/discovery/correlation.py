@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cgad import notes, progress
+from cgad.core import notes, progress
+from cgad.core.series import Array
 from cgad.discovery.problem import Problem
 from cgad.errors import ConfigError
-from cgad.series import Array
 
 MOST_COLUMNS = 12_000
 """The side of the largest matrix, which then takes 1.2 GB."""

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgad import notes
 from cgad.config.discovery import FullGraphConfig, GraphConfig, NoDiscoveryConfig, PcmciConfig
 from cgad.config.root import Config
+from cgad.core import notes
+from cgad.core.series import Array, Runs
 from cgad.discovery import knowledge
 from cgad.discovery.problem import Edge, Problem, supported_lag
 from cgad.discovery.redundancy import exact_relations
 from cgad.errors import ConfigError
 from cgad.graph import Graph, Link
-from cgad.series import Array, Runs
 
 MOST_FULL_LINKS = 2_000_000
 
@@ -29,13 +29,13 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "pcmci": Method("constraint", reach=2),
-    "pcmci_plus": Method("constraint", reach=2),
-    "pc": Method("constraint", reach=2),
-    "ges": Method("ges"),
-    "fges": Method("ges"),
+    "pcmci": Method("constraint.search", reach=2),
+    "pcmci_plus": Method("constraint.search", reach=2),
+    "pc": Method("constraint.search", reach=2),
+    "ges": Method("ges.search"),
+    "fges": Method("ges.search"),
     "granger_lasso": Method("granger_lasso", same_row=False),
-    "transfer_entropy": Method("transfer_entropy", same_row=False),
+    "transfer_entropy": Method("transfer_entropy.search", same_row=False),
 }
 
 
@@ -60,7 +60,7 @@ def _discover(data: Runs, config: Config) -> list[Link]:
     if settings.kind != "transfer_entropy":  # There a wild value spoils only its own chunk.
         data = _without_wild_values(data)
     if isinstance(settings, PcmciConfig) and settings.spectrum:
-        from cgad.discovery.spectrum import search_at_pace
+        from cgad.discovery.constraint.spectrum import search_at_pace
 
         # The rules speak of lags in rows, so they are applied once the lags are in rows again.
         unruled = config.model_copy(update={"graph": GraphConfig()})

@@ -8,10 +8,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path_gram
 
 from cgad.config.discovery import GrangerLassoConfig
+from cgad.core.series import Array
 from cgad.discovery.correlation import EXACT, Correlation, correlate, unexplained
-from cgad.discovery.pace import paced
 from cgad.discovery.problem import Edge, Problem
-from cgad.series import Array
+from cgad.discovery.time_estimate import paced
 
 MOST_STEPS = 100
 """How far along the lasso path BIC looks, and so the most parents that it can choose."""

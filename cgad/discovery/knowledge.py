@@ -6,12 +6,12 @@ from itertools import count
 
 import numpy as np
 
-from cgad import notes
 from cgad.config.discovery import GraphConfig
+from cgad.core import notes
+from cgad.core.series import Array
 from cgad.errors import ConfigError, DataError
 from cgad.graph import Graph, Link
 from cgad.io.names import match
-from cgad.series import Array
 
 
 def spelled_rules(rules: GraphConfig, names: Sequence[str]) -> GraphConfig:

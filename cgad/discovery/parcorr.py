@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 from scipy.special.cython_special import stdtr
 
+from cgad.core.series import Array
 from cgad.discovery.correlation import EXACT, Correlation, unexplained
-from cgad.series import Array
 
 Node = tuple[int, int]
 """A signal's position and, as tigramite has it, minus its lag."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgad import notes
+from cgad.core import notes
+from cgad.core.series import Array, Runs
 from cgad.errors import DataError
-from cgad.series import Array, Runs
 
 FEWEST_ROWS = 8
 _PLENTY_OF_ROWS = 200

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from cgad.core.series import Array
 from cgad.discovery.correlation import EXACT, Correlation
-from cgad.series import Array
 
 MOST_LAGGED_CONDITIONS, MOST_SAME_ROW_CONDITIONS = 4, 6
 

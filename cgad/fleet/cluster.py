@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-from cgad import notes
+from cgad.core import notes
 from cgad.errors import CgadError
 from cgad.fleet.jobs import LOST, Finished, Job, Outcome, attempt
 

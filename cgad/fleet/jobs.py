@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cgad import notes
 from cgad.config import Config
+from cgad.core import notes
 from cgad.errors import CgadError, ConfigError
 
 Job = Callable[[], Any]

@@ -11,7 +11,7 @@ import pandas as pd
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.io import read_groups
-from cgad.io.habits import NO_HABITS, Habits
+from cgad.io.schema import NO_SCHEMA, Schema
 
 _PLAIN = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9][a-z0-9_-]{0,63}")
 _PACKED = re.compile(r"(?<=.)(\.(gz|bz2|xz|zip))+$", re.I)
@@ -37,13 +37,13 @@ def folder_name(entity: str) -> str:
 
 
 def find_members(
-    files: Sequence[Path], column: str | None, config: DataConfig, habits: Habits = NO_HABITS
+    files: Sequence[Path], column: str | None, config: DataConfig, schema: Schema = NO_SCHEMA
 ) -> list[Member]:
     """One member per file, named after it, or one per value of the column."""
     members: dict[str, Member] = {}
     for path in dict.fromkeys(path.absolute() for path in files):
         if column is not None:
-            for name, rows in read_groups(path, config, column, habits).items():
+            for name, rows in read_groups(path, config, column, schema).items():
                 members.setdefault(name, Member(name, [])).tables.append(rows)
             continue
         name = Path(_PACKED.sub("", path.name)).stem

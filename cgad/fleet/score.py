@@ -7,18 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from cgad import notes
 from cgad.config import Config, amend
+from cgad.core import notes
 from cgad.detector import Detector
 from cgad.errors import CgadError, ModelError
-from cgad.exports import score_file, write_results
-from cgad.fleet.folder import MANIFEST, open_fleet
+from cgad.fleet.cache import check_writable, digest, keep, recall
 from cgad.fleet.jobs import check_shared
+from cgad.fleet.manifest import MANIFEST, open_fleet
 from cgad.fleet.members import Member, find_members, folder_name
-from cgad.fleet.records import check_writable, digest, keep, recall
 from cgad.fleet.summary import gather, write_summary
 from cgad.fleet.workers import Workers
-from cgad.storage import folder as model_folder
+from cgad.inference.score_file import score_file, write_results
+from cgad.storage import model_folder
 
 RECORD = "scored.json"
 FIGURES = ("alarm_share", "alarms", "rows", "events", "peak", "threshold", "cause")
@@ -37,12 +37,12 @@ def score_fleet(
 
     ``column`` and the ``data.*`` keys of ``settings`` replace those of training.
     """
-    trained_on, data, habits = open_fleet(fleet)
+    trained_on, data, schema = open_fleet(fleet)
     if (out / MANIFEST).exists():
         raise CgadError(f"{out} holds a fleet's models. Choose another folder for the scores.")
     settings = dict(settings or {})
     data = amend(Config.model_validate({"data": data}), "data", settings).data
-    members = find_members(files, column or trained_on, data, habits)
+    members = find_members(files, column or trained_on, data, schema)
     check_writable(out)
     score = partial(_score, fleet.absolute(), out.absolute(), settings)
     summary = gather(members, score, workers, "Scoring the fleet", FIGURES)

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from cgad import notes
-from cgad.files import as_text, replacing
+from cgad.core import notes
+from cgad.core.files import as_text, replacing
 from cgad.fleet.members import Member, folder_name
 from cgad.fleet.workers import Workers
 

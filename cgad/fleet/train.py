@@ -7,18 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from cgad import notes
 from cgad.config import Layer, load_config
+from cgad.core import notes
 from cgad.detector import Detector
 from cgad.errors import ModelError
-from cgad.fleet.folder import create_fleet
+from cgad.fleet.cache import digest, keep, recall
 from cgad.fleet.jobs import check_shared, check_single_device
+from cgad.fleet.manifest import create_fleet
 from cgad.fleet.members import Member, find_members, folder_name
-from cgad.fleet.records import digest, keep, recall
 from cgad.fleet.summary import gather, write_summary
 from cgad.fleet.workers import Workers
 from cgad.graph import Graph, as_graph, dump_graph
-from cgad.io.habits import NO_HABITS, Habits
+from cgad.io.schema import NO_SCHEMA, Schema
 from cgad.storage import has_model
 
 RECORD = "trained.json"
@@ -42,8 +42,8 @@ def train_fleet(
     known = None if graph is None else as_graph(graph)
     members = find_members(files, column, config.data)
     first = members[0].tables[0]
-    habits = NO_HABITS if isinstance(first, Path) else Habits.of(first)
-    create_fleet(out, column, config.data, habits, overwrite)
+    schema = NO_SCHEMA if isinstance(first, Path) else Schema.of(first)
+    create_fleet(out, column, config.data, schema, overwrite)
     train = partial(
         _train, out.absolute(), preset, config.model_dump(mode="json"), known, overwrite
     )

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
 from typing import Any
 
-from cgad import progress
+from cgad.core import progress
 from cgad.fleet.cluster import on_cluster
 from cgad.fleet.jobs import LOST, Finished, Job, Outcome, attempt
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from cgad import notes
+from cgad.core import notes
+from cgad.core.files import PathLike
 from cgad.errors import DataError
-from cgad.files import PathLike
 from cgad.graph.core import Graph, Link, checked_link
 
 if TYPE_CHECKING:

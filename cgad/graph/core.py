@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from cgad import notes
 from cgad.config.base import MAX_LAG
+from cgad.core import notes
+from cgad.core.files import PathLike
 from cgad.errors import DataError
-from cgad.files import PathLike
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
-from cgad import files
+from cgad.core import files
 from cgad.errors import DataError
 from cgad.graph.convert import field_names, from_networkx, from_records
 from cgad.graph.core import Graph, Link, dump_graph, load_graph

@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
 
-from cgad import files, notes
+from cgad.core import files, notes
 from cgad.errors import DataError
 from cgad.graph.core import Graph
 from cgad.graph.formats import PICTURES
-from cgad.graph.layout import layout
+from cgad.graph.positions import layout
 
 MOST_SIGNALS = 200
 MOST_ARROWS = 600

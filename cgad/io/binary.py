@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from cgad.config.data import DataConfig
+from cgad.core.notes import listing, note
 from cgad.errors import DataError
-from cgad.io.habits import Habits
 from cgad.io.names import check_width, require
+from cgad.io.schema import Schema
 from cgad.io.source import BLOCK_CELLS, Source, damaged, from_rows, is_sideways, table_of
 from cgad.io.unpack import check_size
-from cgad.notes import listing, note
 
 MAX_SHEET_CELLS = 100_000_000
 
@@ -31,7 +31,7 @@ def _reading(format: str) -> Iterator[None]:
         raise damaged(format, error) from error
 
 
-def open_parquet(path: Path, config: DataConfig, habits: Habits) -> Source:
+def open_parquet(path: Path, config: DataConfig, schema: Schema) -> Source:
     import pyarrow.parquet
 
     with _reading("Parquet"), pyarrow.parquet.ParquetFile(path) as file:
@@ -39,10 +39,10 @@ def open_parquet(path: Path, config: DataConfig, habits: Habits) -> Source:
             re.sub(r"^__index_level_\d+__$", "", name).strip() for name in file.schema_arrow.names
         ]
         rows = file.metadata.num_rows
-        if is_sideways(rows, len(names), config, habits):
+        if is_sideways(rows, len(names), config, schema):
             check_width(rows, "Transposed, the table")
             columns = [column.to_pylist() for column in file.read().columns]
-            return from_rows(list(zip(*columns, strict=True)), ["Parquet"], config, habits)
+            return from_rows(list(zip(*columns, strict=True)), ["Parquet"], config, schema)
     check_width(len(names), "The table")
     check_size(rows * len(names) // 8, path.stat().st_size)
 
@@ -80,7 +80,7 @@ def _plain(column: pa.Array) -> pa.Array:
     return column.cast(pa.string())
 
 
-def open_npy(path: Path, config: DataConfig, habits: Habits) -> Source:
+def open_npy(path: Path, config: DataConfig, schema: Schema) -> Source:
     def mapped() -> np.ndarray:
         with _reading("an array of numbers"):
             array = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -91,7 +91,7 @@ def open_npy(path: Path, config: DataConfig, habits: Habits) -> Source:
                 f"It holds {array.dtype} in the shape {array.shape}. Save numbers, rows by signals."
             )
         array = array[:, None] if array.ndim == 1 else array
-        return array.T if is_sideways(len(array), array.shape[1], config, habits) else array
+        return array.T if is_sideways(len(array), array.shape[1], config, schema) else array
 
     shape, fields = mapped().shape, mapped().dtype.names
     width = len(fields) if fields else shape[1]
@@ -111,7 +111,7 @@ def open_npy(path: Path, config: DataConfig, habits: Habits) -> Source:
     return Source(list(fields or map(str, range(width))), blocks, ["a NumPy array"], typed=True)
 
 
-def open_workbook(path: Path, config: DataConfig, habits: Habits) -> Source:
+def open_workbook(path: Path, config: DataConfig, schema: Schema) -> Source:
     from python_calamine import CalamineWorkbook
 
     with _reading("a workbook"), path.open("rb") as file:
@@ -130,7 +130,7 @@ def open_workbook(path: Path, config: DataConfig, habits: Habits) -> Source:
             )
         left = sheet.start[1] if sheet.start else 0
         rows = [row[left:] for row in sheet.to_python(skip_empty_area=False)]
-    return from_rows(rows, [f"sheet {sheet.name!r}"], config, habits)
+    return from_rows(rows, [f"sheet {sheet.name!r}"], config, schema)
 
 
 def _check_extent(path: Path) -> None:

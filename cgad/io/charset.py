@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
+from cgad.core.notes import note
 from cgad.errors import DataError
-from cgad.notes import note
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -13,10 +13,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cgad.core.series import Array, StateDict
 from cgad.io import cells, dates
 from cgad.io.cells import Style
 from cgad.io.columns import is_numeric, numbers, texts, trimmed
-from cgad.series import Array, Tree
 
 NO_TIME = np.iinfo(np.int64).min
 
@@ -60,7 +60,7 @@ class Clock:
     """For numbers, the microseconds in one."""
     format: str | None = None
 
-    def dump(self) -> Tree:
+    def state_dict(self) -> StateDict:
         return asdict(self)
 
     def read(self, table: Mapping[str, pd.Series] | pd.DataFrame) -> Stamps:

@@ -10,8 +10,8 @@ from cgad.config.data import DataConfig
 from cgad.io import cells, dates
 from cgad.io.cells import Style
 from cgad.io.clock import Clock, elapsed
-from cgad.io.habits import Habits
 from cgad.io.names import find, words
+from cgad.io.schema import Schema
 
 SAMPLE = 200
 _TIME_NAME = re.compile(
@@ -33,13 +33,13 @@ def looks_like_time(cell: str) -> bool:
 
 
 def find_clock(
-    sample: Mapping[str, Sequence[object]], config: DataConfig, habits: Habits
+    sample: Mapping[str, Sequence[object]], config: DataConfig, schema: Schema
 ) -> Clock | None:
     """The clock of a table, from the first values of its columns. None if it has no times."""
     names = list(sample)
     chosen = find(config.time, names)
     roles = {config.label, config.run, config.tag, config.value}
-    taken = roles.union(config.ignore, config.signals, habits.names)
+    taken = roles.union(config.ignore, config.signals, schema.names)
     free = sorted((name for name in names if name not in taken), key=is_time_name, reverse=True)
     fallbacks: list[Clock | None] = []
     for name in free if chosen is None else [names[chosen]]:

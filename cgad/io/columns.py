@@ -9,12 +9,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cgad.core.notes import listing, note
+from cgad.core.series import Array
 from cgad.errors import DataError
 from cgad.io import cells
 from cgad.io.cells import OTHER_MARK, Style
 from cgad.io.names import UNNAMED, is_counter_name
-from cgad.notes import listing, note
-from cgad.series import Array
 
 _PLAIN = {mark: rf"^-?[0-9]+(\{mark}[0-9]+)?([eE][+-]?[0-9]+)?$" for mark in ".,"}
 _TWO_WAYS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
@@ -164,7 +164,7 @@ class Tally:
 def settle_styles(
     tallies: Mapping[str, Tally],
     decimal: str | None,
-    habits: Mapping[str, Style],
+    schema: Mapping[str, Style],
     points_group: bool = False,
 ) -> dict[str, Style]:
     """The style of each column of numbers.
@@ -176,7 +176,7 @@ def settle_styles(
     in_file = set().union(*(tally.proven for tally in tallies.values()))
     styles = {}
     for name, tally in tallies.items():
-        habit = {habits[name].decimal} if name in habits else set()
+        habit = {schema[name].decimal} if name in schema else set()
         sources = [{decimal} if decimal else set(), tally.proven, in_file, habit]
         mark = next((min(marks) for marks in sources if len(marks) == 1), None)
         suspect = len(tally.proven) > 1 or "," in in_file or (points_group and tally.whole)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgad.core.series import Array
 from cgad.io.clock import NO_TIME
-from cgad.series import Array
 
 
 class _Piece(NamedTuple):

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from cgad.core.notes import note
 from cgad.errors import DataError
-from cgad.notes import note
 
 SECOND = 1_000_000
 HOUR = 3600 * SECOND

@@ -6,22 +6,22 @@ import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig, microseconds
+from cgad.core.notes import inform
+from cgad.core.series import Array
 from cgad.errors import DataError
 from cgad.io.clock import datetime_index, elapsed
 from cgad.io.columns import is_numeric
-from cgad.io.habits import Habits
 from cgad.io.order import LONG_PAUSE, row_times, run_codes
-from cgad.notes import inform
-from cgad.series import Array
+from cgad.io.schema import Schema
 
 MAX_CELLS = 500_000_000
 MAX_GROWTH = 1000
 """A grid of over a million rows may have this many for each row that was recorded."""
 
 
-def resample(frame: pd.DataFrame, config: DataConfig, habits: Habits) -> pd.DataFrame:
+def resample(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> pd.DataFrame:
     """A wide table on the grid of ``config.resample``. Long pauses stay pauses."""
-    times = required_times(frame, config, habits, "data.resample")
+    times = required_times(frame, config, schema, "data.resample")
     steps = np.diff(np.unique(times))
     usual = np.quantile(steps, 0.95, method="lower") if len(steps) else 0
     pause = microseconds(config.max_gap) if config.max_gap else LONG_PAUSE * int(usual)
@@ -33,8 +33,8 @@ def resample(frame: pd.DataFrame, config: DataConfig, habits: Habits) -> pd.Data
     return even
 
 
-def required_times(frame: pd.DataFrame, config: DataConfig, habits: Habits, what: str) -> Array:
-    times = row_times(frame, config, habits, {})
+def required_times(frame: pd.DataFrame, config: DataConfig, schema: Schema, what: str) -> Array:
+    times = row_times(frame, config, schema, {})
     if times is None:
         raise DataError(f"{what} needs times, and none were found. Name their column in data.time.")
     return times

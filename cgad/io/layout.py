@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cgad.config.data import DataConfig
+from cgad.core.files import from_text
 from cgad.errors import DataError
-from cgad.files import from_text
 from cgad.io.clock_search import is_time_name
-from cgad.io.habits import Habits
 from cgad.io.names import check_width, fold
 from cgad.io.rows import COLUMNS, CellKind, Row, kind_of
+from cgad.io.schema import Schema
 
 TOP_ROWS = 200
 """The header and some data must be among this many rows."""
@@ -46,7 +46,7 @@ class Layout:
 
 
 def find_layout(
-    rows: Sequence[Row], lines: Sequence[int], config: DataConfig, habits: Habits
+    rows: Sequence[Row], lines: Sequence[int], config: DataConfig, schema: Schema
 ) -> Layout:
     """The layout of a table from its top rows, which begin on these lines (counted from 1)."""
     filled = [at for at, row in enumerate(rows) if any(cell.strip() for cell in row)]
@@ -59,7 +59,7 @@ def find_layout(
         len(row) for row in reversed(body) if len(row) > 1 or len(body[0]) == 1
     ).most_common(1)[0][0]
     check_width(width, "The table")
-    top = _Top(rows, filled, body, width, config, habits)
+    top = _Top(rows, filled, body, width, config, schema)
     if config.header_line is None:
         first, start = top.find_header()
     elif config.header_line == 0:
@@ -99,12 +99,12 @@ class _Top:
         body: list[Row],
         width: int,
         config: DataConfig,
-        habits: Habits,
+        schema: Schema,
     ) -> None:
         self.rows, self.filled, self.width = rows, filled, width
         given = (config.time, config.label, config.run, *config.ignore, *config.signals)
-        self.known = {fold(name) for name in (*habits.names, *given) if name and not name.isdigit()}
-        self.numerals = {name for name in habits.names if name.isdigit()}
+        self.known = {fold(name) for name in (*schema.names, *given) if name and not name.isdigit()}
+        self.numerals = {name for name in schema.names if name.isdigit()}
         self.kinds: dict[int, CellKind] = {}
         """The columns that hold numbers or times."""
         self.used = 0

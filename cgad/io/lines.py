@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig
+from cgad.core.notes import inform, listing, note
+from cgad.core.series import StateDict
 from cgad.errors import DataError
 from cgad.io import cells, dates
 from cgad.io.cells import Style
@@ -14,13 +16,11 @@ from cgad.io.charset import STRAY_BYTES
 from cgad.io.clock import NO_TIME, Clock
 from cgad.io.clock_search import find_clock, is_time_name
 from cgad.io.columns import Tally, settle_styles
-from cgad.io.habits import NO_HABITS, Habits, mark_shaped
 from cgad.io.layout import header_names
 from cgad.io.names import check_width, column_names, find, fold, match, set_aside
 from cgad.io.records import flatten, parse_json
 from cgad.io.rows import SEPARATORS, declared_separator, find_separator, kind_of, split_lines
-from cgad.notes import inform, listing, note
-from cgad.series import Tree
+from cgad.io.schema import NO_SCHEMA, Schema, mark_shaped
 
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 
@@ -33,19 +33,19 @@ class LineParser:
     """
 
     def __init__(
-        self, config: DataConfig, names: Sequence[str], habits: Habits = NO_HABITS
+        self, config: DataConfig, names: Sequence[str], schema: Schema = NO_SCHEMA
     ) -> None:
         self._config, self._names = config, list(names)
         encoding = config.encoding or "utf-8"
         # A line of UTF-16 is read without its zero bytes, and is then UTF-16 no longer.
         self._encoding = "utf-8" if b"\0" in "a".encode(encoding) else encoding
-        self._habits = Habits(tuple(names), habits.states, habits.styles, habits.order)
+        self._habits = Schema(tuple(names), schema.states, schema.styles, schema.order)
         self._folded = {fold(name) for name in names}
-        self._text = set(habits.states)
+        self._text = set(schema.states)
         self._columns: list[str] = []
         self._positions: dict[str, int | None] = {}
         self._labels = pd.Index([])
-        self.state: Tree = {}
+        self.state: StateDict = {}
 
     def parse(self, line: bytes) -> pd.DataFrame | None:
         """The row on a line; None for a header or an empty line; DataError for a bad one."""
@@ -178,7 +178,7 @@ class LineParser:
 
     def _styles(self, given: dict[str, object]) -> dict[str, Style]:
         """The style of each column of numbers. The first line that proves a mark settles it."""
-        habits = self._habits.styles
+        schema = self._habits.styles
         names = [name for name in given if name not in self._text and name != self._config.run]
         decimal = self._config.decimal or self.state.get("decimal")
         settled = {}
@@ -188,13 +188,13 @@ class LineParser:
                 if isinstance(cell := given[name], str) and ("." in cell or "," in cell):
                     tallies[name] = Tally()
                     tallies[name].add_cell(cell)
-            settled = settle_styles(tallies, None, habits)
+            settled = settle_styles(tallies, None, schema)
             if len(proven := {mark for tally in tallies.values() for mark in tally.proven}) == 1:
                 self.state["decimal"] = min(proven)
         plain = Style(decimal or ".")
         return {
             name: settled.get(name)
-            or (Style(plain.decimal, habits[name].unit) if name in habits else plain)
+            or (Style(plain.decimal, schema[name].unit) if name in schema else plain)
             for name in names
         }
 
@@ -217,7 +217,7 @@ class LineParser:
             sample = {name: [cell] for name, cell in record.items()}
             found = find_clock(sample, self._config, self._habits)
             if found and found.kind != "text":
-                state["clock"] = found.dump()
+                state["clock"] = found.state_dict()
         position = state.get("rows", 0)
         if not state.get("clock"):
             state["rows"] = position + 1

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig
+from cgad.core.notes import inform, listing, note
+from cgad.core.series import Array
 from cgad.errors import DataError
 from cgad.io.cells import Style, number, text_of
 from cgad.io.columns import Tally, is_numeric, note_unread, numbers, settle_styles, texts, trimmed
 from cgad.io.grid import hold_forward, required_times, rows_by_code
-from cgad.io.habits import Habits
 from cgad.io.names import check_width, find, fold, require, set_aside, words
 from cgad.io.order import run_codes
-from cgad.notes import inform, listing, note
-from cgad.series import Array
+from cgad.io.schema import Schema
 
 _TAG = re.compile(
     r"(tag|node|signal|sensor|variable|metric|parameter|channel|point|measurement|field|item|key|)"
@@ -24,20 +24,20 @@ _TAG = re.compile(
 _VALUE = re.compile(r"(tag)?(value|val|reading|wert|valeur|valor)")
 
 
-def may_be_long(names: Sequence[str], config: DataConfig, habits: Habits) -> bool:
+def may_be_long(names: Sequence[str], config: DataConfig, schema: Schema) -> bool:
     """A quick test that spares most tables ``long_columns``."""
-    free = set(names).difference(habits.names)
+    free = set(names).difference(schema.names)
     return config.tag is not None or (
         len(free) > 1 and len(names) <= 12 and any(_VALUE.fullmatch(words(name)) for name in free)
     )
 
 
 def long_columns(
-    top: pd.DataFrame, times: Array | None, config: DataConfig, habits: Habits
+    top: pd.DataFrame, times: Array | None, config: DataConfig, schema: Schema
 ) -> tuple[str, str] | None:
     """The tag and value columns of a table in long format, judged by its top rows and times."""
     names = top.columns.tolist()
-    roles = set_aside(names, config).union(config.signals, habits.names)
+    roles = set_aside(names, config).union(config.signals, schema.names)
     free = [name for name in names if name not in roles]
     tags = [
         name
@@ -47,7 +47,7 @@ def long_columns(
     values = [name for name in free if _VALUE.fullmatch(words(name))]
     shared_times = times is not None and len(np.unique(times)) <= 0.6 * len(times)
     if config.tag is not None:
-        if habits.names and find(config.tag, names) is None:
+        if schema.names and find(config.tag, names) is None:
             return None  # A model trained on a long table also scores wide ones.
         tags = [names[require(config.tag, names, "data.tag")]]
     elif len(free) == 2 and shared_times and _holds_tags(top[free[0]]):
@@ -74,10 +74,10 @@ def _holds_tags(column: pd.Series, width: int = 0) -> bool:
 
 
 def widen(
-    frame: pd.DataFrame, tag: str, value: str, config: DataConfig, habits: Habits
+    frame: pd.DataFrame, tag: str, value: str, config: DataConfig, schema: Schema
 ) -> pd.DataFrame:
     """A column per tag, and a row per distinct time or per step of ``config.resample``."""
-    times = required_times(frame, config, habits, "A table in long format")
+    times = required_times(frame, config, schema, "A table in long format")
     codes, tags = pd.factorize(trimmed(texts(frame[tag])).to_pandas())
     spellings = pd.Series([fold(name) for name in tags], tags)
     if len(alike := spellings[spellings.duplicated(keep=False)]):
@@ -93,9 +93,9 @@ def widen(
     for name, column in readings.items() if not is_numeric(frame[value]) else ():
         tally = Tally()
         tally.add(texts(column))
-        if name not in habits.states and (tally.numeric or name in habits.names):
+        if name not in schema.states and (tally.numeric or name in schema.names):
             tallies[name] = tally
-    styles = settle_styles(tallies, config.decimal, habits.styles)
+    styles = settle_styles(tallies, config.decimal, schema.styles)
     note_unread(tallies)
     for name, style in styles.items():
         readings[name] = pd.Series(numbers(texts(readings[name]), style)[0])
@@ -115,4 +115,4 @@ def widen(
             "Many tags have several values at one time, and the last is kept. If the table holds "
             "several machines, name the column that tells them apart in data.run."
         )
-    return Habits(styles=styles, order=Habits.of(frame).order).attach(wide)
+    return Schema(styles=styles, order=Schema.of(frame).order).attach(wide)

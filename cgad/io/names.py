@@ -8,8 +8,8 @@ import pandas as pd
 
 from cgad.config.base import MAX_SIGNALS
 from cgad.config.data import DataConfig
+from cgad.core.notes import listing, note
 from cgad.errors import DataError
-from cgad.notes import listing, note
 
 UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?")
 _COUNTER = re.compile(r"(row|record|line|sample|seq)?(|id|no|nr|num|number|index|idx)|unnamed\d+")

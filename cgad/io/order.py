@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig
+from cgad.core.notes import note
+from cgad.core.series import Array, StateDict
 from cgad.io import cells, dates
 from cgad.io.clock import NO_TIME, Clock, elapsed
 from cgad.io.clock_search import SAMPLE, find_clock, is_time_name
-from cgad.io.habits import NO_HABITS, Habits
 from cgad.io.names import find
-from cgad.notes import note
-from cgad.series import Array, Tree
+from cgad.io.schema import NO_SCHEMA, Schema
 
 LONG_PAUSE = 20
 """A pause of this many of the usual longest steps is a break in the recording."""
@@ -39,22 +39,22 @@ def carry_forward(times: Array, before: int = NO_TIME) -> Array:
     return np.append(first, times)[np.maximum.accumulate(np.arange(1, len(times) + 1) * known)]
 
 
-def frame_clock(frame: pd.DataFrame, config: DataConfig, habits: Habits) -> Clock | None:
+def frame_clock(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> Clock | None:
     """The clock among a DataFrame's columns, whose names are unique text."""
     sample = {
         name: frame[name].iloc[:SAMPLE].tolist()
         for name, dtype in zip(frame.columns, frame.dtypes, strict=True)
         if dtype.kind not in "biuf" or name == config.time or is_time_name(name)
     }
-    clock = find_clock(sample, config, habits)
+    clock = find_clock(sample, config, schema)
     if clock and clock.kind == "elapsed" and config.time is None:
         # The sample left columns out, so judge again with the true first column in front.
-        return find_clock({frame.columns[0]: []} | sample, config, habits)
+        return find_clock({frame.columns[0]: []} | sample, config, schema)
     return clock
 
 
 def row_times(
-    frame: pd.DataFrame, config: DataConfig, habits: Habits, memory: Tree
+    frame: pd.DataFrame, config: DataConfig, schema: Schema, memory: StateDict
 ) -> Array | None:
     """[rows], microseconds, from the index or a column. ``memory`` lasts from chunk to chunk."""
     index = frame.index
@@ -77,8 +77,8 @@ def row_times(
         if index.dtype.kind == "O" and dates.split(str(index[0])):
             frame = pd.DataFrame({config.time or "time": index})
         if "clock" not in memory:
-            found = frame_clock(frame, config, habits)
-            memory["clock"] = found and found.dump()
+            found = frame_clock(frame, config, schema)
+            memory["clock"] = found and found.state_dict()
         clock = memory["clock"] and Clock(**memory["clock"])
         if not clock or not all(name in frame.columns for name in clock.columns):
             return None
@@ -86,7 +86,7 @@ def row_times(
             stamps = clock.read_one([frame[name].iloc[0] for name in clock.columns])
         else:
             stamps = clock.read(frame)
-        order = memory.get("order") or habits.order
+        order = memory.get("order") or schema.order
         timed = len(frame) > len(stamps.dates)
         memory["order"] = (
             dates.settle_order(stamps.dates, timed, config.dayfirst, order, False) or order
@@ -121,11 +121,11 @@ def run_codes(frame: pd.DataFrame, config: DataConfig) -> Array:
     return np.zeros(len(frame), int) if named is None else np.maximum(named[0], 0)
 
 
-def time_order(frame: pd.DataFrame, config: DataConfig, habits: Habits = NO_HABITS) -> Order | None:
+def time_order(frame: pd.DataFrame, config: DataConfig, schema: Schema = NO_SCHEMA) -> Order | None:
     """Rows run by run and in time order, each repeated row once. None if they already are."""
     if len(frame) < 2:
         return None
-    times, runs = row_times(frame, config, habits, {}), run_codes(frame, config)
+    times, runs = row_times(frame, config, schema, {}), run_codes(frame, config)
     take = np.argsort(runs, kind="stable")
     twin = np.arange(len(frame))
     if times is not None and (np.diff(times[take]) <= 0)[np.diff(runs[take]) == 0].any():

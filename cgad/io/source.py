@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.io import cells
-from cgad.io.habits import Habits
 from cgad.io.layout import TOP_ROWS, Layout, find_layout
+from cgad.io.schema import Schema
 
 BLOCK_CELLS = 500_000
 _FOOTER_ROWS = 20
@@ -35,19 +35,19 @@ class Source:
     """Notes that going through the rows leaves, one of each kind."""
 
 
-def is_sideways(rows: int, columns: int, config: DataConfig, habits: Habits) -> bool:
+def is_sideways(rows: int, columns: int, config: DataConfig, schema: Schema) -> bool:
     """Whether to transpose. A model trained on a transposed file still takes upright ones."""
-    signals = len(habits.names)
+    signals = len(schema.names)
     if not config.transpose or not signals:
         return bool(config.transpose)
     return rows >= signals and (columns < signals or rows <= columns)
 
 
 def from_rows(
-    rows: Sequence[Sequence[object]], how: list[str], config: DataConfig, habits: Habits
+    rows: Sequence[Sequence[object]], how: list[str], config: DataConfig, schema: Schema
 ) -> Source:
     """A source for cells that are all in memory, as a sheet's are."""
-    if is_sideways(len(rows), max(map(len, rows), default=0), config, habits):
+    if is_sideways(len(rows), max(map(len, rows), default=0), config, schema):
         rows = list(
             zip_longest(*(row for row in rows if any(cell != "" for cell in row)), fillvalue="")
         )
@@ -56,7 +56,7 @@ def from_rows(
         [cells.text_of(cell) for cell in row]
         for row in rows[: TOP_ROWS + (config.header_line or 0)]
     ]
-    layout = find_layout(top, range(1, len(top) + 1), config, habits)
+    layout = find_layout(top, range(1, len(top) + 1), config, schema)
     columns = [_column(values) for values in zip_longest(*rows[layout.start :], fillvalue="")]
     columns = columns or [pa.array([], pa.string())] * len(layout.names)
     names = layout.names + [""] * (len(columns) - len(layout.names))

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig
+from cgad.core.notes import listing, note
+from cgad.core.series import Array
 from cgad.errors import DataError
 from cgad.io import dates
 from cgad.io.cells import Style
@@ -25,14 +27,12 @@ from cgad.io.columns import (
     trimmed,
 )
 from cgad.io.cuts import Cuts
-from cgad.io.habits import Habits, mark_shaped
 from cgad.io.long import long_columns
 from cgad.io.names import UNNAMED, column_names, find, match, require
 from cgad.io.order import carry_forward, run_names
+from cgad.io.schema import Schema, mark_shaped
 from cgad.io.source import Source, frame_of
 from cgad.io.time_tally import TimeTally
-from cgad.notes import listing, note
-from cgad.series import Array
 
 _KEPT_BLOCKS = 4
 """A file of up to this many blocks is parsed only once."""
@@ -42,10 +42,10 @@ class Survey:
     """One pass over a source, after which ``frames`` gives its blocks as clean tables."""
 
     def __init__(
-        self, source: Source, config: DataConfig, habits: Habits, key: str | None = None
+        self, source: Source, config: DataConfig, schema: Schema, key: str | None = None
     ) -> None:
         """``key`` names a column to keep as text, exactly as it is written."""
-        self._source, self._config, self._habits = source, config, habits
+        self._source, self._config, self._habits = source, config, schema
         self._names = column_names(source.names)
         if key is not None and self._names:
             key = self._names[require(key, self._names, "the entity column")]
@@ -84,17 +84,17 @@ class Survey:
             cuts.add(len(frame), runs, stamps.resolve(order) if stamps else None)
 
     def _find_roles(self, frame: pd.DataFrame) -> None:
-        config, habits = self._config, self._habits
+        config, schema = self._config, self._habits
         top = frame.iloc[:SAMPLE]
         sample = {name: top[name].tolist() for name in self._names}
-        named = {self._key, config.time, config.run, config.label, *config.signals, *habits.names}
+        named = {self._key, config.time, config.run, config.label, *config.signals, *schema.names}
         self._counters = [
             name for name in self._names if name not in named and numbers_rows(name, sample[name])
         ]
         sample = {name: values for name, values in sample.items() if name not in self._counters}
         if self._key is not None:
             del sample[self._key]
-        self.clock = find_clock(sample, config, habits)
+        self.clock = find_clock(sample, config, schema)
         for name in self.clock.columns if self.clock else ():
             del sample[name]
         if self.clock and (more := [name for name in sample if holds_dates(sample[name])]):
@@ -105,7 +105,7 @@ class Survey:
             )
         times = self.clock.read(top).resolve(None) if self.clock else None
         if self.clock or config.tag:
-            self.long = long_columns(top[list(sample)], times, config, habits)
+            self.long = long_columns(top[list(sample)], times, config, schema)
         self._tallies = {
             name: Tally()
             for name in sample
@@ -113,13 +113,13 @@ class Survey:
         }
 
     def _settle(self) -> None:
-        config, habits, names = self._config, self._habits, self._names
+        config, schema, names = self._config, self._habits, self._names
         if not self.rows:
             raise DataError("It has no rows of data. Give a table with a row per time.")
         for remark in self._source.remarks.values():
             note(remark)
         clock = self.clock
-        self._order = self._times.settle(clock, config.dayfirst, habits.order) if clock else None
+        self._order = self._times.settle(clock, config.dayfirst, schema.order) if clock else None
         self.cuts = self._cuts[self._order or "dmy"].clean()
         # With no times, a row of nothing but gaps is to be expected among rows with some gaps.
         gaps = (self.rows - self._filled[self._filled > 0]).sum()
@@ -137,14 +137,14 @@ class Survey:
                         at
                         and name == str(at) == names[-1]
                         and not self._source.typed
-                        and name not in habits.names
+                        and name not in schema.names
                     )
                 )
             )
         ]
         trained = {
             names[at]: name
-            for name, at in zip(habits.names, match(habits.names, names), strict=True)
+            for name, at in zip(schema.names, match(schema.names, names), strict=True)
             if at is not None
         }
         verbatim = {
@@ -155,10 +155,10 @@ class Survey:
         numeric = {
             name: tally
             for name, tally in self._tallies.items()
-            if (trained[name] not in habits.states if name in trained else tally.numeric)
+            if (trained[name] not in schema.states if name in trained else tally.numeric)
             and not (name in verbatim and (tally.words or "," in tally.doubtful))
         }
-        known = {name: habits.styles[old] for name, old in trained.items() if old in habits.styles}
+        known = {name: schema.styles[old] for name, old in trained.items() if old in schema.styles}
         self._styles = settle_styles(numeric, config.decimal, known, self._source.points_group)
         note_unread({name: tally for name, tally in numeric.items() if name not in verbatim})
         marked = {
@@ -166,7 +166,7 @@ class Survey:
             for name, style in self._styles.items()
             if numeric[name].proven or numeric[name].doubtful or style != Style()
         }
-        self._learnt = Habits(styles=marked, order=self._order)
+        self._learnt = Schema(styles=marked, order=self._order)
 
     def how(self) -> list[str]:
         """What was settled, in a few words each."""

@@ -10,22 +10,22 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from cgad import progress
 from cgad.config.data import DataConfig
+from cgad.core import progress
+from cgad.core.files import PathLike
+from cgad.core.notes import inform, listing, note
 from cgad.errors import ConfigError, DataError
-from cgad.files import PathLike
 from cgad.io.binary import open_npy, open_parquet, open_workbook
 from cgad.io.clock_search import SAMPLE
 from cgad.io.grid import resample
-from cgad.io.habits import NO_HABITS, Habits, is_shaped, mark_shaped
 from cgad.io.long import long_columns, may_be_long, widen
 from cgad.io.names import require, with_plain_names
 from cgad.io.order import MAX_REPEATS, frame_clock, in_time_order, row_times
+from cgad.io.schema import NO_SCHEMA, Schema, is_shaped, mark_shaped
 from cgad.io.source import is_sideways
 from cgad.io.survey import Survey
 from cgad.io.text import open_text
 from cgad.io.unpack import unpacked
-from cgad.notes import inform, listing, note
 
 _OPENERS = {"text": open_text, "parquet": open_parquet, "npy": open_npy, "workbook": open_workbook}
 _MANY_BLOCKS = 16
@@ -46,39 +46,39 @@ def read_table(path: PathLike, **options: Any) -> pd.DataFrame:
     return in_time_order(load_table(path, config), config)
 
 
-def load_table(source: Any, config: DataConfig, habits: Habits = NO_HABITS) -> pd.DataFrame:
+def load_table(source: Any, config: DataConfig, schema: Schema = NO_SCHEMA) -> pd.DataFrame:
     """A DataFrame, an array or a file as a wide table with unique text for column names.
 
     The rows stay as given, one for one, unless the table is long or is resampled.
     """
     if isinstance(source, str | os.PathLike):
-        with _surveyed(source, config, habits) as survey:
-            return _whole(survey, config, habits)
+        with _surveyed(source, config, schema) as survey:
+            return _whole(survey, config, schema)
     frame = _as_frame(source)
     if is_shaped(frame, config) or not len(frame):
         return with_plain_names(frame)
-    if is_sideways(len(frame), frame.shape[1], config, habits):
+    if is_sideways(len(frame), frame.shape[1], config, schema):
         frame = frame.T.infer_objects()
     frame = with_plain_names(frame)
-    if not config.resample and not may_be_long(frame.columns.tolist(), config, habits):
+    if not config.resample and not may_be_long(frame.columns.tolist(), config, schema):
         return frame
-    timed = time_as_index(frame, config, habits)
+    timed = time_as_index(frame, config, schema)
     top = timed.iloc[:SAMPLE]
-    times = row_times(top, config, habits, {})
-    long = long_columns(top, times, config, habits) if times is not None or config.tag else None
-    return _reshaped(timed, long, config, habits) if long or config.resample else frame
+    times = row_times(top, config, schema, {})
+    long = long_columns(top, times, config, schema) if times is not None or config.tag else None
+    return _reshaped(timed, long, config, schema) if long or config.resample else frame
 
 
 def read_chunks(
-    path: PathLike, config: DataConfig, habits: Habits = NO_HABITS
+    path: PathLike, config: DataConfig, schema: Schema = NO_SCHEMA
 ) -> Iterator[pd.DataFrame]:
     """``load_table`` in pieces, cut only where putting rows in time order moves none across.
 
     Memory does not grow with a file that is wide and in order, and is not resampled.
     """
-    with _surveyed(path, config, habits) as survey:
+    with _surveyed(path, config, schema) as survey:
         if survey.long or config.resample:
-            yield _whole(survey, config, habits)
+            yield _whole(survey, config, schema)
             return
         held: list[pd.DataFrame] = []
         for block, frame in enumerate(survey.frames()):
@@ -95,10 +95,10 @@ def read_chunks(
 
 
 def read_groups(
-    path: PathLike, config: DataConfig, column: str, habits: Habits = NO_HABITS
+    path: PathLike, config: DataConfig, column: str, schema: Schema = NO_SCHEMA
 ) -> dict[str, pd.DataFrame]:
     """``load_table`` for each value of a column, such as each pump of a fleet, as it is written."""
-    with _surveyed(path, config, habits, column) as survey:
+    with _surveyed(path, config, schema, column) as survey:
         frame = _joined(list(survey.frames()))
         keys = frame.pop(
             frame.columns[require(column, frame.columns.tolist(), "the entity column")]
@@ -108,7 +108,7 @@ def read_groups(
         groups = {}
         for key, rows in frame.groupby(keys.to_numpy(), sort=False):
             rows = rows if survey.clock else rows.reset_index(drop=True)
-            groups[str(key)] = _reshaped(rows, survey.long, config, habits)
+            groups[str(key)] = _reshaped(rows, survey.long, config, schema)
         return groups
 
 
@@ -126,13 +126,13 @@ def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
 
 @contextmanager
 def _surveyed(
-    path: PathLike, config: DataConfig, habits: Habits, key: str | None = None
+    path: PathLike, config: DataConfig, schema: Schema, key: str | None = None
 ) -> Iterator[Survey]:
     try:
         with unpacked(Path(path).expanduser(), config.sheet) as plain:
             with progress.task(f"Reading {Path(path).name}"):
                 survey = Survey(
-                    _OPENERS[plain.format](plain.path, config, habits), config, habits, key
+                    _OPENERS[plain.format](plain.path, config, schema), config, schema, key
                 )
             how = ", ".join([*plain.wrappers, *survey.how()])
             inform(f"Read {path}: {survey.rows:,} rows, {len(survey.columns)} columns; {how}.")
@@ -141,20 +141,20 @@ def _surveyed(
         raise DataError(f"Cannot read {path}. {error}") from error.__cause__
 
 
-def _whole(survey: Survey, config: DataConfig, habits: Habits) -> pd.DataFrame:
+def _whole(survey: Survey, config: DataConfig, schema: Schema) -> pd.DataFrame:
     frame = _joined(list(survey.frames()))
-    if config.time and not habits.names and not survey.clock:
+    if config.time and not schema.names and not survey.clock:
         require(config.time, frame.columns.tolist(), "data.time")
-    return _reshaped(frame, survey.long, config, habits)
+    return _reshaped(frame, survey.long, config, schema)
 
 
 def _reshaped(
-    frame: pd.DataFrame, long: tuple[str, str] | None, config: DataConfig, habits: Habits
+    frame: pd.DataFrame, long: tuple[str, str] | None, config: DataConfig, schema: Schema
 ) -> pd.DataFrame:
     if long:
-        frame = widen(frame, *long, config, habits)
+        frame = widen(frame, *long, config, schema)
     elif config.resample:
-        frame = resample(frame, config, habits)
+        frame = resample(frame, config, schema)
     return mark_shaped(frame, config)
 
 
@@ -176,10 +176,10 @@ def _as_frame(source: Any) -> pd.DataFrame:
     raise DataError(f"This is not a table ({problem}). Give a DataFrame, a 2-D array or a path.")
 
 
-def time_as_index(frame: pd.DataFrame, config: DataConfig, habits: Habits) -> pd.DataFrame:
+def time_as_index(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> pd.DataFrame:
     """The table with its time column, if it has one, as its index."""
-    clock = None if frame.index.dtype.kind in "Mm" else frame_clock(frame, config, habits)
-    times = row_times(frame, config, habits, {}) if clock else None
+    clock = None if frame.index.dtype.kind in "Mm" else frame_clock(frame, config, schema)
+    times = row_times(frame, config, schema, {}) if clock else None
     if clock is None or times is None:
         return frame
     zoned = True in clock.read(frame.iloc[:100]).zones

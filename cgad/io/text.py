@@ -14,18 +14,18 @@ import pyarrow.csv
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.io.charset import find_encoding
-from cgad.io.habits import Habits
 from cgad.io.json_lines import open_json
 from cgad.io.layout import TOP_ROWS, find_layout
 from cgad.io.names import check_width
 from cgad.io.rows import SEPARATORS, Row, declared_separator, find_separator, kind_of, split_lines
+from cgad.io.schema import Schema
 from cgad.io.source import Source, from_rows, is_sideways, table_of, without_furniture
 from cgad.io.textfile import MAX_LINE, opened, read_lines, without_noise
 
 BLOCK_CHARACTERS = 4 * 2**20
 
 
-def open_text(path: Path, config: DataConfig, habits: Habits) -> Source:
+def open_text(path: Path, config: DataConfig, schema: Schema) -> Source:
     encoding = find_encoding(path, config.encoding)
     with opened(path, encoding) as file:
         lines = _top_lines(file, TOP_ROWS + (config.header_line or 0))
@@ -43,13 +43,13 @@ def open_text(path: Path, config: DataConfig, habits: Habits) -> Source:
     if config.transpose:
         with opened(path, encoding) as file:
             height = sum(1 for line in read_lines(file) if line.strip())
-        if is_sideways(height, max(map(len, rows), default=0), config, habits):
+        if is_sideways(height, max(map(len, rows), default=0), config, schema):
             check_width(height, "Transposed, the table")
             with opened(path, encoding) as file:
                 rows = [row for _, row in split_lines(read_lines(file), separator) if row]
-            return from_rows(rows, how, config, habits)
+            return from_rows(rows, how, config, schema)
         config = config.model_copy(update={"transpose": False})
-    layout = find_layout(rows, [before + 1 for before, _ in numbered], config, habits)
+    layout = find_layout(rows, [before + 1 for before, _ in numbered], config, schema)
     skip = numbered[layout.start][0] if layout.start < len(rows) else len(lines)
     # Many programs end each row with a separator.
     trailing = any(

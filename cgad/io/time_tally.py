@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from cgad.core.notes import listing, note
 from cgad.errors import DataError
 from cgad.io import dates
 from cgad.io.clock import NO_TIME, Clock, Stamps
-from cgad.notes import listing, note
 
 
 @dataclass

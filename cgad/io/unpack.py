@@ -13,8 +13,8 @@ from io import BufferedIOBase
 from pathlib import Path, PurePosixPath
 from typing import IO, Literal, NamedTuple
 
+from cgad.core.notes import listing
 from cgad.errors import DataError
-from cgad.notes import listing
 
 MAX_BYTES = 32 * 2**30
 MAX_NESTING = 3

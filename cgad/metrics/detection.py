@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cgad.core.series import Array
 from cgad.errors import DataError
-from cgad.series import Array
 
 
 def ratio(part: float, whole: float) -> float | None:

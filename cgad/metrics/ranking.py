@@ -5,8 +5,8 @@ from collections.abc import Collection, Hashable
 import numpy as np
 import pandas as pd
 
+from cgad.core.series import Array
 from cgad.metrics.detection import nan_lowest
-from cgad.series import Array
 
 
 def _true_places(strengths: pd.Series, truth: Collection[Hashable]) -> Array:

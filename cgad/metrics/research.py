@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cgad.core.series import Array
 from cgad.metrics.detection import event_metrics, levels, segments
-from cgad.series import Array
 
 VUS_WINDOW = 100
 """The widest buffer of VUS-PR, in rows: half of it on either side of an event."""

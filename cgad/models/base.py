@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 import numpy as np
 
 from cgad.config import Config
-from cgad.evidence import Evidence, HeldOut
+from cgad.core.evidence import Evidence, HeldOut
+from cgad.core.series import Array, Runs, Signals, StateDict
 from cgad.graph import Graph, Link
-from cgad.series import Array, Runs, Signals, Tree
 
 if TYPE_CHECKING:
     from cgad.models.network import Network
@@ -63,7 +63,7 @@ class Model(ABC):
         """Learn from the rows that are not held out."""
 
     @abstractmethod
-    def step(self, values: Array, observed: Array, state: Tree) -> Evidence:
+    def step(self, values: Array, observed: Array, state: StateDict) -> Evidence:
         """The evidence for the next rows of a run, [rows >= 1, signals].
 
         ``state`` is empty at the start of a run, is updated in place and stays bounded.
@@ -71,12 +71,12 @@ class Model(ABC):
         """
 
     @abstractmethod
-    def dump(self) -> Tree:
+    def state_dict(self) -> StateDict:
         """What was learnt."""
 
     @abstractmethod
-    def load(self, tree: Tree) -> None:
-        """Take back what ``dump`` gave."""
+    def load(self, tree: StateDict) -> None:
+        """Take back what ``state_dict`` gave."""
 
     def held_out(self, job: Job) -> HeldOut:
         """Evidence to calibrate on. A model that refits cheaply may give all rows, out of fold."""
@@ -89,7 +89,7 @@ class Model(ABC):
 
 
 def replay(
-    step: Callable[[Array, Array, Tree], Evidence], data: Runs, mask: Array, history: int
+    step: Callable[[Array, Array, StateDict], Evidence], data: Runs, mask: Array, history: int
 ) -> Evidence:
     """The evidence for the masked rows. Each stretch is led in by up to ``history`` rows."""
     age, pieces = data.age(), []
@@ -115,7 +115,7 @@ class WindowModel(Model):
         where they fall short, the window is padded with the run's first row, marked unseen.
         """
 
-    def step(self, values: Array, observed: Array, state: Tree) -> Evidence:
+    def step(self, values: Array, observed: Array, state: StateDict) -> Evidence:
         history = self.history
         if not state:
             state["values"] = np.repeat(values[:1], history, axis=0)

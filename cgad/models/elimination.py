@@ -2,7 +2,7 @@
 
 from numba import njit
 
-from cgad.series import Array
+from cgad.core.series import Array
 
 
 @njit(cache=True)

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from cgad import notes
 from cgad.config.mechanisms import HybridConfig
-from cgad.evidence import Evidence, HeldOut
+from cgad.core import notes
+from cgad.core.evidence import Evidence, HeldOut
+from cgad.core.series import Array, Signals, StateDict
 from cgad.graph import Graph, Link, parents_of
 from cgad.models.base import Job, Model
+from cgad.models.density.correction import Correction
+from cgad.models.density.inputs import Cell, Inputs, noise_floor, thin
+from cgad.models.density.start import LinearStart
 from cgad.models.linear import LinearModel
-from cgad.models.mechanisms.correction import Correction
-from cgad.models.mechanisms.inputs import Cell, Inputs, noise_floor, thin
-from cgad.models.mechanisms.start import LinearStart
 from cgad.scoring.base import blocks
 from cgad.scoring.noise import reading_noise, wild_cells
-from cgad.series import Array, Signals, Tree
 
 _VIEWS = (0, 1)
 """The linear model's views that read parents."""
@@ -121,7 +121,7 @@ class HybridModel(Model):
         known = np.isfinite(residuals) & observed[:, self.targets]
         return np.hstack([values, np.nan_to_num(residuals)]), np.hstack([observed, known])
 
-    def step(self, values: Array, observed: Array, state: Tree) -> Evidence:
+    def step(self, values: Array, observed: Array, state: StateDict) -> Evidence:
         evidence = self.linear.step(values, observed, state.setdefault("linear", {}))
         if self.correction is None:
             return evidence
@@ -150,14 +150,14 @@ class HybridModel(Model):
             held.evidence.values[rows, *members] = factor * found[:, *members]
         return held
 
-    def dump(self) -> Tree:
-        tree = {"linear": self.linear.dump()}
+    def state_dict(self) -> StateDict:
+        tree = {"linear": self.linear.state_dict()}
         if self.correction is not None:
             members = {"views": self.views, "targets": self.targets}
-            tree["correction"] = {**self.correction.dump(), **members}
+            tree["correction"] = {**self.correction.state_dict(), **members}
         return tree
 
-    def load(self, tree: Tree) -> None:
+    def load(self, tree: StateDict) -> None:
         self.linear.load(tree["linear"])
         if stored := tree.get("correction"):
             self.correction = Correction.restore(self.signals, stored)

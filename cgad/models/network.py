@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cgad.evidence import Evidence
+from cgad.core.evidence import Evidence
+from cgad.core.series import Array, Signals, StateDict
 from cgad.graph import Graph
 from cgad.models.base import LARGEST, Job, WindowModel
-from cgad.series import Array, Signals, Tree
 
 
 class Network(nn.Module, ABC):
@@ -31,10 +31,10 @@ class Network(nn.Module, ABC):
         In evaluation mode the loss draws no random numbers.
         """
 
-    def dump(self) -> Tree:
+    def to_numpy(self) -> StateDict:
         return {name: tensor.cpu().numpy().copy() for name, tensor in self.state_dict().items()}
 
-    def load(self, tree: Tree) -> None:
+    def from_numpy(self, tree: StateDict) -> None:
         self.load_state_dict({name: torch.tensor(array) for name, array in tree.items()})
         self.eval()
 
@@ -105,11 +105,11 @@ class JointNetworkModel(WindowModel):
             row = None if score is None else score.numpy()
         return Evidence((windows[:, -1] - expected)[:, None], expected, row)
 
-    def dump(self) -> Tree:
-        return {"network": self.network.dump() if self.network else {}}
+    def state_dict(self) -> StateDict:
+        return {"network": self.network.to_numpy() if self.network else {}}
 
-    def load(self, tree: Tree) -> None:
+    def load(self, tree: StateDict) -> None:
         if len(self.columns):
             with seeded(0):
                 self.network = self.build().double()
-            self.network.load(tree["network"])
+            self.network.from_numpy(tree["network"])

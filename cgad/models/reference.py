@@ -7,12 +7,12 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from cgad import progress
+from cgad.core import progress
+from cgad.core.evidence import Evidence, HeldOut
+from cgad.core.series import Array, Runs, StateDict
 from cgad.errors import DataError
-from cgad.evidence import Evidence, HeldOut
 from cgad.graph import Graph, Link, parents_of
 from cgad.models.base import LARGEST, Job, Model, replay
-from cgad.series import Array, Runs, Tree
 
 NOISE_FLOOR = 0.02
 """No prediction is trusted beyond this share of a signal's deviation."""
@@ -112,7 +112,7 @@ class ReferenceModel(Model):
         """The links of the reference, ordered ``by_target``."""
 
     @abstractmethod
-    def measure(self, values: Array, observed: Array, first: int, state: Tree) -> Evidence:
+    def measure(self, values: Array, observed: Array, first: int, state: StateDict) -> Evidence:
         """The raw changes at rows ``first``.. ; those before are the run's last ``history`` rows.
 
         ``state["age"]`` counts the rows of the run before row ``first``.
@@ -156,7 +156,7 @@ class ReferenceModel(Model):
         """The out-of-fold evidence of ``fit``, handed over once so that it is not kept alive."""
         return self.__dict__.pop("_held_out", None) or super().held_out(job)
 
-    def changes(self, values: Array, observed: Array, state: Tree) -> Evidence:
+    def changes(self, values: Array, observed: Array, state: StateDict) -> Evidence:
         """``measure`` for the next rows of a run."""
         if not state:
             state.update(values=values[:0], observed=observed[:0], age=0)
@@ -172,12 +172,12 @@ class ReferenceModel(Model):
             state["age"] += len(both) - first
         return pieces[0] if len(pieces) == 1 else Evidence.join(pieces)
 
-    def step(self, values: Array, observed: Array, state: Tree) -> Evidence:
+    def step(self, values: Array, observed: Array, state: StateDict) -> Evidence:
         return self.judge(self.changes(values, observed, state))
 
-    def dump(self) -> Tree:
+    def state_dict(self) -> StateDict:
         return {"reference": asdict(self.reference), "limits": self.limits}
 
-    def load(self, tree: Tree) -> None:
+    def load(self, tree: StateDict) -> None:
         self.adopt(Reference(**tree["reference"]))
         self.limits = tree["limits"]

@@ -3,24 +3,24 @@
 from importlib import import_module
 from typing import Any
 
+from cgad.core.series import Signals
 from cgad.graph import Graph
 from cgad.models.base import Model
-from cgad.series import Signals
 
 _MODELS = {
     "linear": ("linear", "LinearModel"),
     "hybrid": ("hybrid", "HybridModel"),
-    "mechanisms": ("mechanisms", "MechanismModel"),
-    "kde": ("kde", "KdeModel"),
+    "mechanisms": ("density", "MechanismModel"),
+    "kde": ("baselines.kde", "KdeModel"),
     "forecaster": ("forecaster", "ForecasterModel"),
-    "ae": ("autoencoders", "AutoencoderModel"),
-    "vae": ("autoencoders", "AutoencoderModel"),
-    "lstm_vae": ("autoencoders", "AutoencoderModel"),
+    "ae": ("baselines.autoencoders", "AutoencoderModel"),
+    "vae": ("baselines.autoencoders", "AutoencoderModel"),
+    "lstm_vae": ("baselines.autoencoders", "AutoencoderModel"),
     "links": ("links", "LinksModel"),
     "ggm": ("ggm", "GgmModel"),
-    "pca": ("pca", "PcaModel"),
-    "iforest": ("iforest", "IsolationForestModel"),
-    "mahalanobis": ("mahalanobis", "MahalanobisModel"),
+    "pca": ("baselines.pca", "PcaModel"),
+    "iforest": ("baselines.iforest", "IsolationForestModel"),
+    "mahalanobis": ("baselines.mahalanobis", "MahalanobisModel"),
 }
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig
+from cgad.core.notes import listing, note
+from cgad.core.series import Array
 from cgad.errors import DataError
 from cgad.io import cells
 from cgad.io.cells import Style
 from cgad.io.columns import Tally, is_numeric, note_unread, numbers, settle_styles, texts
-from cgad.notes import listing, note
-from cgad.series import Array
 
 UNSEEN = -1.0
 """The code of a state that training never showed."""

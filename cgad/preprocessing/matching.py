@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig
+from cgad.core.notes import listing
+from cgad.core.series import Array, Signals
 from cgad.errors import DataError
 from cgad.io import cells
 from cgad.io.clock_search import is_time_name
 from cgad.io.names import match, set_aside, unique_names
-from cgad.notes import listing
-from cgad.series import Array, Signals
 
 _ROWS_TO_JUDGE = 30
 

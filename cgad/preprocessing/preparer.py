@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig
+from cgad.core.notes import inform, listing, note
+from cgad.core.series import Array, Runs, Signals, StateDict
 from cgad.errors import DataError
-from cgad.io.habits import Habits
 from cgad.io.names import check_width, with_plain_names
 from cgad.io.order import Order, in_time_order, time_order
-from cgad.notes import inform, listing, note
+from cgad.io.schema import Schema
 from cgad.preprocessing import matching, roles
 from cgad.preprocessing.encoding import UNSEEN, Encoder
 from cgad.preprocessing.scaling import Scaling, measure
 from cgad.preprocessing.timeline import Timeline
-from cgad.series import Array, Runs, Signals, Tree
 
 CLIP = 1e6
 """No prepared value is further from 0, so that its square and more stay finite in float32."""
@@ -37,7 +37,7 @@ class Preparer:
         self, signals: Signals, encoder: Encoder, timeline: Timeline, lively: Array
     ) -> None:
         self.signals = signals
-        self.habits = timeline.habits
+        self.schema = timeline.schema
         """For the reader, so that a short scoring file is read as the training files were."""
         self._encoder = encoder
         self._timeline = timeline
@@ -51,7 +51,7 @@ class Preparer:
     @classmethod
     def fit(cls, frames: Sequence[pd.DataFrame], config: DataConfig) -> tuple[Self, Runs]:
         """Learn the signals from normal runs, and prepare those runs."""
-        read = [Habits.of(frame) for frame in frames]
+        read = [Schema.of(frame) for frame in frames]
         frames = [in_time_order(with_plain_names(frame), config) for frame in frames if len(frame)]
         if not frames:
             raise DataError("Too few rows: the training data has none. Give a longer recording.")
@@ -68,9 +68,9 @@ class Preparer:
         encoder.states = {name: codes for name, codes in encoder.states.items() if name in found}
         encoder.styles = {name: style for name, style in encoder.styles.items() if name in found}
         order = next((each.order for each in read if each.order), None)
-        habits = Habits(signals.names, tuple(encoder.states), encoder.styles, order)
+        schema = Schema(signals.names, tuple(encoder.states), encoder.styles, order)
         lively = np.array([moves for _, moves in found.values()])
-        self = cls(signals, encoder, Timeline.fit(frames, config, habits), lively)
+        self = cls(signals, encoder, Timeline.fit(frames, config, schema), lively)
         return self, self._prepare_runs(frames)
 
     def _prepare_runs(self, frames: Sequence[pd.DataFrame]) -> Runs:
@@ -97,26 +97,26 @@ class Preparer:
             _hold(values[run], observed[run], np.zeros(shape[1]))
         return data
 
-    def dump(self) -> Tree:
+    def state_dict(self) -> StateDict:
         return {
-            "signals": self.signals.dump(),
+            "signals": self.signals.state_dict(),
             "states": [[name, list(codes)] for name, codes in self._encoder.states.items()],
-            "habits": self.habits.dump(),
+            "habits": self.schema.state_dict(),
             "steps": list(self._timeline.steps),
             "lively": self._lively.tolist(),
         }
 
     @classmethod
-    def load(cls, tree: Tree, config: DataConfig) -> Self:
-        habits = Habits.load(tree["habits"])
+    def load(cls, tree: StateDict, config: DataConfig) -> Self:
+        schema = Schema.load(tree["habits"])
         states = {
             name: {state: float(code) for code, state in enumerate(seen)}
             for name, seen in tree["states"]
         }
-        timeline = Timeline(config, habits, tree["steps"])
+        timeline = Timeline(config, schema, tree["steps"])
         return cls(
             Signals.load(tree["signals"]),
-            Encoder(states, habits.styles),
+            Encoder(states, schema.styles),
             timeline,
             np.array(tree["lively"], dtype=bool),
         )
@@ -124,12 +124,12 @@ class Preparer:
     def order(self, frame: pd.DataFrame) -> Order | None:
         """How to put rows in time order for scoring, and their scores back. None if they are."""
         return (
-            time_order(with_plain_names(frame), self._config, self.habits)
+            time_order(with_plain_names(frame), self._config, self.schema)
             if len(frame) > 1
             else None
         )
 
-    def run_starts(self, frame: pd.DataFrame, state: Tree) -> Array:
+    def run_starts(self, frame: pd.DataFrame, state: StateDict) -> Array:
         """The rows at which a new run begins. ``state`` is carried from chunk to chunk."""
         return self._timeline.run_starts(with_plain_names(frame), state)
 
@@ -139,7 +139,7 @@ class Preparer:
         values[np.isinf(values)] = np.nan
         return values
 
-    def transform(self, frame: pd.DataFrame, state: Tree) -> tuple[Array, Array]:
+    def transform(self, frame: pd.DataFrame, state: StateDict) -> tuple[Array, Array]:
         """The prepared values of the next rows of a run, and where they were observed."""
         _, positions, remarks = self._locate(frame)
         odd: dict[str, str] = {}
@@ -149,7 +149,7 @@ class Preparer:
             *matching.on_infinities(self.signals, np.isinf(raw)),
             *matching.on_dead_sensors(self.signals, raw, positions >= 0, self._lively),
         ]
-        keyed = [*zip(remarks, remarks, strict=True), *matching.on_cells(odd, self.habits.states)]
+        keyed = [*zip(remarks, remarks, strict=True), *matching.on_cells(odd, self.schema.states)]
         told = state.setdefault("told", [])
         for key, message in keyed:  # A run says each thing once.
             if key not in told and len(told) < 100:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig
+from cgad.core.notes import inform, listing, note
+from cgad.core.series import Array
 from cgad.errors import DataError
-from cgad.io.habits import NO_HABITS
 from cgad.io.names import find, is_counter_name, match, require, set_aside, words
 from cgad.io.order import frame_clock
-from cgad.notes import inform, listing, note
-from cgad.series import Array
+from cgad.io.schema import NO_SCHEMA
 
 _LABEL = re.compile(
     r".*(label|anomal|attack|outlier|groundtruth|changepoint).*|attflag|class|ytrue"
@@ -46,7 +46,7 @@ def candidates(frames: Sequence[pd.DataFrame], config: DataConfig) -> list[str]:
         )
     others = set_aside(names, config)
     for frame in frames:
-        clock = frame_clock(frame, config, NO_HABITS)
+        clock = frame_clock(frame, config, NO_SCHEMA)
         times = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]
         others.update(times, clock.columns if clock else ())
     if others:

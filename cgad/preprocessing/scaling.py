@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgad.series import Array, Kind
+from cgad.core.series import Array, Kind
 
 _ROUNDING = 1e-14
 """Values closer than this, relative to their size, differ only by floating-point rounding."""

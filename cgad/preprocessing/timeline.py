@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig, microseconds
-from cgad.io.habits import Habits
+from cgad.core.notes import note
+from cgad.core.series import Array, StateDict
 from cgad.io.order import LONG_PAUSE, row_times, run_names
-from cgad.notes import note
-from cgad.series import Array, Tree
+from cgad.io.schema import Schema
 
 _ENOUGH_STEPS = 5
 
@@ -28,26 +28,26 @@ class Timeline:
     """The pace of the training rows."""
 
     config: DataConfig
-    habits: Habits
+    schema: Schema
     steps: Sequence[float]
     """The short, usual and long step in microseconds (5%, 50%, 95%); empty with no times."""
 
     @classmethod
-    def fit(cls, frames: Sequence[pd.DataFrame], config: DataConfig, habits: Habits) -> Self:
-        times = (row_times(frame, config, habits, {}) for frame in frames)
+    def fit(cls, frames: Sequence[pd.DataFrame], config: DataConfig, schema: Schema) -> Self:
+        times = (row_times(frame, config, schema, {}) for frame in frames)
         steps = np.concatenate([[], *(np.diff(run) for run in times if run is not None)])
         steps = steps[steps > 0]
         if not len(steps):
-            return cls(config, habits, [])
+            return cls(config, schema, [])
         short, usual, long = np.quantile(steps, [0.05, 0.5, 0.95], method="lower").tolist()
         if (np.abs(steps - usual) > 0.5 * usual).mean() > 0.2:
             note(
                 f"The rows are unevenly spaced, mostly {spell(short)} to {spell(long)} apart, and "
                 f"lags count rows. To even them out, set data.resample={spell(usual)}."
             )
-        return cls(config, habits, [short, usual, long])
+        return cls(config, schema, [short, usual, long])
 
-    def run_starts(self, frame: pd.DataFrame, state: Tree) -> Array:
+    def run_starts(self, frame: pd.DataFrame, state: StateDict) -> Array:
         """The rows at which the run column changes or the time jumps."""
         starts = np.zeros(len(frame), dtype=bool)
         if not len(frame):
@@ -57,7 +57,7 @@ class Timeline:
             starts[1:] = (np.diff(codes) != 0) & (codes[:-1] >= 0)
             starts[np.argmax(codes >= 0)] = state.get("run", names[0]) != names[0]
             state["run"] = names[codes[-1]]
-        times = row_times(frame, self.config, self.habits, state)
+        times = row_times(frame, self.config, self.schema, state)
         if times is not None:
             steps = times - np.append(state.get("time", times[0]), times[:-1])
             steps[starts] = 0
@@ -77,7 +77,7 @@ class Timeline:
             return microseconds(self.config.max_gap)
         return LONG_PAUSE * self.steps[2] if self.steps else np.inf
 
-    def _check_pace(self, steps: Array, state: Tree) -> None:
+    def _check_pace(self, steps: Array, state: StateDict) -> None:
         if steps.min() < 0 and not state.get("went back"):
             state["went back"] = True
             note("The time goes back between some rows. They are taken in the order given.")

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cgad.core.series import Array
 from cgad.graph import Graph
 from cgad.report.neighbourhood import neighbourhood
 from cgad.report.thinning import bucket_max, extreme_rows, packed, step_for
 from cgad.results import Event, Result
-from cgad.series import Array
 
 SCORE_POINTS = 600_000
 HEAT_CELLS = 1_500_000

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from cgad.graph import Graph, Link
-from cgad.graph.layout import layout
+from cgad.graph.positions import layout
 from cgad.results import Explanation
 
 MAX_NODES = 12

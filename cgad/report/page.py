@@ -7,10 +7,10 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
+from cgad.core.files import PathLike, replacing
 from cgad.errors import DataError
-from cgad.files import PathLike, replacing
-from cgad.records import sentence
 from cgad.report.content import Backdrop, content
+from cgad.report.records import sentence
 from cgad.results import Result
 
 MAX_EVENTS = 200

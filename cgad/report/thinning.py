@@ -4,7 +4,7 @@ import base64
 
 import numpy as np
 
-from cgad.series import Array
+from cgad.core.series import Array
 
 
 def step_for(rows: int, most: int) -> int:

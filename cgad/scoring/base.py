@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
-from cgad.evidence import Evidence, HeldOut
-from cgad.series import Array, Runs, Signals, Tree
+from cgad.core.evidence import Evidence, HeldOut
+from cgad.core.series import Array, Runs, Signals, StateDict
 
 BLOCK_CELLS = 50_000
 
@@ -28,7 +28,7 @@ class Scorer(ABC):
 
     @abstractmethod
     def step(
-        self, values: Array, observed: Array, evidence: Evidence, state: Tree
+        self, values: Array, observed: Array, evidence: Evidence, state: StateDict
     ) -> tuple[Array, Array]:
         """The scores of the next rows of a run: [rows, signals] and [rows]."""
 
@@ -41,18 +41,18 @@ class Scorer(ABC):
         return []
 
     @abstractmethod
-    def dump(self) -> Tree:
+    def state_dict(self) -> StateDict:
         """What was learnt."""
 
     @abstractmethod
-    def load(self, tree: Tree) -> None:
-        """Take back what ``dump`` gave."""
+    def load(self, tree: StateDict) -> None:
+        """Take back what ``state_dict`` gave."""
 
 
-def blocks(data: Runs) -> Iterator[tuple[Tree, slice]]:
+def blocks(data: Runs) -> Iterator[tuple[StateDict, slice]]:
     """The rows in pieces small enough for the processor's cache, each with its run's state."""
     size = max(BLOCK_CELLS // len(data.signals), 1)
     for run in data.slices():
-        state: Tree = {}
+        state: StateDict = {}
         for start in range(run.start, run.stop, size):
             yield state, slice(start, min(start + size, run.stop))

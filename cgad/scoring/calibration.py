@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 
 from cgad.config import Config
+from cgad.core.evidence import Evidence, HeldOut, Trace
+from cgad.core.notes import listing
+from cgad.core.series import Array, Runs, Signals, StateDict
 from cgad.errors import ConfigError, DataError
-from cgad.evidence import Evidence, HeldOut, Trace
-from cgad.notes import listing
 from cgad.scoring.base import Scorer, blocks
 from cgad.scoring.mad import MadScorer
 from cgad.scoring.noise import wild_cells
 from cgad.scoring.pot import pot_threshold
-from cgad.series import Array, Runs, Signals, Tree
 
 MIN_SCORES = 8
 INCIDENTS = 0.005
@@ -79,7 +79,7 @@ class Calibration:
 
     def with_config(self, config: Config) -> Self:
         """The same scorer, with the threshold for the risk in ``config``."""
-        other = self.load(self.dump(), config, self._signals, self._scorer.signed)
+        other = self.load(self.state_dict(), config, self._signals, self._scorer.signed)
         other._set_threshold()
         return other
 
@@ -110,13 +110,13 @@ class Calibration:
         return float(cut + 1e-6 * abs(cut))
 
     def _score(
-        self, values: Array, observed: Array, evidence: Evidence, state: Tree
+        self, values: Array, observed: Array, evidence: Evidence, state: StateDict
     ) -> tuple[Array, Array]:
         if self._rule.kind == "paper" and evidence.excess is not None:
             return evidence.excess.copy(), np.fmax.reduce(evidence.excess, axis=1)
         return self._scorer.step(values, observed, evidence, state)
 
-    def judge(self, values: Array, observed: Array, evidence: Evidence, state: Tree) -> Trace:
+    def judge(self, values: Array, observed: Array, evidence: Evidence, state: StateDict) -> Trace:
         """Score the next rows of a run."""
         signals, score = self._score(values, observed, evidence, state.setdefault("scorer", {}))
         if self._constant.any() and self._rule.kind != "paper":
@@ -131,17 +131,17 @@ class Calibration:
             signals[moved] = np.fmax(signals[moved], 10.0)
         return Trace(values, observed, evidence, signals, score, score > self.threshold)
 
-    def dump(self) -> Tree:
+    def state_dict(self) -> StateDict:
         return {
             "threshold": self.threshold,
             "advice": self.advice,
             "scores": self._scores,
             "constant": self._constant,
-            "scorer": self._scorer.dump(),
+            "scorer": self._scorer.state_dict(),
         }
 
     @classmethod
-    def load(cls, tree: Tree, config: Config, signals: Signals, signed: bool) -> Self:
+    def load(cls, tree: StateDict, config: Config, signals: Signals, signed: bool) -> Self:
         self = cls(config, signals, signed)
         self.threshold, self.advice = tree["threshold"], tree["advice"]
         self._scores, self._constant = tree["scores"], tree["constant"]

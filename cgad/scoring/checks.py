@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cgad.config.scoring import MultiscaleConfig
+from cgad.core.series import Array
 from cgad.errors import ConfigError
-from cgad.series import Array
 
 VIEWS = ("mechanism", "parents", "past")
 

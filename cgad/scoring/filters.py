@@ -6,7 +6,7 @@ Each takes its memory as an array that it updates, so any split into chunks give
 import numpy as np
 from numba import njit
 
-from cgad.series import Array
+from cgad.core.series import Array
 
 CLIP = 10.0
 """No row moves a running mean by more than a residual of this many deviations would."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cgad.evidence import Evidence, HeldOut
+from cgad.core.evidence import Evidence, HeldOut
+from cgad.core.series import MAD_TO_SIGMA, Array, StateDict
 from cgad.scoring.base import Scorer
-from cgad.series import MAD_TO_SIGMA, Array, Tree
 
 FLOOR = 0.02
 """The smallest spread, in prepared units."""
@@ -30,7 +30,7 @@ class MadScorer(Scorer):
                 self.spread[signal] = max(MAD_TO_SIGMA * np.median(deviation), tail, FLOOR)
 
     def step(
-        self, values: Array, observed: Array, evidence: Evidence, state: Tree
+        self, values: Array, observed: Array, evidence: Evidence, state: StateDict
     ) -> tuple[Array, Array]:
         z = (evidence.values[:, 0] - self.median) / self.spread
         waiting = np.isnan(z).all(axis=1)
@@ -39,7 +39,7 @@ class MadScorer(Scorer):
         score = getattr(np, self.config.pool)(z, axis=1) if evidence.row is None else evidence.row
         return z, self._smooth(np.array(score, dtype=float), state)
 
-    def _smooth(self, score: Array, state: Tree) -> Array:
+    def _smooth(self, score: Array, state: StateDict) -> Array:
         known = ~np.isnan(score)
         if self.config.smooth > 1 and known.any():
             from scipy.signal import lfilter
@@ -49,8 +49,8 @@ class MadScorer(Scorer):
             score[known], state["memory"] = lfilter([rate], [1, rate - 1], score[known], zi=memory)
         return score
 
-    def dump(self) -> Tree:
+    def state_dict(self) -> StateDict:
         return {"median": self.median, "spread": self.spread}
 
-    def load(self, tree: Tree) -> None:
+    def load(self, tree: StateDict) -> None:
         self.median, self.spread = tree["median"], tree["spread"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cgad.series import Array
+from cgad.core.series import Array
 
 BLOCKS = 8
 

@@ -5,15 +5,15 @@ from statistics import NormalDist
 import numpy as np
 
 from cgad.config.scoring import MultiscaleConfig
+from cgad.core.evidence import Evidence, HeldOut
+from cgad.core.notes import listing
+from cgad.core.series import Array, Signals, StateDict
 from cgad.errors import ConfigError
-from cgad.evidence import Evidence, HeldOut
-from cgad.notes import listing
 from cgad.scoring import filters
 from cgad.scoring.base import Scorer, blocks
 from cgad.scoring.checks import VIEWS, Checks, standardise
 from cgad.scoring.moments import BlockMoments
 from cgad.scoring.norms import WANDER, Norms, learn_norms
-from cgad.series import Array, Signals, Tree
 
 RECORD = 1.5
 """A residual this many times the largest held-out one counts in full on its own row."""
@@ -49,7 +49,7 @@ class MultiscaleScorer(Scorer):
         self._advice = self._describe(held)
 
     def step(
-        self, values: Array, observed: Array, evidence: Evidence, state: Tree
+        self, values: Array, observed: Array, evidence: Evidence, state: StateDict
     ) -> tuple[Array, Array]:
         norms, checks = self._norms, self._checks
         if not state:
@@ -98,10 +98,10 @@ class MultiscaleScorer(Scorer):
             f"{text}: {listing(names[which])}." for text, which in remarks.items() if which.any()
         ]
 
-    def dump(self) -> Tree:
+    def state_dict(self) -> StateDict:
         return {"norms": self._norms._asdict(), "patience": self._patience, "advice": self._advice}
 
-    def load(self, tree: Tree) -> None:
+    def load(self, tree: StateDict) -> None:
         self._norms = Norms(**tree["norms"])
         self._patience, self._advice = tree["patience"], tree["advice"]
         # The compiled loops trust these, so a damaged folder must not get that far.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cgad.config.linear import TOLERANCE
-from cgad.evidence import HeldOut
-from cgad.series import Array, Runs, Signals
+from cgad.core.evidence import HeldOut
+from cgad.core.series import Array, Runs, Signals
 
 NOISE_RANGE = (0.01, 0.5)
 """The bounds of the reading noise, in deviations. A large offset must not blind a signal."""

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cgad.config.scoring import MultiscaleConfig
-from cgad.evidence import HeldOut
+from cgad.core.evidence import HeldOut
+from cgad.core.series import Array, Runs, StateDict
 from cgad.scoring import filters
 from cgad.scoring.base import blocks
 from cgad.scoring.checks import VIEWS, Checks, all_views, standardise
 from cgad.scoring.moments import BlockMoments, SerialMoments
 from cgad.scoring.noise import NoisyHeldOut, reading_noise
-from cgad.series import Array, Runs, Tree
 
 MEAN_SIZE, SIZE_DEVIATION = 0.8, 0.6
 """The mean and deviation of the absolute value of a standard normal variable."""
@@ -60,7 +60,7 @@ def learn_norms(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> Norm
     scale = np.hypot(scale, np.where(signals.varying, floor, 1 / CONSTANT_MOVE))
     noise = noise * signals.varying / scale
 
-    def pieces() -> Iterator[tuple[Tree, slice, Array]]:
+    def pieces() -> Iterator[tuple[StateDict, slice, Array]]:
         for state, rows in blocks(data):
             z = standardise(held.evidence.values[rows], data.observed[rows], median, scale)
             yield state, rows, z

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cgad.series import Array
+from cgad.core.series import Array
 
 MIN_PEAKS = 20
 CLUSTER_GAP = 10

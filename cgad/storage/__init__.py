@@ -1,7 +1,7 @@
 """What cgad keeps on disk: JSON and safetensors, never a pickle."""
 
-from cgad.storage.folder import check_free, fingerprint, has_model, load_model, save_model
-from cgad.storage.trees import load_tree, save_tree
+from cgad.storage.model_folder import check_free, fingerprint, has_model, load_model, save_model
+from cgad.storage.state_dicts import load_tree, save_tree
 
 __all__ = [
     "check_free",

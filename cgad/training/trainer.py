@@ -16,18 +16,18 @@ from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.seed import isolate_rng
 
-from cgad import notes, progress
 from cgad.config import Config
 from cgad.config.training import TrainingConfig
+from cgad.core import notes, progress
+from cgad.core.series import Array, Runs
 from cgad.errors import ModelError
+from cgad.lightning.checkpoints import JournalIO, KeepJournal
+from cgad.lightning.data_module import WindowDataModule
+from cgad.lightning.early_stopping import BestEpoch
+from cgad.lightning.logger_protocol import LAST, Checkpoint, Journal
+from cgad.lightning.module import NetworkModule
 from cgad.models.network import Network
-from cgad.series import Array, Runs
-from cgad.training.checkpoints import JournalIO, KeepJournal
 from cgad.training.hardware import choose_accelerator
-from cgad.training.journal import LAST, Checkpoint, Journal
-from cgad.training.module import NetworkModule
-from cgad.training.stopping import BestEpoch
-from cgad.training.windows import WindowDataModule
 
 
 @dataclass(frozen=True)

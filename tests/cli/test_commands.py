@@ -9,7 +9,7 @@ import pytest
 from sklearn.metrics import average_precision_score, f1_score
 
 import cgad
-from cgad import exports
+from cgad.inference import score_file as exports
 from tests.plants import FAULT, faulty, plant, timed
 
 ROOT = Path(__file__).parents[2]

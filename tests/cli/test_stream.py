@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cgad
-from cgad.monitor import Monitor
+from cgad.monitor.line_monitor import Monitor
 from tests.plants import FAULT, faulty, timed
 
 NEW = timed(faulty())[:260]

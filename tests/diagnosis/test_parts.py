@@ -10,15 +10,15 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from cgad.config.diagnosis import BrokenLinksConfig, OriginConfig, PropagationConfig
+from cgad.core.evidence import Evidence, Trace
+from cgad.core.series import Runs
 from cgad.diagnosis import Diagnoser, links
 from cgad.diagnosis.mechanisms import MOST_PARENTS, Mechanisms
 from cgad.diagnosis.origin import _settle
 from cgad.diagnosis.propagation import propagator, surprise
 from cgad.diagnosis.structure import upstream
 from cgad.diagnosis.yardstick import SPANS, Yardstick, window_means
-from cgad.evidence import Evidence, Trace
 from cgad.graph import Graph, Link
-from cgad.series import Runs
 
 seeds = st.integers(0, 10_000)
 FORK = Graph("abc", [Link("a", "b", 0), Link("a", "c", 1), Link("b", "c", 0)])
@@ -169,7 +169,7 @@ def test_a_model_s_own_broken_links_rank_the_signals(end, first):
 )
 def test_a_stored_reference_of_the_wrong_shape_is_refused(part, name, damage):
     data = fork(200)
-    tree = Diagnoser.fit(OriginConfig(), data, FORK, ()).dump()
+    tree = Diagnoser.fit(OriginConfig(), data, FORK, ()).state_dict()
     tree[part][name] = damage(tree[part][name])
     with pytest.raises(ValueError, match="do not match its signals"):
         Diagnoser.load(tree, OriginConfig(), data.signals, FORK, ())

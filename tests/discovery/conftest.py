@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from cgad.config.root import Config
+from cgad.core.series import Runs
 from cgad.discovery import find_graph
-from cgad.series import Runs
 
 
 @pytest.fixture

@@ -7,8 +7,9 @@ from tigramite.independence_tests.parcorr import ParCorr
 from tigramite.independence_tests.robust_parcorr import RobustParCorr
 from tigramite.pcmci import PCMCI
 
-from cgad import notes
-from cgad.discovery import constraint, correlation
+from cgad.core import notes
+from cgad.discovery import correlation
+from cgad.discovery.constraint import search as constraint
 
 TESTS = {"parcorr": ParCorr, "robust_parcorr": RobustParCorr}
 

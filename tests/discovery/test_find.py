@@ -8,13 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cgad import notes
 from cgad.config.root import Config
-from cgad.discovery import find_graph, pace
+from cgad.core import notes
+from cgad.core.series import Runs
+from cgad.discovery import find_graph
+from cgad.discovery import time_estimate as pace
 from cgad.discovery.find import METHODS
 from cgad.errors import ConfigError, DataError
 from cgad.graph import Graph
-from cgad.series import Runs
 
 every_search = pytest.mark.parametrize("kind", METHODS)
 

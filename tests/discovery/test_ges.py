@@ -7,9 +7,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from cgad import notes
-from cgad.discovery import ges
-from cgad.discovery.pattern import Pattern
+from cgad.core import notes
+from cgad.discovery.ges import search as ges
+from cgad.discovery.ges.pattern import Pattern
 from cgad.errors import ConfigError
 
 PLAIN = {"max_lag": 0, "penalty_discount": 1, "max_degree": 100}

@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import digamma
 
-from cgad import notes
 from cgad.config.discovery import GraphConfig, TransferEntropyConfig
+from cgad.core import notes
+from cgad.core.series import Runs
 from cgad.discovery.knowledge import allowed_links
-from cgad.discovery.kraskov import conditional_information
 from cgad.discovery.problem import Problem
-from cgad.discovery.transfer_entropy import transfer_entropy
+from cgad.discovery.transfer_entropy.kraskov import conditional_information
+from cgad.discovery.transfer_entropy.search import transfer_entropy
 from cgad.errors import ConfigError
-from cgad.series import Runs
 
 KIND = "transfer_entropy"
 

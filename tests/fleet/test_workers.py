@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from cgad import notes
+from cgad.core import notes
 from cgad.errors import CgadError
 from cgad.fleet.jobs import LOST
 from cgad.fleet.workers import Workers

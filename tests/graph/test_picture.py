@@ -8,7 +8,7 @@ from matplotlib.patches import FancyArrowPatch
 
 from cgad.errors import DataError
 from cgad.graph import Graph, as_graph, picture
-from cgad.graph.layout import layout
+from cgad.graph.positions import layout
 
 
 @pytest.mark.parametrize("size", [0, 1, 2, 8, 52])

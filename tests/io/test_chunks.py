@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cgad import notes
 from cgad.config.data import DataConfig
+from cgad.core import notes
 from cgad.errors import DataError
 from cgad.io import LineParser, load_table, read_chunks, read_table, text
 from cgad.io.cells import Style
-from cgad.io.habits import Habits
 from cgad.io.order import in_time_order
+from cgad.io.schema import Schema
 
 
 @pytest.fixture
@@ -54,20 +54,20 @@ def test_chunks_equal_the_whole(case, save, same, small_blocks):
 
 
 def test_training_settles_what_a_short_file_leaves_open(save):
-    habits = Habits(("a", "mode"), ("mode",), {"a": Style(",")}, "mdy")
-    frame = load_table(save("time;a;mode\n03/04/24 10:00;1.234;01\n"), DataConfig(), habits)
+    schema = Schema(("a", "mode"), ("mode",), {"a": Style(",")}, "mdy")
+    frame = load_table(save("time;a;mode\n03/04/24 10:00;1.234;01\n"), DataConfig(), schema)
     assert (frame.index[0].month, *frame.iloc[0]) == (3, 1234, "01")
     with notes.collect() as said:
-        frame = load_table(save("time;a\n13/04/24 10:00;1.25\n"), DataConfig(), habits)
+        frame = load_table(save("time;a\n13/04/24 10:00;1.25\n"), DataConfig(), schema)
     assert (frame.index[0].month, *frame.iloc[0]) == (4, 1.25)
     assert "in training they were month first" in said[0]
 
 
 def test_a_model_trained_on_a_transposed_file_takes_both(save):
-    values, habits = np.random.default_rng(0).normal(size=(9, 4)), Habits(tuple("0123"))
+    values, schema = np.random.default_rng(0).normal(size=(9, 4)), Schema(tuple("0123"))
     for table in (values, values.T):
         path = save(pd.DataFrame(table).to_csv(header=False, index=False))
-        np.testing.assert_array_equal(load_table(path, DataConfig(transpose=True), habits), values)
+        np.testing.assert_array_equal(load_table(path, DataConfig(transpose=True), schema), values)
 
 
 LINES = {
@@ -89,7 +89,7 @@ LINES = {
 
 @pytest.mark.parametrize("form", LINES)
 def test_lines_equal_the_file(form, plant, same):
-    parser = LineParser(DataConfig(), plant.columns, Habits(states=("valve",)))
+    parser = LineParser(DataConfig(), plant.columns, Schema(states=("valve",)))
     rows = [parser.parse(line) for line in LINES[form](plant).splitlines(keepends=True)]
     same(pd.concat(rows).astype(plant.dtypes), plant)
 

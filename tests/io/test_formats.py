@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cgad import notes
+from cgad.core import notes
 from cgad.errors import ConfigError, DataError
 from cgad.io import read_table
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cgad import notes
 from cgad.config.data import DataConfig
+from cgad.core import notes
 from cgad.errors import DataError
 from cgad.io import load_table, read_groups, read_table
 from cgad.io.order import time_order

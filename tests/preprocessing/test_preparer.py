@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cgad import notes
 from cgad.config.data import DataConfig
+from cgad.core import notes
 from cgad.errors import DataError
 from cgad.io import load_table
 from cgad.preprocessing import Preparer
@@ -107,7 +107,7 @@ def test_gaps_hold_the_last_value_within_a_run():
 def test_any_chunks_and_a_reloaded_preparer_give_the_training_values(cuts):
     frame = mixed()
     preparer, data = fit(frame)
-    preparer, state = Preparer.load(preparer.dump(), DataConfig()), {}
+    preparer, state = Preparer.load(preparer.state_dict(), DataConfig()), {}
     pieces = [frame.iloc[a:b, ::-1] for a, b in pairwise([0, *sorted(cuts), ROWS])]
     values, observed = zip(*(preparer.transform(piece, state) for piece in pieces), strict=True)
     np.testing.assert_array_equal(np.concatenate(values), data.values)
@@ -140,7 +140,7 @@ def test_missing_extra_and_respelled_columns():
     new = new.drop(columns=["flat", "binary"])
     with pytest.raises(DataError, match="missing: 'flat', 'binary'.*data.missing=gap"):
         preparer.transform(new, {})
-    lenient = Preparer.load(preparer.dump(), DataConfig(missing="gap"))
+    lenient = Preparer.load(preparer.state_dict(), DataConfig(missing="gap"))
     assert not lenient.transform(new, {})[1][:, 2:4].any()
 
 
@@ -206,9 +206,9 @@ def test_training_remembers_how_its_file_was_written(tmp_path):
     path = tmp_path / "a.csv"
     frame = numeric()[["smooth"]].set_axis(pd.date_range("2024-01-20", periods=ROWS, freq="h"))
     frame.to_csv(path, sep=";", decimal=",", date_format="%m/%d/%Y %H:%M")
-    habits = Preparer.load(fit(load_table(path, DataConfig()))[0].dump(), DataConfig()).habits
+    schema = Preparer.load(fit(load_table(path, DataConfig()))[0].state_dict(), DataConfig()).schema
     path.write_text(";smooth\n02/03/2024 10:00;5,125\n")
-    row = load_table(path, DataConfig(), habits)
+    row = load_table(path, DataConfig(), schema)
     assert (row.index[0].month, row.iloc[0, 0]) == (2, 5.125)
 
 

@@ -7,12 +7,12 @@ from scipy import stats
 
 from cgad.config import Config
 from cgad.config.scoring import MadConfig
-from cgad.evidence import Evidence, HeldOut
+from cgad.core.evidence import Evidence, HeldOut
+from cgad.core.series import Runs
 from cgad.scoring import Calibration, filters
 from cgad.scoring.mad import MadScorer
 from cgad.scoring.moments import BlockMoments
 from cgad.scoring.noise import wild_cells
-from cgad.series import Runs
 
 NOISE = np.random.default_rng(0).normal(size=(2000, 3))
 

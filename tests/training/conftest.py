@@ -31,7 +31,7 @@ def run(capsys):
 @pytest.fixture
 def interrupt(monkeypatch):
     """Press Ctrl+C once, just after the checkpoint of the given epoch."""
-    from cgad.fitting.journal import NetworkJournal
+    from cgad.training.checkpoint_logger import NetworkJournal
 
     def arm(epoch, network=None):
         save = NetworkJournal.save

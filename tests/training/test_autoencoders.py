@@ -8,13 +8,13 @@ from scipy.stats import norm
 
 from cgad.config import Config
 from cgad.config.neural import AeConfig, LstmVaeConfig, VaeConfig
+from cgad.core.series import Runs
 from cgad.graph import Graph
-from cgad.models.autoencoders import AutoencoderModel, build_autoencoder
-from cgad.models.autoencoders.plain import steady_widths
 from cgad.models.base import Job
+from cgad.models.baselines.autoencoders import AutoencoderModel, build_autoencoder
+from cgad.models.baselines.autoencoders.plain import steady_widths
 from cgad.models.network import seeded
-from cgad.series import Runs
-from cgad.training import train_network
+from cgad.training.process_group import train_network
 
 
 def build(config, columns=(0, 1, 2)):

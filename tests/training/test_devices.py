@@ -19,12 +19,13 @@ from torch.utils._pytree import tree_leaves
 import cgad
 from cgad.config import load_config, presets
 from cgad.errors import ConfigError, ModelError
-from cgad.fitting.journal import NetworkJournal
+from cgad.lightning.data_module import WindowDataModule
+from cgad.lightning.module import NetworkModule
 from cgad.scoring import Calibration
-from cgad.training import group, train_network, trainer
-from cgad.training.module import NetworkModule
-from cgad.training.team import launched_rank
-from cgad.training.windows import WindowDataModule
+from cgad.training import rendezvous as group
+from cgad.training import trainer
+from cgad.training.checkpoint_logger import NetworkJournal
+from cgad.training.process_group import launched_rank, train_network
 from tests.plants import faulty, plant
 
 NORMAL, NEW = plant(404, seed=0), faulty()
@@ -87,8 +88,8 @@ def test_bfloat16_trains_about_as_single_precision_does(variant):
         journal = NetworkJournal(order.name, None, None)
         journal.log = lambda history: losses.append(history[-1]["train_loss"])
         config = load_config("ae", {"training": {"epochs": 1, "precision": precision}})
-        with cgad.training.Team(config) as team:
-            team.train(order.network, order.data, order.held_out, order.name, journal)
+        with cgad.training.ProcessGroup(config) as group:
+            group.train(order.network, order.data, order.held_out, order.name, journal)
         assert {weight.dtype for weight in order.network.parameters()} == {torch.float32}
     _, single, _, mixed = losses
     assert mixed != single

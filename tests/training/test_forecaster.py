@@ -7,14 +7,14 @@ import torch
 from benchmarks.speed.forecaster import PlainForecaster
 from cgad.config import Config
 from cgad.config.neural import ForecasterConfig
+from cgad.core.series import Runs
 from cgad.graph import Graph, Link
 from cgad.models.base import Job
 from cgad.models.forecaster import ForecasterModel, link_strengths
 from cgad.models.forecaster.layers import Adjacency, GatedInception
 from cgad.models.forecaster.network import Forecaster
 from cgad.models.network import seeded
-from cgad.series import Runs
-from cgad.training import train_network
+from cgad.training.process_group import train_network
 
 CHAIN = np.array([[0, 1, 0, 0], [0, 0, 0.5, 0], [0, 0, 0, 0], [0, 0, 0, 0.0]])
 """0 drives 1, which drives 2; 3 stands alone."""

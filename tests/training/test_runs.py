@@ -26,7 +26,7 @@ TRAIN = "train normal.csv --out m --preset vae " + " ".join(
 PAUSING = """
 import sys
 from cgad.cli import main
-from cgad.fitting.journal import NetworkJournal
+from cgad.training.checkpoint_logger import NetworkJournal
 
 log = NetworkJournal.log
 

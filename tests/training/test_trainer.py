@@ -9,10 +9,11 @@ import pytest
 import torch
 
 from cgad.config import Config
+from cgad.core.series import Runs
 from cgad.errors import ConfigError, ModelError
+from cgad.lightning.logger_protocol import BEST, LAST
 from cgad.models.network import Network
-from cgad.series import Runs
-from cgad.training import BEST, LAST, Team, train_network
+from cgad.training.process_group import ProcessGroup, train_network
 
 HELD_OUT = np.arange(40) >= 30
 
@@ -60,8 +61,8 @@ def levels(*held_out_levels):
 
 def train(network, data, journal=None, **settings):
     settings = {"epochs": 8, "learning_rate": 0.1, "patience": 2} | settings
-    with Team(Config(training=settings)) as team:
-        team.train(network, data, HELD_OUT, "levels", journal)
+    with ProcessGroup(Config(training=settings)) as group:
+        group.train(network, data, HELD_OUT, "levels", journal)
     return network.level.detach().numpy()
 
 

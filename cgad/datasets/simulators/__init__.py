@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
+from cgad.core.notes import listing
+from cgad.core.series import Array
 from cgad.errors import ConfigError
 from cgad.graph import Graph, Link
-from cgad.notes import listing
-from cgad.series import Array
 
 SIMULATORS = ("plant", "yang", "heppel", "qiu", "meli")
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from cgad.core.series import Array
 from cgad.datasets.simulators import Fault, Simulation
 from cgad.graph import Graph, Link
-from cgad.series import Array
 
 NAMES = ("x1", "x2", "x3", "x4", "x5", "x6")
 LINKS = (("x1", "x2"), ("x2", "x3"), ("x2", "x4"), ("x3", "x5"), ("x4", "x5"), ("x4", "x6"))

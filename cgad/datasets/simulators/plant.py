@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from cgad.core.series import Array
 from cgad.datasets.simulators import Fault, Simulation, label_rows
 from cgad.graph import Graph, Link
-from cgad.series import Array
 
 # In causal order. Name: level, size of one unit, decimals recorded, noise in units.
 SIGNALS = {

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from cgad.core.series import Array
 from cgad.datasets.simulators import Fault, Simulation, label_rows
 from cgad.errors import ConfigError
 from cgad.graph import Graph, Link
-from cgad.series import Array
 
 WEIGHTS = (0.5, 2.0)
 CHILD_NOISE = 0.1

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cgad.evidence import Evidence
+from cgad.core.evidence import Evidence
+from cgad.core.series import Array
 from cgad.graph import Graph
 from cgad.models.forecaster.network import Forecaster
 from cgad.models.network import JointNetworkModel
-from cgad.series import Array
 
 __all__ = ["ForecasterModel"]
 

@@ -11,7 +11,7 @@ from torch_geometric.nn import GCNConv
 from torch_geometric.nn.conv.gcn_conv import gcn_norm
 from torch_geometric.utils import dense_to_sparse, to_dense_adj
 
-from cgad.series import Array
+from cgad.core.series import Array
 
 KERNELS = (2, 3, 5, 6)
 _SPARSE_BELOW = 0.01

@@ -5,9 +5,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from cgad.config.neural import ForecasterConfig
+from cgad.core.series import Array
 from cgad.models.forecaster.layers import KERNELS, Adjacency, GatedInception, GraphConvolution
 from cgad.models.network import JointNetwork
-from cgad.series import Array
 
 
 class Block(nn.Module):

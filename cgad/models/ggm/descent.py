@@ -11,8 +11,8 @@ The factor √rows makes a weight a number of standard errors whatever the windo
 import numpy as np
 from numba import njit
 
+from cgad.core.series import Array
 from cgad.models.elimination import solve_in_place
-from cgad.series import Array
 
 _TOLERANCE = 1e-6
 """Descent ends once no step moves the fit by more than this share of the target's norm."""

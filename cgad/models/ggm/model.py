@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from cgad import notes
 from cgad.config.classical import GgmConfig
-from cgad.evidence import Evidence
+from cgad.core import notes
+from cgad.core.evidence import Evidence
+from cgad.core.series import Array, StateDict
 from cgad.graph import Link
 from cgad.models.base import Job
 from cgad.models.ggm.refit import Autoregression, Refitter, divergence
 from cgad.models.reference import Reference, ReferenceModel, by_target, normal_quantile
-from cgad.series import Array, Tree
 
 _MOST_NEW_LINKS = 512
 """Every possible link takes part in a refit. Of those absent from the graph, only so many can be
@@ -84,7 +84,7 @@ class GgmModel(ReferenceModel):
         offset = (reference.coefficient * (centre[feature] - reference.centre)).sum(axis=1)
         self.trained = Autoregression(coefficient, centre, reference.mean + offset, reference.noise)
 
-    def measure(self, values: Array, observed: Array, first: int, state: Tree) -> Evidence:
+    def measure(self, values: Array, observed: Array, first: int, state: StateDict) -> Evidence:
         config, span, deepest = self.config, self._span, int(self.lags[-1])
         # Column t of these belongs to row t + deepest, the first whose features are all there.
         y, seen = values[deepest:].T, observed[deepest:].T
@@ -149,11 +149,11 @@ class GgmModel(ReferenceModel):
         links = None if raw.links is None else raw.links / self.limits["links"]
         return replace(raw, values=values, links=links, excess=values[:, 0])
 
-    def dump(self) -> Tree:
+    def state_dict(self) -> StateDict:
         own = {"lags": self.lags, "watched": self.watched, "seed": self.refitter.seed}
-        return super().dump() | own
+        return super().state_dict() | own
 
-    def load(self, tree: Tree) -> None:
+    def load(self, tree: StateDict) -> None:
         self.lags, self.watched = tree["lags"], tree["watched"]
         self.refitter = Refitter(self.config, tree["seed"])
         super().load(tree)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cgad.config.classical import GgmConfig
+from cgad.core.series import Array
 from cgad.models.ggm.descent import descend
 from cgad.models.ggm.stochastic import solve_stochastically
-from cgad.series import Array
 
 _KEPT_LINK_COST = 0.1
 """Under the neighbourhood tie, the penalty on a link of the reference over that on a new one."""

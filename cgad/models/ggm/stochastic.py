@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
+from cgad.core.series import Array
 from cgad.models.ggm.descent import coordinate_step, fill_residual, squared_norms, take_step
-from cgad.series import Array
 
 _MODULUS = 2**31 - 1
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from cgad.config.linear import LinearConfig
-from cgad.evidence import Evidence, HeldOut
+from cgad.core.evidence import Evidence, HeldOut
+from cgad.core.series import Array, StateDict
 from cgad.graph import parents_of
 from cgad.models.base import Job, WindowModel
 from cgad.models.linear.regression import FOLDS, Cell, Table, alone, fold_of, regress
 from cgad.models.linear.residuals import Bank
 from cgad.scoring.noise import NoisyHeldOut, reading_noise, wild_cells
-from cgad.series import Array, Tree
 
 VIEWS = 3
 
@@ -88,10 +88,10 @@ class LinearModel(WindowModel):
         noise = self._bank.carried(reading_noise(self.signals, self.config.tolerance))
         return NoisyHeldOut(data, Evidence(values), noise.reshape(VIEWS, -1))
 
-    def dump(self) -> Tree:
+    def state_dict(self) -> StateDict:
         return self._bank._asdict()
 
-    def load(self, tree: Tree) -> None:
+    def load(self, tree: StateDict) -> None:
         bank = Bank(**tree)
         # The compiled loop trusts these, so a damaged folder must not get that far.
         count, most = VIEWS * len(self.signals), bank.mean.shape[1]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgad.series import Array
+from cgad.core.series import Array
 
 Cell = tuple[int, int]
 """A signal's position and a lag."""

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numba import njit
 
+from cgad.core.series import Array
 from cgad.models.linear.regression import Regression
-from cgad.series import Array
 
 
 class Bank(NamedTuple):

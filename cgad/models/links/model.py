@@ -6,14 +6,14 @@ from statistics import NormalDist
 
 import numpy as np
 
-from cgad import notes
 from cgad.config.classical import LinksConfig
-from cgad.evidence import Evidence
+from cgad.core import notes
+from cgad.core.evidence import Evidence
+from cgad.core.series import Array, Runs, StateDict
 from cgad.graph import Link
 from cgad.models.base import Job
 from cgad.models.links.online import follow
 from cgad.models.reference import ReferenceModel, by_target, normal_quantile
-from cgad.series import Array, Runs, Tree
 
 _STEADY = 0.01
 _SPANS_REMEMBERED = 3
@@ -63,7 +63,7 @@ class LinksModel(ReferenceModel):
         notes.inform(f"Following {len(self.links)} of the graph's {len(self.graph.links)} links.")
         super().fit(job)
 
-    def measure(self, values: Array, observed: Array, first: int, state: Tree) -> Evidence:
+    def measure(self, values: Array, observed: Array, first: int, state: StateDict) -> Evidence:
         config, normal = self.config, self.reference
         if "sums" not in state:
             side = normal.source.shape[1] + 2
@@ -96,7 +96,7 @@ class LinksModel(ReferenceModel):
         """[terms], the 2-norm over all training rows of each term's change."""
         squares = np.zeros(len(self._owner))
         for run in data.slices():
-            state: Tree = {}
+            state: StateDict = {}
             for at in range(run.start, run.stop, self.block):
                 rows = slice(at, min(at + self.block, run.stop))
                 raw = self.changes(data.values[rows], data.observed[rows], state)

@@ -3,8 +3,8 @@
 import numpy as np
 from numba import njit
 
+from cgad.core.series import Array
 from cgad.models.elimination import solve_in_place
-from cgad.series import Array
 
 
 @njit(cache=True)

@@ -1,0 +1,1 @@
+"""What every stage shares: series, evidence, notes, progress and safe writing."""

@@ -1,0 +1,86 @@
+"""What a model hands to scoring, and what scoring hands to diagnosis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from cgad.core.series import Array, Runs, StateDict
+
+
+@dataclass(frozen=True)
+class _ByRow:
+    """A record of arrays that share their first axis."""
+
+    def _parts(self) -> dict[str, Any]:
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: part for name, part in parts.items() if part is not None}
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, rows: slice | Array) -> Self:
+        return type(self)(**{name: part[rows] for name, part in self._parts().items()})
+
+    @classmethod
+    def join(cls, pieces: Sequence[Self]) -> Self:
+        """The rows of all pieces, copied into one record."""
+        joined = {}
+        for name, first in pieces[0]._parts().items():
+            join = first.join if isinstance(first, _ByRow) else np.concatenate
+            joined[name] = join([getattr(piece, name) for piece in pieces])
+        return cls(**joined)
+
+    def state_dict(self) -> StateDict:
+        return {
+            name: part.state_dict() if isinstance(part, _ByRow) else part
+            for name, part in self._parts().items()
+        }
+
+
+@dataclass(frozen=True)
+class Evidence(_ByRow):
+    """How far each signal is from what a model expects. NaN where it cannot tell yet."""
+
+    values: Array
+    """[rows, views, signals]. A view is one question asked of every signal; view 0 is the
+    model's main one. Signed residuals in prepared units if ``Model.signed``, else a measure
+    in which higher is worse."""
+    expected: Array | None = None
+    """[rows, signals], the value that the model expected, in prepared units."""
+    row: Array | None = None
+    """[rows], a joint model's own score, which takes the place of pooling."""
+    links: Array | None = None
+    """[rows, links], how much each of ``Model.links`` has changed; above 1 is broken."""
+    excess: Array | None = None
+    """[rows, signals], the ratio to the threshold of the method's paper; above 1 is an alarm."""
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Normal rows and their evidence from a model that was not fitted to them."""
+
+    data: Runs
+    evidence: Evidence
+
+
+@dataclass(frozen=True)
+class Trace(_ByRow):
+    """Everything known about consecutive scored rows of one run."""
+
+    values: Array
+    """[rows, signals], prepared."""
+    observed: Array
+    """[rows, signals], False in a gap."""
+    evidence: Evidence
+    signals: Array
+    """[rows, signals], each signal's calibrated score: about a z-score, higher is worse."""
+    score: Array
+    """[rows]"""
+    alarm: Array
+    """[rows], bool"""
+
+    @classmethod
+    def load(cls, tree: StateDict) -> Self:
+        return cls(**{**tree, "evidence": Evidence(**tree["evidence"])})

@@ -1,0 +1,1 @@
+"""A reader for each public data set, in its published layout."""

@@ -1,0 +1,6 @@
+"""Scoring rows as they come. Batch scoring is the same thing on one chunk."""
+
+from cgad.inference.events import CONTEXT
+from cgad.inference.stream import Stream, traces
+
+__all__ = ["CONTEXT", "Stream", "traces"]

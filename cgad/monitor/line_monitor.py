@@ -1,0 +1,130 @@
+"""A live monitor: lines of text in, records out."""
+
+import zlib
+from collections import deque
+from pathlib import Path
+from statistics import median_low
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cgad.core import notes
+from cgad.core.series import Array
+from cgad.detector import Detector
+from cgad.errors import DataError
+from cgad.io import LineParser
+from cgad.report.records import event_record, plain
+
+MAX_LINE_BYTES = 4_000_000
+RECENT_ROWS = 256
+
+Record = dict[str, Any]
+
+
+def _is_timed(frame: pd.DataFrame) -> bool:
+    return not isinstance(frame.index, pd.RangeIndex)
+
+
+class _Recent:
+    """The time and a digest of the last rows scored, to recognise replayed input after a restart.
+
+    A row is old if it is one of these, or is earlier than their median time, which one wild
+    timestamp cannot move.
+    """
+
+    def __init__(self, saved: Array | None) -> None:
+        rows = [] if saved is None else saved.tolist()
+        self._rows = deque(map(tuple, rows), maxlen=RECENT_ROWS)
+        self._known = set(self._rows)
+        self._median = median_low(time for time, _ in rows) if rows else 0.0
+        self._patience = 2 if rows else 0
+
+    @staticmethod
+    def _key(frame: pd.DataFrame) -> tuple[float, ...]:
+        label = frame.index[0]
+        time = label.timestamp() if isinstance(label, pd.Timestamp) else float(label)
+        return time, zlib.crc32(repr(frame.to_numpy()[0].tolist()).encode())
+
+    def add(self, frame: pd.DataFrame) -> None:
+        self._rows.append(self._key(frame))
+
+    def is_replay(self, frame: pd.DataFrame) -> bool:
+        """Two new rows in succession show that any replay is over."""
+        if not self._patience or not _is_timed(frame):
+            return False
+        key = self._key(frame)
+        old = key in self._known or key[0] < self._median
+        self._patience = 2 if old else self._patience - 1
+        if old:
+            notes.note(
+                "Passing over the rows that were scored before the restart. "
+                "For another recording, use a new state file."
+            )
+        return old
+
+    def state_dict(self) -> Array:
+        return np.array(self._rows, dtype=float)
+
+
+class Monitor:
+    """Scores one line at a time. With a state file, it goes on where an earlier one stopped."""
+
+    def __init__(self, detector: Detector, state: Path | None = None) -> None:
+        self._lines = self._scored = self._skipped = 0
+        self._path = state
+        self._notes: list[str] = []
+        self._stream = detector.stream(state if state and state.exists() else None)
+        self._memory = self._stream._state.setdefault("monitor", {})
+        pipeline = detector._trained
+        self._parser = LineParser(pipeline.config.data, detector.signals, pipeline.preparer.schema)
+        self._parser.state.update(self._memory.get("parser", {}))
+        self._recent = _Recent(self._memory.get("recent"))
+
+    def feed(self, line: bytes) -> list[Record]:
+        """The records of one line: its row, then any event that opens or closes there."""
+        self._lines += 1
+        del self._notes[:-100]
+        with notes.collect(self._notes):
+            frame = None
+            try:
+                if len(line) > MAX_LINE_BYTES:
+                    raise DataError(f"It is over {MAX_LINE_BYTES:,} bytes long.")
+                frame = self._parser.parse(line)
+                return [] if frame is None or self._recent.is_replay(frame) else self._score(frame)
+            except DataError as error:
+                if frame is not None and not self._scored:
+                    raise  # The line is sound, so the columns do not suit the model.
+                self._skipped += 1
+                notes.note(f"Skipped line {self._lines}: {error}")
+                return []
+
+    def _score(self, frame: pd.DataFrame) -> list[Record]:
+        position = self._stream._events.position
+        timed = _is_timed(frame)
+        result = self._stream.update(frame if timed else frame.set_axis([position]))
+        self._scored += 1
+        row: Record = {"type": "row", "row": position}
+        if timed:
+            self._recent.add(frame)
+            row["time"] = plain(frame.index[0])
+        row |= {"score": plain(result.score.iloc[0]), "alarm": int(result.alarm.iloc[0])}
+        records = [row]
+        for event in result.events:
+            if event.start == position:
+                records.append({"type": "event_open", **event_record(event)})
+            if not event.ongoing:
+                records.append({"type": "event_close", **event_record(event)})
+        return records
+
+    def save(self) -> None:
+        if self._path is not None:
+            self._memory.update(parser=self._parser.state, recent=self._recent.state_dict())
+            self._stream.save(self._path)
+
+    def finish(self) -> list[Record]:
+        """The input has ended. An open event is closed, unless a state file carries it on."""
+        if self._skipped and not self._scored:
+            raise DataError("No line could be scored. The warnings above say why.")
+        ongoing = [] if self._path else self._stream._events.ongoing()
+        return [{"type": "event_close", **event_record(event)} for event in ongoing]

@@ -1,0 +1,119 @@
+"""The model folder: a manifest, and a file of arrays named after the manifest's checksum.
+
+New arrays are written beside the old ones, and replacing the manifest switches over in one
+step. So at any moment the folder holds one whole model.
+"""
+
+import json
+import os
+import re
+from pathlib import Path
+
+from cgad.config import Config
+from cgad.core.files import replacing
+from cgad.core.series import StateDict
+from cgad.diagnosis import Diagnoser
+from cgad.errors import ModelError
+from cgad.graph import dump_graph, load_graph
+from cgad.models.registry import create_model
+from cgad.pipeline import Pipeline
+from cgad.preprocessing import Preparer
+from cgad.scoring import Calibration
+from cgad.storage.state_dicts import check_format, reading, seal, unseal, write_json
+
+FORMAT = "cgad model"
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+
+_ARRAYS = re.compile(r"arrays-[0-9a-f]{16}\.safetensors")
+
+
+def has_model(folder: Path) -> bool:
+    return (folder / MANIFEST).exists()
+
+
+def check_free(folder: Path, overwrite: bool) -> None:
+    """Refuse a place where a model cannot be saved, before any work is spent on it."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not existing.is_dir():
+        raise ModelError(f"{existing} is a file, and a model needs a folder. Choose another path.")
+    if not os.access(existing, os.W_OK):
+        raise ModelError(f"{existing} cannot be written to. Choose another folder.")
+    if has_model(folder) and not overwrite:
+        raise ModelError(
+            f"{folder} already holds a model. Choose another folder, or replace it with "
+            "--overwrite (overwrite=True in Python)."
+        )
+
+
+def save_model(
+    folder: Path, pipeline: Pipeline, origin: StateDict, overwrite: bool = False
+) -> None:
+    """``origin`` is what the pipeline was made from, beyond its configuration."""
+    check_free(folder, overwrite)
+    manifest, blob = seal({"origin": origin, **_state_dict(pipeline)}, FORMAT, FORMAT_VERSION)
+    arrays = _arrays_file(folder, manifest["checksum"])
+    with replacing(arrays) as draft:
+        draft.write_bytes(blob)
+    write_json(folder / MANIFEST, manifest)
+    for old in folder.iterdir():
+        if old != arrays and _ARRAYS.fullmatch(old.name):
+            old.unlink()
+
+
+def load_model(folder: Path) -> tuple[Pipeline, StateDict]:
+    """The pipeline in a folder, and its origin."""
+    if not has_model(folder):
+        found = f"has no {MANIFEST}" if folder.is_dir() else "is not a folder"
+        found = found if folder.exists() else "does not exist"
+        raise ModelError(
+            f"No model at {folder}: it {found}. Give the folder that `cgad train --out` wrote."
+        )
+    with reading(folder, "Restore the model folder from a copy, or train again."):
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        check_format(manifest, FORMAT, FORMAT_VERSION, folder)
+        tree = unseal(manifest, _arrays_file(folder, manifest["checksum"]).read_bytes())
+        return _pipeline(tree), tree["origin"]
+
+
+def fingerprint(pipeline: Pipeline) -> str:
+    """Names a model by its signals and links, which fix what a stream's state means.
+
+    It leaves out the calibration, so that a monitor keeps its state over a change of risk.
+    """
+    structure = {
+        "signals": pipeline.preparer.signals.state_dict(),
+        "links": [link[:3] for link in pipeline.graph.links],
+        "methods": [pipeline.config.model.kind, pipeline.config.scoring.kind],
+        "history": pipeline.model.history,
+    }
+    return seal(structure, FORMAT, 1)[0]["checksum"]
+
+
+def _arrays_file(folder: Path, checksum: str) -> Path:
+    name = f"arrays-{checksum[:16]}.safetensors"
+    if not _ARRAYS.fullmatch(name):
+        raise ValueError("its checksum is not one")
+    return folder / name
+
+
+def _state_dict(pipeline: Pipeline) -> StateDict:
+    return {
+        "configuration": pipeline.config.model_dump(mode="json"),
+        "signals": pipeline.preparer.state_dict(),
+        "graph": dump_graph(pipeline.graph),
+        "model": pipeline.model.state_dict(),
+        "calibration": pipeline.calibration.state_dict(),
+        "diagnosis": pipeline.diagnoser.state_dict(),
+    }
+
+
+def _pipeline(tree: StateDict) -> Pipeline:
+    config = Config.model_validate(tree["configuration"])
+    preparer = Preparer.load(tree["signals"], config.data)
+    signals, graph = preparer.signals, load_graph(tree["graph"])
+    model = create_model(config.model, signals, graph)
+    model.load(tree["model"])
+    calibration = Calibration.load(tree["calibration"], config, signals, model.signed)
+    diagnoser = Diagnoser.load(tree["diagnosis"], config.diagnosis, signals, graph, model.links)
+    return Pipeline(config, preparer, graph, model, calibration, diagnoser)

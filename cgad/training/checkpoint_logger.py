@@ -1,0 +1,65 @@
+"""The checkpoints and the CSV log of one network."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any
+
+from cgad.core import files, notes
+from cgad.errors import ModelError
+from cgad.lightning.logger_protocol import LAST
+from cgad.training.run_folder import RunFolder
+from cgad.training.tracking import Tracker
+
+LOG = "log.csv"
+
+
+def read_checkpoint(path: Path, run: RunFolder) -> dict[str, Any]:
+    """Load a ``.ckpt`` of this run, as data only."""
+    import torch
+
+    try:
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+        origin, _ = checkpoint["cgad_run"], checkpoint["state_dict"].items()
+    except Exception as error:  # A damaged archive can fail in any way.
+        raise ModelError(
+            f"{path} is damaged, or is not a checkpoint that cgad wrote. Use another checkpoint "
+            "or the model folder, or train again without --resume."
+        ) from error
+    if origin != run.stamp:
+        raise ModelError(f"{path} belongs to another run than {run.path}. Put it back in its own.")
+    return checkpoint
+
+
+class NetworkJournal:
+    """Writes to the network's folder in the run, if there is a run, and tells the tracker."""
+
+    def __init__(self, name: str, run: RunFolder | None, tracker: Tracker) -> None:
+        self.name, self.run, self.tracker = name, run, tracker
+
+    def last(self) -> dict[str, Any] | None:
+        if self.run is None or not (path := self.run.path / self.name / LAST).exists():
+            return None
+        checkpoint = read_checkpoint(path, self.run)
+        notes.inform(f"Resuming {self.name} after epoch {checkpoint['epoch'] + 1}.")
+        return checkpoint
+
+    def save(self, which: str, checkpoint: dict[str, Any]) -> None:
+        import torch
+
+        if self.run:
+            content = io.BytesIO()  # torch.save would hide a full disk behind its own error.
+            torch.save(checkpoint | {"cgad_run": self.run.stamp}, content)
+            with files.replacing(self.run.path / self.name / which) as draft:
+                draft.write_bytes(content.getbuffer())
+
+    def log(self, history: list[dict[str, Any]]) -> None:
+        if self.run:
+            with (
+                files.replacing(self.run.path / self.name / LOG) as draft,
+                draft.open("w", newline="") as handle,
+            ):
+                writer = csv.DictWriter(handle, history[0].keys())
+                writer.writeheader()
+                writer.writerows(history)
+        self.tracker.losses(self.name, history[-1])

@@ -1,0 +1,121 @@
+"""Learning the stages of a pipeline in order: graph, model, calibration."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cgad.config import Config
+from cgad.config.scoring import MadConfig
+from cgad.core import notes, progress
+from cgad.core.evidence import HeldOut
+from cgad.core.series import Array, Runs
+from cgad.diagnosis import Diagnoser
+from cgad.errors import DataError
+from cgad.graph import Graph
+from cgad.models.base import Job, Train
+from cgad.models.registry import create_model
+from cgad.pipeline import Pipeline
+from cgad.preprocessing import Preparer
+from cgad.scoring import Calibration
+
+if TYPE_CHECKING:
+    from cgad.models.network import Network
+
+MIN_ROWS = 40
+LONG_RUN = 400
+"""Runs of this many rows are long enough for each to give its own held-out tail."""
+
+FindGraph = Callable[[Runs, str], Graph]
+"""Finds the graph of some data. The name tells apart the rounds of cleaning."""
+
+
+def check_length(rows: int) -> None:
+    if rows < MIN_ROWS:
+        raise DataError(
+            f"Too few rows: there are {rows}, and at least {MIN_ROWS} are needed. "
+            "Give a longer recording of normal operation; several hundred rows work better."
+        )
+
+
+def held_out_rows(data: Runs, share: float) -> Array:
+    """A mask of the latest rows: of each run if the runs are few and long, else of the whole."""
+    lengths = np.diff(data.bounds)
+    if lengths.min() >= LONG_RUN:
+        return data.age() >= np.repeat(np.round(lengths * (1 - share)), lengths)
+    return np.arange(len(data)) >= np.clip(round(len(data) * (1 - share)), 1, len(data) - 1)
+
+
+def learn(
+    preparer: Preparer, data: Runs, config: Config, find_graph: FindGraph, train: Train
+) -> Pipeline:
+    """Learn every stage after preparation, and again on cleaned rows if that is asked for."""
+    check_length(len(data))
+    held_out = held_out_rows(data, config.holdout)
+    job = Job(data, held_out, config, train)
+    pipeline = _learn_once(preparer, job, find_graph, "graph")
+    for count in range(1, config.cleaning.rounds + 1 if config.cleaning.share else 1):
+        keep = _most_normal(pipeline, job, data, 1 - config.cleaning.share)
+        kept, before = data.select(keep), pipeline.graph
+        job = Job(kept, held_out[keep], config, _suffixed(train, f"-clean{count}"))
+        pipeline = _learn_once(preparer, job, find_graph, f"graph-clean{count}")
+        if _structure(pipeline.graph) == _structure(before):
+            notes.inform(f"The graph settled in round {count} of cleaning.")
+            break
+        if count == config.cleaning.rounds:
+            notes.note(f"The graph still changed in round {count} of cleaning, the last.")
+    return pipeline
+
+
+def calibrate(pipeline: Pipeline, config: Config, data: Runs | None) -> Pipeline:
+    """The same model under a new risk, and calibrated on new normal data if there is any."""
+    if data is None:
+        return replace(
+            pipeline, config=config, calibration=pipeline.calibration.with_config(config)
+        )
+    check_length(len(data))
+    if (silent := data.signals.varying & ~data.observed.any(axis=0)).any():
+        names = notes.listing(np.array(data.signals.names)[silent])
+        raise DataError(
+            f"The new data has no values of {names}. "
+            "Calibrate on data in which every signal works, or train again without them."
+        )
+    held = HeldOut(data, pipeline.model.over_runs(data))
+    calibration = Calibration.fit(config, held, pipeline.model.signed)
+    return replace(pipeline, config=config, calibration=calibration)
+
+
+def _learn_once(preparer: Preparer, job: Job, find_graph: FindGraph, name: str) -> Pipeline:
+    config = job.config
+    with progress.task("Finding the graph"):
+        graph = find_graph(job.data, name)
+    model = create_model(config.model, job.data.signals, graph)
+    with progress.task("Fitting the model"):
+        model.fit(job)
+    with progress.task("Calibrating"):
+        calibration = Calibration.fit(config, model.held_out(job), model.signed)
+        diagnoser = Diagnoser.fit(config.diagnosis, job.data, graph, model.links)
+    return Pipeline(config, preparer, graph, model, calibration, diagnoser)
+
+
+def _most_normal(pipeline: Pipeline, job: Job, data: Runs, share: float) -> Array:
+    if job.config.scoring.kind != "mad":
+        # A score with a memory would blame the rows after an anomaly too.
+        plain = job.config.model_copy(update={"scoring": MadConfig()})
+        calibration = Calibration.fit(plain, pipeline.model.held_out(job), pipeline.model.signed)
+        pipeline = replace(pipeline, calibration=calibration)
+    runs = [pipeline.judge(data.values[rows], data.observed[rows], {}) for rows in data.slices()]
+    scores = np.concatenate([run.score for run in runs])
+    return ~(scores > np.nanquantile(scores, share))
+
+
+def _structure(graph: Graph) -> set[tuple[str, str, int]]:
+    return {(link.source, link.target, link.lag) for link in graph.links}
+
+
+def _suffixed(train: Train, suffix: str) -> Train:
+    def renamed(network: "Network", data: Runs, held_out: Array, name: str) -> None:
+        train(network, data, held_out, name + suffix)
+
+    return renamed

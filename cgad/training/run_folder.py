@@ -1,0 +1,196 @@
+"""The folder of a training run, beside the model that it makes.
+
+A run works in ``run``. If that is taken it works in ``run-next``, and replaces the earlier run
+only once its own model is saved, so a failure or a kill costs nothing that was there.
+"""
+
+import hashlib
+import json
+import shutil
+import uuid
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import safetensors.numpy
+
+from cgad import storage
+from cgad.config import Config
+from cgad.core import files, notes
+from cgad.core.series import Array, Runs
+from cgad.errors import CgadError, ModelError
+from cgad.graph import Graph, dump_graph, load_graph
+from cgad.preprocessing import Preparer
+from cgad.storage import state_dicts as trees
+from cgad.storage.state_dicts import write_json
+
+FORMAT, FORMAT_VERSION = "cgad run", 1
+DESCRIPTION, DATA = "run.json", "data.safetensors"
+CURRENT, NEXT, RETIRED = "run", "run-next", ".run-retired"
+
+_REMEDY = "Use the model folder itself, or train again without --resume."
+_FREE_KEYS = {"training": {"accelerator", "devices", "nodes", "strategy"}, "wandb": {"id"}}
+"""What may differ when a run is resumed."""
+
+
+def fingerprint(data: Runs, known: Graph | None) -> str:
+    """A digest of what a run learns from."""
+    signals = data.signals
+    digest = hashlib.sha256(
+        json.dumps([signals.names, None if known is None else dump_graph(known)]).encode()
+    )
+    for array in (data.values, data.observed, data.bounds, signals.centre, signals.scale):
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+@dataclass
+class RunFolder:
+    """The configuration, graphs and prepared rows of one run, and a folder for each network."""
+
+    path: Path
+    config: Config
+    inputs: str
+    """The fingerprint of its data."""
+    stamp: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """Marks its checkpoints, which would mean nothing beside another run's graph and rows."""
+    finished: bool = False
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        with trees.reading(path / DESCRIPTION, _REMEDY):
+            tree = json.loads((path / DESCRIPTION).read_bytes())
+            trees.check_format(tree, FORMAT, FORMAT_VERSION, path)
+            config = Config.model_validate(tree["configuration"])
+            return cls(path, config, tree["inputs"], tree["stamp"], tree["finished"])
+
+    def describe(self, config: Config, finished: bool = False) -> None:
+        self.config, self.finished = config, finished
+        tree = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "inputs": self.inputs,
+            "stamp": self.stamp,
+            "finished": finished,
+            "configuration": config.model_dump(mode="json"),
+        }
+        self._write(DESCRIPTION, tree)
+
+    def graph(self, name: str) -> Graph | None:
+        path = self.path / f"{name}.json"
+        with trees.reading(path, _REMEDY):
+            return load_graph(json.loads(path.read_bytes())) if path.exists() else None
+
+    def keep_graph(self, name: str, graph: Graph) -> None:
+        self._write(f"{name}.json", dump_graph(graph))
+
+    def data(self) -> tuple[Preparer, Runs]:
+        with trees.reading(self.path / DATA, _REMEDY):
+            arrays = safetensors.numpy.load_file(self.path / DATA)
+            tree = trees.join(json.loads(arrays["tree"].tobytes()), arrays)
+            preparer = Preparer.load(tree["signals"], self.config.data)
+            data = Runs(tree["values"], tree["observed"], tree["bounds"], preparer.signals)
+            if fingerprint(data, None) != tree["checksum"]:
+                raise ValueError("its rows do not match their checksum")
+        return preparer, data
+
+    def keep_data(self, preparer: Preparer, data: Runs) -> None:
+        """Keep the rows, from which a checkpoint gets its other stages and its calibration."""
+        if (self.path / DATA).exists():
+            return
+        rows = {"values": data.values, "observed": data.observed, "bounds": data.bounds}
+        tree = {"signals": preparer.state_dict(), "checksum": fingerprint(data, None), **rows}
+        arrays: dict[str, Array] = {}
+        text = json.dumps(trees.split(tree, arrays))
+        arrays["tree"] = np.frombuffer(text.encode(), dtype=np.uint8)
+        with files.replacing(self.path / DATA) as draft:
+            try:
+                safetensors.numpy.save_file(arrays, draft)  # Without a copy of the rows in memory.
+            except safetensors.SafetensorError as error:
+                raise OSError(str(error)) from error
+            shutil.copymode(self.path / DESCRIPTION, draft)  # safetensors ignores the umask.
+
+    def _write(self, name: str, tree: dict[str, Any]) -> None:
+        write_json(self.path / name, tree)
+
+
+def open_run(folder: Path, config: Config, inputs: str, resume: bool) -> RunFolder:
+    """The run to go on with, or a new one."""
+    earlier = [folder / name for name in (NEXT, CURRENT) if _holds_run(folder / name)]
+    if resume and earlier:
+        return _resumed(earlier, config, inputs)
+    if resume and storage.has_model(folder):
+        raise ModelError(
+            f"{folder} holds a model but no run to resume. Use --overwrite to train a new one."
+        )
+    if resume:
+        notes.note(f"{folder} holds no run to resume, so training starts from the beginning.")
+    if folder / NEXT in earlier:
+        notes.note(f"The interrupted run in {folder / NEXT} is dropped for this new one.")
+        _retire(folder / NEXT)
+    run = RunFolder(folder / (NEXT if folder / CURRENT in earlier else CURRENT), config, inputs)
+    run.describe(config)
+    return run
+
+
+def adopt_run(folder: Path, config: Config) -> None:
+    """Let a finished run with this configuration take the earlier run's place."""
+    if (folder / NEXT / DESCRIPTION).is_file():
+        try:
+            run = RunFolder.read(folder / NEXT)
+            if run.finished and run.config.model_dump() == config.model_dump():
+                if _holds_run(folder / CURRENT):
+                    _retire(folder / CURRENT)
+                run.path.rename(folder / CURRENT)
+        except (OSError, CgadError) as error:
+            notes.note(f"The run in {folder / NEXT} stays where it is: {error}")
+
+
+def _resumed(paths: list[Path], config: Config, inputs: str) -> RunFolder:
+    objections = []
+    for run in map(RunFolder.read, paths):
+        old, new = (each.model_dump(exclude=_FREE_KEYS) for each in (run.config, config))
+        changed = _changed_keys(old, new)
+        if not changed and run.inputs == inputs:
+            for draft in run.path.rglob(".draft-*"):  # Left by a kill during a write.
+                draft.unlink()
+            return run
+        what = f"other settings for {notes.listing(changed)}" if changed else "other data or graph"
+        objections.append(f"The run in {run.path} was started with {what}.")
+    raise ModelError(
+        f"{objections[0]} Resume it with the command that started it, or start afresh without "
+        "--resume."
+    )
+
+
+def _changed_keys(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    if old.get("kind") != new.get("kind"):
+        return ["kind"]
+    changed = []
+    for key, value in new.items():
+        if isinstance(value, dict) and isinstance(old.get(key), dict):
+            changed += [f"{key}.{inner}" for inner in _changed_keys(old[key], value)]
+        elif value != old.get(key):
+            changed.append(key)
+    return changed
+
+
+def _holds_run(path: Path) -> bool:
+    """Whether a run is there. Anything else there is the user's, and must not be replaced."""
+    if (path / DESCRIPTION).is_file():
+        return True
+    if path.exists() and (not path.is_dir() or any(path.glob("[!.]*"))):
+        raise ModelError(f"{path} is not a cgad run and is in the way. Choose another folder.")
+    return False
+
+
+def _retire(path: Path) -> None:
+    """Move a run aside before deleting it, so that no half-deleted run is ever found."""
+    aside = path.with_name(RETIRED)
+    try:
+        shutil.rmtree(aside, ignore_errors=True)
+        path.rename(aside)
+        shutil.rmtree(aside, ignore_errors=True)
+    except OSError as error:
+        raise ModelError(f"Cannot remove {path}: {error}. Choose another folder.") from error
