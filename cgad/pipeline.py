@@ -51,7 +51,7 @@ class Pipeline:
     def judge(self, values: Array, observed: Array, state: StateDict) -> Trace:
         """``step`` for rows that are already prepared."""
         evidence = self.model.step(values, observed, state.setdefault("model", {}))
-        return self.calibration.judge(values, observed, evidence, state.setdefault("scoring", {}))
+        return self.calibration.score(values, observed, evidence, state.setdefault("scoring", {}))
 
     def with_config(self, config: Config) -> Self:
         """The same model, reading its tables as ``config.data`` says."""

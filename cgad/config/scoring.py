@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from cgad.config.base import Section, Share
+from cgad.stats.views import VIEWS, View
 
 
 class MadConfig(Section):
@@ -23,7 +24,7 @@ class MultiscaleConfig(Section):
     """Several checks of each signal's residuals, each weighed by how steady it proved."""
 
     kind: Literal["multiscale"] = "multiscale"
-    views: tuple[Literal["mechanism", "parents", "past"], ...] = ("mechanism", "parents", "past")
+    views: tuple[View, ...] = VIEWS
     """The residuals checked: given parents and own past, given parents, given own past."""
     checks: tuple[Literal["spike", "shift", "spread", "stuck"], ...] = (
         "spike",

@@ -13,7 +13,7 @@ from cgad.core.series import Array, Runs, StateDict
 class _ByRow:
     """A record of arrays that share their first axis."""
 
-    def _parts(self) -> dict[str, Any]:
+    def parts(self) -> dict[str, Any]:
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: part for name, part in parts.items() if part is not None}
 
@@ -21,13 +21,13 @@ class _ByRow:
         return len(getattr(self, fields(self)[0].name))
 
     def __getitem__(self, rows: slice | Array) -> Self:
-        return type(self)(**{name: part[rows] for name, part in self._parts().items()})
+        return type(self)(**{name: part[rows] for name, part in self.parts().items()})
 
     @classmethod
     def join(cls, pieces: Sequence[Self]) -> Self:
         """The rows of all pieces, copied into one record."""
         joined = {}
-        for name, first in pieces[0]._parts().items():
+        for name, first in pieces[0].parts().items():
             join = first.join if isinstance(first, _ByRow) else np.concatenate
             joined[name] = join([getattr(piece, name) for piece in pieces])
         return cls(**joined)
@@ -35,7 +35,7 @@ class _ByRow:
     def state_dict(self) -> StateDict:
         return {
             name: part.state_dict() if isinstance(part, _ByRow) else part
-            for name, part in self._parts().items()
+            for name, part in self.parts().items()
         }
 
 
@@ -63,6 +63,8 @@ class HeldOut:
 
     data: Runs
     evidence: Evidence
+    noise: Array | None = None
+    """[views, signals], the deviation of a residual from reading errors alone, if known."""
 
 
 @dataclass(frozen=True)
@@ -82,5 +84,5 @@ class Trace(_ByRow):
     """[rows], bool"""
 
     @classmethod
-    def load(cls, tree: StateDict) -> Self:
-        return cls(**{**tree, "evidence": Evidence(**tree["evidence"])})
+    def load(cls, stored: StateDict) -> Self:
+        return cls(**{**stored, "evidence": Evidence(**stored["evidence"])})

@@ -1,20 +1,22 @@
 """Prepared time series: what every stage after preprocessing works on."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cgad.stats.outliers import few, outliers
+
 Array = NDArray[Any]
 
 StateDict = dict[str, Any]
 """What a component stores: nested dicts and lists of JSON values and numpy arrays."""
 
-MAD_TO_SIGMA = 1.4826
-"""A Gaussian's standard deviation over its median absolute deviation."""
+BLOCK_CELLS = 50_000
+"""About as many float64 cells as stay in a processor's cache, with their working copies."""
 
 Kind = Literal["continuous", "binary", "state", "constant", "empty"]
 
@@ -47,6 +49,15 @@ class Signals:
         """A mask of the signals that moved in training."""
         return ~self.of_kind("constant", "empty")
 
+    def reading_noise(self, tolerance: float = 1e-3) -> Array:
+        """[signals], the error that a reading may have in prepared units: a share of its level.
+
+        Exports get rounded and instruments recalibrated, so a relation that held more exactly
+        than this in training cannot be relied on to do so again. It lies between 1% and half
+        of a deviation, so that a large offset does not blind a signal.
+        """
+        return np.clip(tolerance * np.abs(self.centre) / self.scale, 0.01, 0.5)
+
     def state_dict(self) -> StateDict:
         return {
             "names": list(self.names),
@@ -57,9 +68,9 @@ class Signals:
         }
 
     @classmethod
-    def load(cls, tree: StateDict) -> Self:
-        names, kinds = tuple(tree["names"]), tuple(tree["kinds"])
-        return cls(names, kinds, tree["centre"], tree["scale"], tree["resolution"])
+    def load(cls, stored: StateDict) -> Self:
+        names, kinds = tuple(stored["names"]), tuple(stored["kinds"])
+        return cls(names, kinds, stored["centre"], stored["scale"], stored["resolution"])
 
 
 @dataclass(frozen=True)
@@ -98,6 +109,37 @@ class Runs:
             return self
         lengths = [rows.stop - rows.start for rows in self.stretches(mask)]
         return Runs(self.values[mask], self.observed[mask], np.cumsum([0, *lengths]), self.signals)
+
+    def blocks(self) -> Iterator[tuple[StateDict, slice]]:
+        """The rows in pieces small enough for the processor's cache, each with its run's state."""
+        size = max(BLOCK_CELLS // len(self.signals), 1)
+        for run in self.slices():
+            state: StateDict = {}
+            for start in range(run.start, run.stop, size):
+                yield state, slice(start, min(start + size, run.stop))
+
+    def outliers(self) -> Array:
+        """[rows, signals], the few values that a gap sets apart from the rest of their signal."""
+        found = np.zeros(self.values.shape, dtype=bool)
+        for signal in np.flatnonzero(
+            self.signals.of_kind("continuous") & self.observed.any(axis=0)
+        ):
+            rows = np.flatnonzero(self.observed[:, signal])
+            values = self.values[rows, signal]
+            distance = np.abs(values - np.median(values))
+            found[rows, signal] = outliers(
+                distance, few(len(rows)), self.signals.resolution[signal]
+            )
+        return found
+
+    def without_outliers(self) -> Self:
+        """The same rows with each outlier made a gap."""
+        if not (found := self.outliers()).any():
+            return self
+        values = self.values.copy()
+        for row, signal in np.argwhere(found):
+            values[row, signal] = 0.0 if row in self.bounds else values[row - 1, signal]
+        return replace(self, values=values, observed=self.observed & ~found)
 
     @classmethod
     def from_arrays(cls, runs: Sequence[Array], names: Sequence[str] | None = None) -> Self:

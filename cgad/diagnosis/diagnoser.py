@@ -1,6 +1,6 @@
 """The three answers of an explanation, put together."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -8,22 +8,28 @@ import numpy as np
 import pandas as pd
 
 from cgad.config.diagnosis import DiagnosisConfig, OriginConfig, PropagationConfig
-from cgad.core.evidence import Trace
+from cgad.config.linear import LinearConfig
+from cgad.core.evidence import HeldOut, Trace
 from cgad.core.notes import listing
-from cgad.core.series import Array, Runs, Signals, StateDict
+from cgad.core.series import Array, StateDict
+from cgad.diagnosis.levels import Levels
 from cgad.diagnosis.links import BROKEN, Changes, coefficient_changes, watched_changes
 from cgad.diagnosis.mechanisms import Mechanisms
 from cgad.diagnosis.origin import LARGEST_Z, Origin
 from cgad.diagnosis.propagation import propagator, surprise
 from cgad.diagnosis.structure import adjacency, link_arrays, upstream
-from cgad.diagnosis.yardstick import Yardstick
 from cgad.errors import DataError
-from cgad.graph import Graph, Link
+from cgad.models.base import Job, Model
+from cgad.models.linear import LinearModel
 from cgad.results import LINK_COLUMNS, Explanation
+from cgad.scoring.base import Scorer, residual_scales
+from cgad.stats.scale import LEAST_SCALE
 
 MOST_ROWS = 20_000
 """About how many training rows the reference is fitted to. More would only cost time."""
 BLOCK = 500
+_REFERENCE = LinearConfig(own_lags=0, min_gain=0, tolerance=0)
+"""The mechanisms for a model that has none: the links of the graph and no more."""
 LEADING = 0.5
 """A listed link touches a cause with at least this share of the first one's strength."""
 
@@ -32,48 +38,44 @@ class Diagnoser:
     """Explains stretches of scored rows."""
 
     def __init__(
-        self,
-        config: DiagnosisConfig,
-        signals: Signals,
-        graph: Graph,
-        links: Sequence[Link],
-        mechanisms: Mechanisms,
-        yardstick: Yardstick | None,
+        self, config: DiagnosisConfig, model: Model, mechanisms: Mechanisms, levels: Levels | None
     ) -> None:
-        self.config = config
-        self.names = pd.Index(signals.names)
-        self.mechanisms = mechanisms
-        self.yardstick = yardstick
-        self.drives = adjacency(graph.links, signals.names)
-        self.watched = link_arrays(links, signals.names)
+        self.config, self.mechanisms, self.levels = config, mechanisms, levels
+        self.names = pd.Index(model.signals.names)
+        self.drives = adjacency(model.graph.links, model.signals.names)
+        self.watched = link_arrays(model.links, model.signals.names)
 
     @classmethod
-    def fit(cls, config: DiagnosisConfig, data: Runs, graph: Graph, links: Sequence[Link]) -> Self:
-        """``links`` are the columns of ``Evidence.links``, if the model watches links itself."""
-        blocks = np.arange(len(data)) // max(BLOCK, 4 * graph.max_lag)
+    def fit(cls, job: Job, model: Model, scorer: Scorer) -> Self:
+        """Take the model's mechanisms and the scorer's scales, and fit only what they lack."""
+        config, data = job.config.diagnosis, job.data
+        blocks = np.arange(len(data)) // max(BLOCK, 4 * model.history)
         sample = data.select(blocks % -(-len(data) // MOST_ROWS) == 0)
-        mechanisms = Mechanisms.fit(sample, graph)
-        measured = isinstance(config, OriginConfig)
-        yardstick = Yardstick.fit(data, sample, mechanisms) if measured else None
-        return cls(config, data.signals, graph, links, mechanisms, yardstick)
+        if not (linear := model.linear):
+            linear = LinearModel(_REFERENCE, data.signals, model.graph)
+            linear.fit(replace(job, data=sample))
+        if (scales := scorer.residual_scales() if model.linear else None) is None:
+            scales = residual_scales(HeldOut(sample, linear.over_runs(sample)))
+            scales[1] = np.maximum(scales[1], LEAST_SCALE)
+        levels = Levels.fit(sample.without_outliers()) if isinstance(config, OriginConfig) else None
+        return cls(config, model, Mechanisms(linear, scales, bool(model.linear)), levels)
 
     def state_dict(self) -> StateDict:
-        tree = {"mechanisms": self.mechanisms.state_dict()}
-        return tree | ({"yardstick": self.yardstick.state_dict()} if self.yardstick else {})
+        stored: StateDict = {"scales": self.mechanisms.scales}
+        if not self.mechanisms.scored:
+            stored["model"] = self.mechanisms.model.state_dict()
+        return stored | ({"levels": self.levels._asdict()} if self.levels else {})
 
     @classmethod
-    def load(
-        cls,
-        tree: StateDict,
-        config: DiagnosisConfig,
-        signals: Signals,
-        graph: Graph,
-        links: Sequence[Link],
-    ) -> Self:
-        mechanisms = Mechanisms.load(tree["mechanisms"], len(signals))
-        measured = isinstance(config, OriginConfig)
-        yardstick = Yardstick.load(tree["yardstick"], len(signals)) if measured else None
-        return cls(config, signals, graph, links, mechanisms, yardstick)
+    def load(cls, stored: StateDict, config: DiagnosisConfig, model: Model) -> Self:
+        if not (linear := model.linear):
+            linear = LinearModel(_REFERENCE, model.signals, model.graph)
+            linear.load(stored["model"])
+        scales = stored["scales"]
+        levels = Levels(**stored["levels"]) if isinstance(config, OriginConfig) else None
+        if any(part.shape[-1] != len(model.signals) for part in (scales, *(levels or ()))):
+            raise ValueError("the scales of its diagnosis do not match its signals")
+        return cls(config, model, Mechanisms(linear, scales, bool(model.linear)), levels)
 
     def explain(self, trace: Trace, start: int, target: str | None = None) -> Explanation:
         """Judge the rows from ``start`` on. Earlier rows are context."""
@@ -113,8 +115,8 @@ class Diagnoser:
         scores = np.clip(np.nan_to_num(trace.signals[start:]), 0, LARGEST_Z)
         affected = np.sqrt((scores**2).mean(axis=0))
         if isinstance(config, OriginConfig):
-            assert self.yardstick is not None
-            origin = Origin(config, self.mechanisms, self.yardstick, self.drives)
+            assert self.levels is not None
+            origin = Origin(config, self.mechanisms, self.levels, self.drives)
             affected = np.maximum(affected, origin.moves(trace, start))
             return origin.causes(trace, start, suspects), affected
         if isinstance(config, PropagationConfig):

@@ -43,7 +43,7 @@ def coefficient_changes(mechanisms: Mechanisms, trace: Trace, start: int) -> Cha
     if len(rows) < FEWEST_ALARMS:
         rows = np.arange(start, len(trace))
     rows = rows[:: -(-len(rows) // MOST_ROWS)]
-    residuals, known = mechanisms.residuals(trace.values, trace.observed, rows, rows)
+    residuals, known = (part[rows] for part in mechanisms.residuals(trace))
     seen = known.T
     count = seen.sum(axis=1)
     sources, lags, used = mechanisms.sources, mechanisms.lags, mechanisms.used

@@ -1,96 +1,37 @@
-"""A linear mechanism per signal: the reference that a stretch of rows is compared with."""
+"""The detector's linear mechanisms and their scales, as diagnosis reads them."""
 
-from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
-from cgad.core.series import Array, Runs, StateDict
-from cgad.graph import Graph, parents_of
+from cgad.core.evidence import Trace
+from cgad.core.series import Array
+from cgad.models.linear import LinearModel
+from cgad.stats.views import MECHANISM
 
-MOST_PARENTS = 16
-"""Of more parents than this, those most correlated with their child are kept."""
-BLOCK_CELLS = 200_000
 RIDGE = 1e-4
-LEAST_NOISE = 0.02
-"""No signal is trusted beyond this share of its deviation in training."""
-WILD = 5.0
-"""Training rows with a value beyond this many deviations lose weight."""
+"""Keeps a division or an inverse finite where a signal is explained exactly."""
 
 
-@dataclass(frozen=True)
 class Mechanisms:
-    """Each signal regressed on its parents, padded to the same number of parents."""
+    """Each signal's regression on its parents and its own past. Nothing is fitted here.
 
-    sources: Array
-    """[signals, parents]"""
-    lags: Array
-    """[signals, parents]"""
-    used: Array
-    """[signals, parents], False in the padding."""
-    weights: Array
-    """[signals, parents], 0 in the padding."""
-    offset: Array
-    """[signals]"""
-    noise: Array
-    """[signals], the deviation of the residuals in training."""
+    ``sources``, ``lags``, ``used`` and ``weights`` are [signals, inputs], padded to one number of
+    inputs. ``scales`` is [2, views, signals]: the residuals' median and scale on normal rows.
+    ``scored`` says that the model is the detector's, whose traces hold its residuals already.
+    """
 
-    @classmethod
-    def fit(cls, data: Runs, graph: Graph) -> Self:
-        parents = parents_of(graph)
-        width = len(parents)
-        shape = (width, int(np.clip(max(map(len, parents)), 1, MOST_PARENTS)))
-        sources, lags = np.zeros(shape, dtype=np.int64), np.zeros(shape, dtype=np.int64)
-        used, weights = np.zeros(shape, dtype=bool), np.zeros(shape)
-        offset, noise = np.zeros(width), np.zeros(width)
-        age = data.age()
-        for signal, pairs in enumerate(parents):
-            source, lag = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-            rows = np.flatnonzero(data.observed[:, signal] & (age >= lag.max(initial=0)))
-            if not len(rows):
-                continue
-            x, y = data.values[rows[:, None] - lag, source], data.values[rows, signal]
-            kept = np.sort(np.argsort(-np.abs(y @ x), kind="stable")[:MOST_PARENTS])
-            slots = signal, slice(len(kept))
-            sources[slots], lags[slots], used[slots] = source[kept], lag[kept], True
-            weights[slots], offset[signal], noise[signal] = _regress(x[:, kept], y)
-        return cls(sources, lags, used, weights, offset, np.maximum(noise, LEAST_NOISE))
+    def __init__(self, model: LinearModel, scales: Array, scored: bool) -> None:
+        self.model, self.scales, self.scored = model, scales, scored
+        self.sources, self.lags, self.used, self.weights = model.coefficients(MECHANISM)
+        self.median, self.noise = scales[:, MECHANISM]
 
-    def state_dict(self) -> StateDict:
-        return asdict(self)
-
-    @classmethod
-    def load(cls, tree: StateDict, width: int) -> Self:
-        self = cls(**tree)
-        shapes = [(width, self.sources.shape[-1])] * 4 + [(width,)] * 2
-        if [part.shape for part in vars(self).values()] != shapes or not (
-            0 <= self.sources.min() <= self.sources.max() < width and self.lags.min() >= 0
-        ):
-            raise ValueError("the mechanisms of its diagnosis do not match its signals")
-        return self
-
-    def residuals(
-        self, values: Array, observed: Array, rows: Array, age: Array
-    ) -> tuple[Array, Array]:
-        """[rows, signals], what the parents leave unexplained; and a mask of where that is known.
-
-        It is unknown, and 0, in a gap of the signal or of a parent that matters to it, and while
-        a run is younger than a lag. ``age`` counts each listed row's earlier rows in its run.
-        """
-        residuals, known = values[rows] - self.offset, observed[rows]
-        values = np.ascontiguousarray(values)  # Or each ``take`` would copy it.
-        gaps = None if observed.all() else np.ascontiguousarray(~observed)
-        block = max(1, BLOCK_CELLS // self.weights.size)
-        for part in (slice(at, at + block) for at in range(0, len(rows), block)):
-            earlier = np.maximum(rows[part, None, None] - self.lags, 0)
-            cells = earlier * values.shape[1] + self.sources
-            residuals[part] -= np.einsum("rsp,sp->rs", values.take(cells), self.weights)
-            if gaps is not None:
-                doubt = np.einsum("rsp,sp->rs", gaps.take(cells), np.abs(self.weights))
-                known[part] &= doubt <= self.noise
-        known &= age[:, None] >= self.lags.max(axis=1)
-        return residuals * known, known
+    def residuals(self, trace: Trace) -> tuple[Array, Array]:
+        """[rows, signals], what the inputs leave unexplained, 0 in a gap; and where it is known."""
+        evidence = trace.evidence
+        if not self.scored:
+            evidence = self.model.step(trace.values, trace.observed, {})
+        return (evidence.values[:, MECHANISM] - self.median) * trace.observed, trace.observed
 
     def misreadings(self, z: Array, noise: Array, weight: Array) -> tuple[Array, Array]:
         """Test every signal for a lasting error in its reading.
@@ -127,16 +68,3 @@ class Mechanisms:
         pairs = self.used & ~own & (main == np.arange(main.shape[1]))
         memory = (self.weights * own).sum(axis=1)
         return np.nonzero(pairs)[0], self.sources[pairs], self.lags[pairs], totals[pairs], memory
-
-
-def _regress(x: Array, y: Array) -> tuple[Array, float, float]:
-    """Weights, offset and noise, by least squares that a few wild rows cannot bend."""
-    largest = np.maximum(np.abs(x).max(axis=1, initial=WILD), np.abs(y))
-    trust = (WILD / largest) ** 4
-    trust /= trust.sum()
-    centred = x - trust @ x
-    weighted = centred.T * trust
-    weights = np.linalg.solve(weighted @ centred + RIDGE * np.eye(x.shape[1]), weighted @ y)
-    residuals = y - x @ weights
-    offset = trust @ residuals
-    return weights, offset, np.sqrt(trust @ (residuals - offset) ** 2)

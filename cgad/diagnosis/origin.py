@@ -6,9 +6,10 @@ import numpy as np
 
 from cgad.config.diagnosis import OriginConfig
 from cgad.core.evidence import Trace
-from cgad.core.series import MAD_TO_SIGMA, Array
+from cgad.core.series import Array
+from cgad.diagnosis.levels import HORIZON, SPANS, Levels, window_means
 from cgad.diagnosis.mechanisms import Mechanisms
-from cgad.diagnosis.yardstick import HORIZON, SPANS, Yardstick, window_means
+from cgad.stats.scale import MAD_TO_SIGMA
 
 NOTABLE = 3.0
 """The z-score from which a signal counts as disturbed."""
@@ -37,7 +38,7 @@ class Origin:
 
     config: OriginConfig
     mechanisms: Mechanisms
-    yardstick: Yardstick
+    levels: Levels
     drives: Array
     """[signals, signals], True where the row's signal is a parent of the column's."""
 
@@ -56,8 +57,8 @@ class Origin:
         readable = trace.observed[start:][rows] & suspects
         if failed := self._failed_sensor(residuals / noise, noise, unexplained, readable):
             sensor, errors = failed
-            spoilt = (unexplained * drives[sensor]).max(axis=1)
-            z[:, sensor] = np.max([z[:, sensor], np.abs(errors), spoilt], axis=0)
+            misled = (unexplained * drives[sensor]).max(axis=1)
+            z[:, sensor] = np.max([z[:, sensor], np.abs(errors), misled], axis=0)
             drives = drives & (np.arange(len(drives)) != sensor)
 
         reached = np.maximum.accumulate(_disturbance(z), axis=0)
@@ -66,7 +67,7 @@ class Origin:
         blame = (1 - LATE * self._uses("order") * already) @ growth
         if not self._uses("inheritance"):
             return blame
-        return _settle(blame, _inherited(reached, growth, drives))
+        return _propagate(blame, _inherited(reached, growth, drives))
 
     def moves(self, trace: Trace, start: int) -> Array:
         """[signals], the z-score of each signal's largest move, whatever its parents did."""
@@ -75,9 +76,9 @@ class Origin:
         z = self._stuck(trace, start, quiet)
         if start >= FEWEST_QUIET and self._uses("context"):
             steps = values - _median(trace.values[:start])
-            z = np.maximum(z, np.abs(steps) / self.yardstick.change)
+            z = np.maximum(z, np.abs(steps) / self.levels.change)
         if not len(quiet):
-            z = np.maximum(z, np.abs(values) / self.yardstick.spreads[0, 0])
+            z = np.maximum(z, np.abs(values - self.levels.centre) / self.levels.spreads[0, 0])
         # The largest of many rows is large by chance. Allow for that, and keep the order.
         chance = 2 * np.log(len(values))
         excess = np.logaddexp(0, (z * observed).max(axis=0) ** 2 - chance)
@@ -104,7 +105,7 @@ class Origin:
 
     def _stuck(self, trace: Trace, start: int, quiet: Array) -> Array:
         # It takes a while to notice a stuck sensor, so only the older context is taken as normal.
-        stuck = self.yardstick.stuck(trace.values, trace.observed, quiet[quiet < start / 2])
+        stuck = self.levels.stuck(trace.values, trace.observed, quiet[quiet < start / 2])
         return stuck[start:] * self._uses("stuck")
 
     def _departures(self, trace: Trace, start: int) -> tuple[Array, Array, Array, Array]:
@@ -112,12 +113,12 @@ class Origin:
 
         The first three are [rows, signals]. What the context showed already is discounted.
         """
-        values, observed = trace.values, trace.observed
-        rows = np.arange(len(trace))
-        residuals, _ = self.mechanisms.residuals(values, observed, rows, rows)
+        values, observed = trace.values - self.levels.centre, trace.observed
+        residuals, _ = self.mechanisms.residuals(trace)
         views = np.stack([values * observed, residuals, np.zeros(values.shape)], axis=1)
         spans = SPANS if self._uses("windows") else SPANS[:1]
-        spreads = self.yardstick.spreads[: len(spans)]
+        noise = self.mechanisms.noise / np.sqrt(SPANS)[:, None]
+        spreads = np.insert(self.levels.spreads, 1, noise, axis=1)[: len(spans)]
         if len(quiet := self._quiet(trace, start)):
             shifted = views - _median(views[quiet])
             views = np.where(np.abs(shifted) < np.abs(views), shifted, views)
@@ -173,7 +174,7 @@ def _inherited(reached: Array, growth: Array, drives: Array) -> Array:
     return shares / np.maximum(reached[-1], TINY)
 
 
-def _settle(blame: Array, inherited: Array) -> Array:
+def _propagate(blame: Array, inherited: Array) -> Array:
     """What each signal keeps once blame has run up the graph, cycles included. None is lost."""
     passed = PASSED_ON * inherited.max(axis=0)
     flow = passed * inherited**2 / np.maximum((inherited**2).sum(axis=0), TINY)

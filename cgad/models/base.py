@@ -13,6 +13,7 @@ from cgad.core.series import Array, Runs, Signals, StateDict
 from cgad.graph import Graph, Link
 
 if TYPE_CHECKING:
+    from cgad.models.linear import LinearModel
     from cgad.models.network import Network
 
 LARGEST = 1e6
@@ -26,6 +27,10 @@ class Train(Protocol):
         """``name`` tells apart the networks of one model in logs and checkpoints."""
 
 
+def _untrainable(network: "Network", data: Runs, held_out: Array, name: str) -> None:
+    raise NotImplementedError("This job is for closed-form fits, and trains no network.")
+
+
 @dataclass(frozen=True)
 class Job:
     """What a model is fitted with."""
@@ -34,7 +39,7 @@ class Job:
     held_out: Array
     """[rows], True for the rows kept back for early stopping and calibration."""
     config: Config
-    train: Train
+    train: Train = _untrainable
 
 
 class Model(ABC):
@@ -58,6 +63,11 @@ class Model(ABC):
         """The columns of ``Evidence.links``, for a model that watches links itself."""
         return ()
 
+    @property
+    def linear(self) -> "LinearModel | None":
+        """The linear mechanisms behind the evidence, for a model that has them."""
+        return None
+
     @abstractmethod
     def fit(self, job: Job) -> None:
         """Learn from the rows that are not held out."""
@@ -70,12 +80,16 @@ class Model(ABC):
         Any split into chunks gives the same evidence.
         """
 
+    def apply(self, rows: Any, state: StateDict) -> Evidence:
+        """``step`` for rows that come with their context, which most models have no use for."""
+        return self.step(rows.values, rows.observed, state)
+
     @abstractmethod
     def state_dict(self) -> StateDict:
         """What was learnt."""
 
     @abstractmethod
-    def load(self, tree: StateDict) -> None:
+    def load(self, stored: StateDict) -> None:
         """Take back what ``state_dict`` gave."""
 
     def held_out(self, job: Job) -> HeldOut:

@@ -1,6 +1,5 @@
 """Linear mechanisms, each corrected by a CVAE where that clearly wins on held-out rows."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,17 +8,15 @@ from cgad.config.mechanisms import HybridConfig
 from cgad.core import notes
 from cgad.core.evidence import Evidence, HeldOut
 from cgad.core.series import Array, Signals, StateDict
-from cgad.graph import Graph, Link, parents_of
+from cgad.graph import Graph, parents_of
 from cgad.models.base import Job, Model
 from cgad.models.density.correction import Correction
-from cgad.models.density.inputs import Cell, Inputs, noise_floor, thin
+from cgad.models.density.inputs import Inputs, noise_floor, thin
 from cgad.models.density.start import LinearStart
 from cgad.models.linear import LinearModel
-from cgad.scoring.base import blocks
-from cgad.scoring.noise import reading_noise, wild_cells
+from cgad.stats.regression import Variable
+from cgad.stats.views import MECHANISM, PARENTS
 
-_VIEWS = (0, 1)
-"""The linear model's views that read parents."""
 _MOST_INPUTS = 16
 _LEAST_GAIN = 0.25
 """The share of a signal's held-out squared error that its network must remove to be kept."""
@@ -38,7 +35,7 @@ class HybridModel(Model):
 
     def __init__(self, config: HybridConfig, signals: Signals, graph: Graph) -> None:
         super().__init__(config, signals, graph)
-        self.linear = LinearModel(config, signals, graph)
+        self._linear = LinearModel(config, signals, graph)
         self.correction: Correction | None = None
         self.views = self.targets = np.zeros(0, dtype=int)
         """The residual that each member of the correction belongs to."""
@@ -49,8 +46,8 @@ class HybridModel(Model):
         return max(self.linear.history, self.correction.history if self.correction else 0)
 
     @property
-    def links(self) -> Sequence[Link]:
-        return self.linear.links
+    def linear(self) -> LinearModel:
+        return self._linear
 
     def fit(self, job: Job) -> None:
         self.linear.fit(job)
@@ -63,26 +60,26 @@ class HybridModel(Model):
             self._learn_correction(self._network_job(job), candidates)
 
     def _network_job(self, job: Job) -> Job:
-        """A bounded number of rows, without wild cells and blurred by the reading noise.
+        """A bounded number of rows, without outliers and blurred by the reading noise.
 
         The linear weights rest on no digit below that noise. A network would, win by it, and
         then raise a lasting alarm on an export that is rounded differently.
         """
-        tame = replace(job.data, observed=job.data.observed & ~wild_cells(job.data))
-        job = _thinned(replace(job, data=tame), self.config.max_rows)
-        noise = reading_noise(self.signals, self.config.tolerance)
+        inliers = replace(job.data, observed=job.data.observed & ~job.data.outliers())
+        job = _thinned(replace(job, data=inliers), self.config.max_rows)
+        noise = self.signals.reading_noise(self.config.tolerance)
         noise *= self.signals.of_kind("continuous")
         blurred = np.random.default_rng(job.config.seed).normal(job.data.values, noise)
         return replace(job, data=replace(job.data, values=blurred))
 
-    def _candidates(self) -> dict[tuple[int, int], list[Cell]]:
+    def _candidates(self) -> dict[tuple[int, int], list[Variable]]:
         """The inputs of every view and signal that a network could improve.
 
         They include the parents that the linear model dropped: a square has no linear effect.
         """
         continuous, varying = self.signals.of_kind("continuous"), self.signals.varying
         parents, candidates = parents_of(self.graph), {}
-        for view in _VIEWS:
+        for view in (MECHANISM, PARENTS):
             for target, used in enumerate(self.linear.inputs(view)):
                 linked = {
                     cell for cell in parents[target] if cell[0] != target and varying[cell[0]]
@@ -92,7 +89,9 @@ class HybridModel(Model):
                     candidates[view, target] = cells
         return candidates
 
-    def _learn_correction(self, job: Job, candidates: dict[tuple[int, int], list[Cell]]) -> None:
+    def _learn_correction(
+        self, job: Job, candidates: dict[tuple[int, int], list[Variable]]
+    ) -> None:
         self.views, self.targets = np.array(list(candidates)).T
         data = job.data
         values, observed = self._widened(data.values, data.observed, self.linear.over_runs(data))
@@ -144,24 +143,24 @@ class HybridModel(Model):
         if self.correction is None:
             return held
         members = (self.views, self.targets)
-        for state, rows in blocks(held.data):
+        for state, rows in held.data.blocks():
             found = self.step(held.data.values[rows], held.data.observed[rows], state).values
             factor = np.where(job.held_out[rows, None], 1.0, self._optimism)
             held.evidence.values[rows, *members] = factor * found[:, *members]
         return held
 
     def state_dict(self) -> StateDict:
-        tree = {"linear": self.linear.state_dict()}
+        stored = {"linear": self.linear.state_dict()}
         if self.correction is not None:
             members = {"views": self.views, "targets": self.targets}
-            tree["correction"] = {**self.correction.state_dict(), **members}
-        return tree
+            stored["correction"] = {**self.correction.state_dict(), **members}
+        return stored
 
-    def load(self, tree: StateDict) -> None:
-        self.linear.load(tree["linear"])
-        if stored := tree.get("correction"):
-            self.correction = Correction.restore(self.signals, stored)
-            self.views, self.targets = stored["views"], stored["targets"]
+    def load(self, stored: StateDict) -> None:
+        self.linear.load(stored["linear"])
+        if network := stored.get("correction"):
+            self.correction = Correction.restore(self.signals, network)
+            self.views, self.targets = network["views"], network["targets"]
 
 
 def _thinned(job: Job, most: int) -> Job:

@@ -34,8 +34,8 @@ class Network(nn.Module, ABC):
     def to_numpy(self) -> StateDict:
         return {name: tensor.cpu().numpy().copy() for name, tensor in self.state_dict().items()}
 
-    def from_numpy(self, tree: StateDict) -> None:
-        self.load_state_dict({name: torch.tensor(array) for name, array in tree.items()})
+    def from_numpy(self, stored: StateDict) -> None:
+        self.load_state_dict({name: torch.tensor(array) for name, array in stored.items()})
         self.eval()
 
 
@@ -108,8 +108,8 @@ class JointNetworkModel(WindowModel):
     def state_dict(self) -> StateDict:
         return {"network": self.network.to_numpy() if self.network else {}}
 
-    def load(self, tree: StateDict) -> None:
+    def load(self, stored: StateDict) -> None:
         if len(self.columns):
             with seeded(0):
                 self.network = self.build().double()
-            self.network.from_numpy(tree["network"])
+            self.network.from_numpy(stored["network"])

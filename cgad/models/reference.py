@@ -13,12 +13,11 @@ from cgad.core.series import Array, Runs, StateDict
 from cgad.errors import DataError
 from cgad.graph import Graph, Link, parents_of
 from cgad.models.base import LARGEST, Job, Model, replay
-
-NOISE_FLOOR = 0.02
-"""No prediction is trusted beyond this share of a signal's deviation."""
+from cgad.stats.regression import FOLDS, Regression, lagged
+from cgad.stats.scale import LEAST_SCALE
 
 _RIDGE = 1e-4
-_FOLDS = 5
+"""A reading error of 1% of a deviation, so that copies among the parents can be solved for."""
 _FOLD_ROWS = 4000
 """The most rows of each fold that are scored for calibration."""
 
@@ -64,16 +63,14 @@ class Reference:
             if not len(at):
                 variance[signal] = 1
                 continue
-            x, y = data.values[at[:, None] - lag[used], source[used]], data.values[at, signal]
-            centre[used], mean[signal], counts[signal] = x.mean(axis=0), y.mean(), len(at)
-            x, y = x - centre[used], y - mean[signal]
-            spread = covariance[signal, : len(own), : len(own)]
-            spread += x.T @ x / len(at)
-            coefficient[used] = np.linalg.solve(spread, x.T @ y / len(at))
-            residual = y - x @ coefficient[used]
+            sample = lagged(data.values, [(signal, 0), *own], at)
+            fit = Regression.fit(sample, _RIDGE)
+            mean[signal], centre[used], counts[signal] = fit.mean[0], fit.mean[1:], len(at)
+            covariance[signal, : len(own), : len(own)] = fit.covariance[1:, 1:]
+            coefficient[used], residual = fit.coefficients, fit.residuals(sample)
             variance[signal] = residual @ residual / max(len(at) - len(own) - 1, 1)
         steps = np.where(data.signals.of_kind("continuous"), data.signals.resolution, 0)
-        floor = np.maximum(NOISE_FLOOR, np.minimum(steps, 1) / np.sqrt(12))
+        floor = np.maximum(LEAST_SCALE, np.minimum(steps, 1) / np.sqrt(12))
         noise = np.sqrt(variance + floor**2)
         return cls(size, source, lag, coefficient, centre, covariance, mean, noise, floor, counts)
 
@@ -123,7 +120,7 @@ class ReferenceModel(Model):
         """The thresholds, given the raw changes on normal rows."""
 
     @abstractmethod
-    def judge(self, raw: Evidence) -> Evidence:
+    def relative(self, raw: Evidence) -> Evidence:
         """Set raw changes against ``limits``."""
 
     def adopt(self, reference: Reference) -> None:
@@ -133,8 +130,8 @@ class ReferenceModel(Model):
     def fit(self, job: Job) -> None:
         data = job.data
         scored, pieces = np.zeros(len(data), dtype=bool), []
-        with progress.task("Measuring normal changes", _FOLDS) as advance:
-            for fold in np.array_split(np.arange(len(data)), min(_FOLDS, len(data))):
+        with progress.task("Measuring normal changes", FOLDS) as advance:
+            for fold in np.array_split(np.arange(len(data)), min(FOLDS, len(data))):
                 mask = np.zeros(len(data), dtype=bool)
                 mask[fold] = True
                 self.adopt(Reference.fit(data, ~mask, self.parents()))
@@ -150,7 +147,7 @@ class ReferenceModel(Model):
             )
         self.adopt(Reference.fit(data, np.ones(len(data), dtype=bool), self.parents()))
         self.limits = self.calibrate(normal, job)
-        self._held_out = HeldOut(data.select(scored), self.judge(normal))
+        self._held_out = HeldOut(data.select(scored), self.relative(normal))
 
     def held_out(self, job: Job) -> HeldOut:
         """The out-of-fold evidence of ``fit``, handed over once so that it is not kept alive."""
@@ -173,11 +170,11 @@ class ReferenceModel(Model):
         return pieces[0] if len(pieces) == 1 else Evidence.join(pieces)
 
     def step(self, values: Array, observed: Array, state: StateDict) -> Evidence:
-        return self.judge(self.changes(values, observed, state))
+        return self.relative(self.changes(values, observed, state))
 
     def state_dict(self) -> StateDict:
         return {"reference": asdict(self.reference), "limits": self.limits}
 
-    def load(self, tree: StateDict) -> None:
-        self.adopt(Reference(**tree["reference"]))
-        self.limits = tree["limits"]
+    def load(self, stored: StateDict) -> None:
+        self.adopt(Reference(**stored["reference"]))
+        self.limits = stored["limits"]

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cgad.core.series import Array, Kind
+from cgad.stats.outliers import outliers
 
 _ROUNDING = 1e-14
 """Values closer than this, relative to their size, differ only by floating-point rounding."""
 
 _HUGE = 1e300
-_FENCE = 5.000001
-"""In spans of the bulk. Not a whole number, so that no quantised value sits on the fence."""
 
 
 class Scaling(NamedTuple):
@@ -24,8 +23,8 @@ class Scaling(NamedTuple):
 def measure(values: Array) -> Scaling:
     """Describe a signal from its training values, in which gaps are NaN.
 
-    Centre and scale are the mean and standard deviation without the wild rows: those far outside
-    the bulk, which is all but the 1% (at least five rows) at either end.
+    Centre and scale are the mean and standard deviation without the outliers, which are sought
+    outside the bulk: all but the 1% (at least five rows) at either end.
     """
     ranked = np.sort(np.clip(values[np.isfinite(values)], -_HUGE, _HUGE))
     if not len(ranked):
@@ -40,12 +39,13 @@ def measure(values: Array) -> Scaling:
     low, high = ranked[tail], ranked[-1 - tail]
     span = high - low
     offsets = np.abs(ranked - middle)
-    if span <= _ROUNDING * abs(middle):  # Mostly flat: its usual excursion is the yardstick.
+    if span <= _ROUNDING * abs(middle):  # Mostly flat: its usual excursion is the unit.
         moved = offsets[offsets > _ROUNDING * abs(middle) / 2]
         span = np.quantile(moved, 0.5, method="lower")
-    tame = ranked[(ranked >= low - _FENCE * span) & (ranked <= high + _FENCE * span)]
-    tame = (tame - middle) / span
-    scale = max(float(tame.std() * span), float(np.finfo(float).tiny))
+    inliers = (ranked[~outliers(offsets, 2 * tail, span)] - middle) / span
+    scale = max(float(inliers.std() * span), float(np.finfo(float).tiny))
     step = float(np.quantile(steps, 0.25, method="lower"))
     kind: Kind = "binary" if len(steps) == 1 else "continuous"
-    return Scaling(kind, middle + float(tame.mean() * span), scale, min(step, float(span)) / scale)
+    return Scaling(
+        kind, middle + float(inliers.mean() * span), scale, min(step, float(span)) / scale
+    )

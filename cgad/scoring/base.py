@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from typing import Any, ClassVar
 
-from cgad.core.evidence import Evidence, HeldOut
-from cgad.core.series import Array, Runs, Signals, StateDict
+import numpy as np
 
-BLOCK_CELLS = 50_000
+from cgad.core.evidence import Evidence, HeldOut
+from cgad.core.series import Array, Signals, StateDict
+from cgad.stats.scale import column_scales
+from cgad.stats.views import VIEWS
 
 
 class Scorer(ABC):
@@ -36,6 +37,10 @@ class Scorer(ABC):
         """The thresholds outside which the held-out scores are not believed."""
         return -math.inf, math.inf
 
+    def residual_scales(self) -> Array | None:
+        """[2, views, signals], the residuals' median and scale, if all views are scaled."""
+        return None
+
     def advice(self) -> list[str]:
         """What the user should know about the signals, a sentence each."""
         return []
@@ -45,14 +50,14 @@ class Scorer(ABC):
         """What was learnt."""
 
     @abstractmethod
-    def load(self, tree: StateDict) -> None:
+    def load(self, stored: StateDict) -> None:
         """Take back what ``state_dict`` gave."""
 
 
-def blocks(data: Runs) -> Iterator[tuple[StateDict, slice]]:
-    """The rows in pieces small enough for the processor's cache, each with its run's state."""
-    size = max(BLOCK_CELLS // len(data.signals), 1)
-    for run in data.slices():
-        state: StateDict = {}
-        for start in range(run.start, run.stop, size):
-            yield state, slice(start, min(start + size, run.stop))
+def residual_scales(held: HeldOut) -> Array:
+    """[2, views, signals], the median and the robust scale of the residuals."""
+    views = np.broadcast_to(
+        held.evidence.values, (len(held.data), len(VIEWS), len(held.data.signals))
+    )
+    found = [column_scales(views[:, view], held.data.observed) for view in range(len(VIEWS))]
+    return np.stack(found, axis=1)

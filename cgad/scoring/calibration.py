@@ -10,16 +10,15 @@ from cgad.core.evidence import Evidence, HeldOut, Trace
 from cgad.core.notes import listing
 from cgad.core.series import Array, Runs, Signals, StateDict
 from cgad.errors import ConfigError, DataError
-from cgad.scoring.base import Scorer, blocks
+from cgad.scoring.base import Scorer
 from cgad.scoring.mad import MadScorer
-from cgad.scoring.noise import wild_cells
 from cgad.scoring.pot import pot_threshold
 
 MIN_SCORES = 8
 INCIDENTS = 0.005
 """The largest share of the held-out rows that may be taken for incidents."""
-ECHO = 16
-"""The rows from a wild value on whose evidence it is taken to spoil."""
+GUARD_WINDOW = 16
+"""The rows from an outlier on whose evidence it is taken to spoil."""
 
 
 def _create_scorer(config: Config, signals: Signals, signed: bool) -> Scorer:
@@ -30,11 +29,13 @@ def _create_scorer(config: Config, signals: Signals, signed: bool) -> Scorer:
     return MultiscaleScorer(config.scoring, signals, signed)
 
 
-def _spoilt_rows(data: Runs) -> Array:
-    """[rows], the wild rows and their echo, unless these are too many to be called few."""
-    wild: Array = np.count_nonzero(wild_cells(data), axis=1) > 0
-    spoilt = np.convolve(wild, np.ones(ECHO))[: len(wild)] > 0
-    return next((rows for rows in (spoilt, wild) if rows.mean() <= 0.25), np.zeros_like(wild))
+def _contaminated_rows(data: Runs) -> Array:
+    """[rows], the outliers and their guard window, unless these are too many to be called few."""
+    outlying = np.asarray(data.outliers().any(axis=1))
+    contaminated = np.convolve(outlying, np.ones(GUARD_WINDOW))[: len(outlying)] > 0
+    return next(
+        (rows for rows in (contaminated, outlying) if rows.mean() <= 0.25), np.zeros_like(outlying)
+    )
 
 
 class Calibration:
@@ -48,7 +49,7 @@ class Calibration:
         self._rule = config.threshold
         self._signals = signals
         self._constant = signals.of_kind("constant")
-        self._scorer = _create_scorer(config, signals, signed)
+        self.scorer = _create_scorer(config, signals, signed)
 
     @classmethod
     def fit(cls, config: Config, held: HeldOut, signed: bool) -> Self:
@@ -58,32 +59,32 @@ class Calibration:
                 f"The model {config.model.kind!r} has no threshold rule of its own. "
                 "Set threshold.kind to pot or quantile."
             )
-        spoilt = _spoilt_rows(held.data)
-        data = replace(held.data, observed=held.data.observed & ~spoilt[:, None])
+        contaminated = _contaminated_rows(held.data)
+        data = replace(held.data, observed=held.data.observed & ~contaminated[:, None])
         self._constant &= ~data.values.any(axis=0)  # New normal data may show one moving.
-        self._scorer.fit(replace(held, data=data))
+        self.scorer.fit(replace(held, data=data))
         scores = np.empty(len(data))
-        for state, rows in blocks(data):
+        for state, rows in data.blocks():
             evidence = held.evidence[rows]
             if evidence.row is not None:
-                evidence = replace(evidence, row=np.where(spoilt[rows], np.nan, evidence.row))
+                evidence = replace(evidence, row=np.where(contaminated[rows], np.nan, evidence.row))
             scores[rows] = self._score(data.values[rows], data.observed[rows], evidence, state)[1]
-        self._scores = scores[np.isfinite(scores) & ~spoilt & data.observed.any(axis=1)]
+        self._scores = scores[np.isfinite(scores) & ~contaminated & data.observed.any(axis=1)]
         if len(self._scores) < MIN_SCORES:
             raise DataError(
                 f"Too few rows: only {len(self._scores)} held-out rows could be scored, and a "
                 f"threshold needs {MIN_SCORES}. Give longer recordings, or use a shorter window."
             )
-        self._set_threshold()
+        self.set_threshold()
         return self
 
     def with_config(self, config: Config) -> Self:
         """The same scorer, with the threshold for the risk in ``config``."""
-        other = self.load(self.state_dict(), config, self._signals, self._scorer.signed)
-        other._set_threshold()
+        other = self.load(self.state_dict(), config, self._signals, self.scorer.signed)
+        other.set_threshold()
         return other
 
-    def _set_threshold(self) -> None:
+    def set_threshold(self) -> None:
         self.threshold = 1.0 if self._rule.kind == "paper" else self._cut(self._rule.risk)
         alarms, rows = np.count_nonzero(self._scores > self.threshold), len(self._scores)
         self.advice = [
@@ -97,15 +98,15 @@ class Calibration:
         if self._constant.any():
             names = np.array(self._signals.names)[self._constant]
             self.advice.append(f"Constant, so any move is an alarm: {listing(names)}.")
-        self.advice += self._scorer.advice()
+        self.advice += self.scorer.advice()
 
     def _cut(self, risk: float) -> float:
         if self._rule.kind == "quantile":
             cut = np.quantile(self._scores, 1 - risk)
         else:
-            lowest, highest = self._scorer.threshold_range(risk)
+            lowest, highest = self.scorer.threshold_range(risk)
             highest = max(highest, np.quantile(self._scores, max(1 - risk - INCIDENTS, 0.0)))
-            cut = np.clip(pot_threshold(self._scores, risk, self._scorer.tail), lowest, highest)
+            cut = np.clip(pot_threshold(self._scores, risk, self.scorer.tail), lowest, highest)
         # Held-out evidence may be single precision, and a tie with the threshold is no alarm.
         return float(cut + 1e-6 * abs(cut))
 
@@ -114,9 +115,9 @@ class Calibration:
     ) -> tuple[Array, Array]:
         if self._rule.kind == "paper" and evidence.excess is not None:
             return evidence.excess.copy(), np.fmax.reduce(evidence.excess, axis=1)
-        return self._scorer.step(values, observed, evidence, state)
+        return self.scorer.step(values, observed, evidence, state)
 
-    def judge(self, values: Array, observed: Array, evidence: Evidence, state: StateDict) -> Trace:
+    def score(self, values: Array, observed: Array, evidence: Evidence, state: StateDict) -> Trace:
         """Score the next rows of a run."""
         signals, score = self._score(values, observed, evidence, state.setdefault("scorer", {}))
         if self._constant.any() and self._rule.kind != "paper":
@@ -137,13 +138,13 @@ class Calibration:
             "advice": self.advice,
             "scores": self._scores,
             "constant": self._constant,
-            "scorer": self._scorer.state_dict(),
+            "scorer": self.scorer.state_dict(),
         }
 
     @classmethod
-    def load(cls, tree: StateDict, config: Config, signals: Signals, signed: bool) -> Self:
+    def load(cls, stored: StateDict, config: Config, signals: Signals, signed: bool) -> Self:
         self = cls(config, signals, signed)
-        self.threshold, self.advice = tree["threshold"], tree["advice"]
-        self._scores, self._constant = tree["scores"], tree["constant"]
-        self._scorer.load(tree["scorer"])
+        self.threshold, self.advice = stored["threshold"], stored["advice"]
+        self._scores, self._constant = stored["scores"], stored["constant"]
+        self.scorer.load(stored["scorer"])
         return self

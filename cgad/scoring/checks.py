@@ -7,8 +7,7 @@ import numpy as np
 from cgad.config.scoring import MultiscaleConfig
 from cgad.core.series import Array
 from cgad.errors import ConfigError
-
-VIEWS = ("mechanism", "parents", "past")
+from cgad.stats.views import VIEWS
 
 CHECKS = [
     ("mechanism", "spike", 1),

@@ -3,11 +3,13 @@
 import numpy as np
 
 from cgad.core.evidence import Evidence, HeldOut
-from cgad.core.series import MAD_TO_SIGMA, Array, StateDict
+from cgad.core.series import Array, StateDict
 from cgad.scoring.base import Scorer
+from cgad.stats.ewma import ewma
+from cgad.stats.scale import LEAST_SCALE, column_scales
 
-FLOOR = 0.02
-"""The smallest spread, in prepared units."""
+TAIL_WEIGHT = 0.56
+"""The MAD stands unless the 99.5% quantile is over five of its deviations out (2.81 / 5)."""
 
 
 class MadScorer(Scorer):
@@ -15,19 +17,11 @@ class MadScorer(Scorer):
     spread: Array
 
     def fit(self, held: HeldOut) -> None:
-        width = len(self.signals)
-        self.median, self.spread = np.zeros(width), np.ones(width)
-        if not self.config.normalise:
-            return
-        for signal in range(width):
-            values = held.evidence.values[held.data.observed[:, signal], 0, signal]
-            values = values[np.isfinite(values)]
-            if len(values):
-                self.median[signal] = np.median(values)
-                deviation = np.abs(values - self.median[signal])
-                # A mostly flat signal has no MAD to speak of, so its tail sets the floor.
-                tail = np.quantile(deviation, 0.995) / 5
-                self.spread[signal] = max(MAD_TO_SIGMA * np.median(deviation), tail, FLOOR)
+        self.median, self.spread = np.zeros(len(self.signals)), np.ones(len(self.signals))
+        if self.config.normalise:
+            values, observed = held.evidence.values[:, 0], held.data.observed
+            self.median, scale = column_scales(values, observed, tail=0.005, weight=TAIL_WEIGHT)
+            self.spread = np.maximum(scale, LEAST_SCALE)
 
     def step(
         self, values: Array, observed: Array, evidence: Evidence, state: StateDict
@@ -42,15 +36,15 @@ class MadScorer(Scorer):
     def _smooth(self, score: Array, state: StateDict) -> Array:
         known = ~np.isnan(score)
         if self.config.smooth > 1 and known.any():
-            from scipy.signal import lfilter
-
-            rate = 2 / (self.config.smooth + 1)
-            memory = state.get("memory", (1 - rate) * score[known][:1])
-            score[known], state["memory"] = lfilter([rate], [1, rate - 1], score[known], zi=memory)
+            # The state holds (1 - a) m, as released stream states do.
+            decay = 1 - 2 / (self.config.smooth + 1)
+            last = state["memory"] / decay if state else score[known][:1]
+            score[known] = ewma(score[known, None], self.config.smooth, last)[:, 0]
+            state["memory"] = decay * last
         return score
 
     def state_dict(self) -> StateDict:
         return {"median": self.median, "spread": self.spread}
 
-    def load(self, tree: StateDict) -> None:
-        self.median, self.spread = tree["median"], tree["spread"]
+    def load(self, stored: StateDict) -> None:
+        self.median, self.spread = stored["median"], stored["spread"]

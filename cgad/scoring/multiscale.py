@@ -9,11 +9,12 @@ from cgad.core.evidence import Evidence, HeldOut
 from cgad.core.notes import listing
 from cgad.core.series import Array, Signals, StateDict
 from cgad.errors import ConfigError
-from cgad.scoring import filters
-from cgad.scoring.base import Scorer, blocks
+from cgad.scoring import charts
+from cgad.scoring.base import Scorer
+from cgad.scoring.baseline import BETWEEN_BLOCKS, Baseline, learn_baseline
 from cgad.scoring.checks import VIEWS, Checks, standardise
-from cgad.scoring.moments import BlockMoments
-from cgad.scoring.norms import WANDER, Norms, learn_norms
+from cgad.stats.moments import BlockMoments
+from cgad.stats.run_length import run_lengths
 
 RECORD = 1.5
 """A residual this many times the largest held-out one counts in full on its own row."""
@@ -22,6 +23,8 @@ CROWD = 16
 POOR = 0.9
 """The scale of a residual, in deviations of its signal, from which next to nothing is explained."""
 
+_STORED = ("median", "scale", "centre", "spread", "slack", "drift", "still", "record")
+
 
 class MultiscaleScorer(Scorer):
     """A signal's score is about the z-score of its checks; the row's is the 4-norm of these."""
@@ -29,7 +32,7 @@ class MultiscaleScorer(Scorer):
     tail = 0.01
     """Narrow, since one excursion of a slow check fills many rows."""
     config: MultiscaleConfig
-    _norms: Norms
+    baseline: Baseline
     _patience: int
     _advice: list[str]
 
@@ -43,7 +46,7 @@ class MultiscaleScorer(Scorer):
         self._checks = Checks.of(config)
 
     def fit(self, held: HeldOut) -> None:
-        self._norms = learn_norms(held, self._checks, self.config)
+        self.baseline = learn_baseline(held, self._checks, self.config)
         # A drifting signal cannot be held to its old level for longer than it was watched.
         self._patience = min(self.config.patience, len(held.data))
         self._advice = self._describe(held)
@@ -51,22 +54,24 @@ class MultiscaleScorer(Scorer):
     def step(
         self, values: Array, observed: Array, evidence: Evidence, state: StateDict
     ) -> tuple[Array, Array]:
-        norms, checks = self._norms, self._checks
+        baseline, checks = self.baseline, self._checks
         if not state:
-            state["means"] = np.zeros((2, *norms.centre.shape))
+            state["means"] = np.zeros((2, *baseline.centre.shape))
             state["repeats"], state["evidence"] = np.zeros((2, 2, len(self.signals)))
-        z = standardise(evidence.values, observed, norms.median, norms.scale)
-        means = filters.follow(z, *checks, norms.centre, norms.slack, state["means"])
-        weight = filters.weigh(means, checks.sized, norms.spread)
+        z = standardise(evidence.values, observed, baseline.median, baseline.scale)
+        means = charts.running_means(
+            z, *checks, baseline.centre, baseline.reset_margin, state["means"]
+        )
+        weight = charts.weigh(means, checks.sized, baseline.spread)
         if "stuck" in self.config.checks:
-            counts = filters.repeats(values.copy(), observed.copy(), state["repeats"])
-            filters.add_stuck(weight, counts, norms.still)
-        urgent = np.abs(z[:, 0]) > RECORD * norms.record
+            counts = run_lengths(values, observed, state["repeats"])
+            charts.add_stuck(weight, counts, baseline.still)
+        urgent = np.abs(z[:, 0]) > RECORD * baseline.record
         rate = 1 / self._patience if self._patience else 0.0
-        filters.settle(weight, urgent, norms.drift, rate, state["evidence"])
-        score = filters.KNEE * np.sqrt(np.sqrt(weight.sum(axis=1)))
+        charts.smooth_evidence(weight, urgent, baseline.drift, rate, state["evidence"])
+        score = charts.KNEE * np.sqrt(np.sqrt(weight.sum(axis=1)))
         score[np.isnan(evidence.values[:, 0]).all(axis=1)] = np.nan
-        return filters.KNEE * np.sqrt(np.sqrt(weight)), score
+        return charts.KNEE * np.sqrt(np.sqrt(weight)), score
 
     def threshold_range(self, risk: float) -> tuple[float, float]:
         """From one signal being as far out as a Gaussian is with this risk, to all being so.
@@ -77,17 +82,20 @@ class MultiscaleScorer(Scorer):
         one = max(-NormalDist().inv_cdf(risk), 0.0)
         return one, one * max(self.signals.varying.sum(), CROWD) ** 0.25
 
+    def residual_scales(self) -> Array:
+        return np.array([self.baseline.median, self.baseline.scale])
+
     def advice(self) -> list[str]:
         return self._advice
 
     def _describe(self, held: HeldOut) -> list[str]:
         levels = BlockMoments(len(held.data))
-        for _, rows in blocks(held.data):
+        for _, rows in held.data.blocks():
             levels.add(rows, np.where(held.data.observed[rows], held.data.values[rows], np.nan))
-        fading = self.signals.varying & (self._norms.drift >= 1) & bool(self._patience)
-        poor = self.signals.of_kind("continuous") & (self._norms.scale[0] > POOR)
+        fading = self.signals.varying & (self.baseline.drift >= 1) & bool(self._patience)
+        poor = self.signals.of_kind("continuous") & (self.baseline.scale[0] > POOR)
         remarks = {
-            "Drifting, so a slow change in them shows late": levels.between > WANDER[1],
+            "Drifting, so a slow change in them shows late": levels.between > BETWEEN_BLOCKS[1],
             "Unsteady, so the alarm of a lasting change in them fades within about "
             f"{self._patience:,} rows (scoring.patience)": fading,
             "Poorly explained by their parents and their past, so only a change beyond their "
@@ -99,12 +107,16 @@ class MultiscaleScorer(Scorer):
         ]
 
     def state_dict(self) -> StateDict:
-        return {"norms": self._norms._asdict(), "patience": self._patience, "advice": self._advice}
+        return {
+            "norms": dict(zip(_STORED, self.baseline, strict=True)),
+            "patience": self._patience,
+            "advice": self._advice,
+        }
 
-    def load(self, tree: StateDict) -> None:
-        self._norms = Norms(**tree["norms"])
-        self._patience, self._advice = tree["patience"], tree["advice"]
+    def load(self, stored: StateDict) -> None:
+        self.baseline = Baseline(*(stored["norms"][key] for key in _STORED))
+        self._patience, self._advice = stored["patience"], stored["advice"]
         # The compiled loops trust these, so a damaged folder must not get that far.
         rows = [(len(VIEWS),)] * 2 + [self._checks.spans.shape] * 3 + [()] * 3
-        if [part.shape for part in self._norms] != [(*row, len(self.signals)) for row in rows]:
+        if [part.shape for part in self.baseline] != [(*row, len(self.signals)) for row in rows]:
             raise ValueError("its calibration does not match its signals")

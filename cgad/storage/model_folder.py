@@ -19,10 +19,11 @@ from cgad.models.registry import create_model
 from cgad.pipeline import Pipeline
 from cgad.preprocessing import Preparer
 from cgad.scoring import Calibration
+from cgad.storage import legacy
 from cgad.storage.state_dicts import check_format, reading, seal, unseal, write_json
 
 FORMAT = "cgad model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 
 _ARRAYS = re.compile(r"arrays-[0-9a-f]{16}\.safetensors")
@@ -72,8 +73,10 @@ def load_model(folder: Path) -> tuple[Pipeline, StateDict]:
     with reading(folder, "Restore the model folder from a copy, or train again."):
         manifest = json.loads((folder / MANIFEST).read_bytes())
         check_format(manifest, FORMAT, FORMAT_VERSION, folder)
-        tree = unseal(manifest, _arrays_file(folder, manifest["checksum"]).read_bytes())
-        return _pipeline(tree), tree["origin"]
+        stored = unseal(manifest, _arrays_file(folder, manifest["checksum"]).read_bytes())
+        if manifest["format_version"] == 1:
+            stored = legacy.from_format_1(stored)
+        return _pipeline(stored), stored["origin"]
 
 
 def fingerprint(pipeline: Pipeline) -> str:
@@ -108,12 +111,12 @@ def _state_dict(pipeline: Pipeline) -> StateDict:
     }
 
 
-def _pipeline(tree: StateDict) -> Pipeline:
-    config = Config.model_validate(tree["configuration"])
-    preparer = Preparer.load(tree["signals"], config.data)
-    signals, graph = preparer.signals, load_graph(tree["graph"])
+def _pipeline(stored: StateDict) -> Pipeline:
+    config = Config.model_validate(stored["configuration"])
+    preparer = Preparer.load(stored["signals"], config.data)
+    signals, graph = preparer.signals, load_graph(stored["graph"])
     model = create_model(config.model, signals, graph)
-    model.load(tree["model"])
-    calibration = Calibration.load(tree["calibration"], config, signals, model.signed)
-    diagnoser = Diagnoser.load(tree["diagnosis"], config.diagnosis, signals, graph, model.links)
+    model.load(stored["model"])
+    calibration = Calibration.load(stored["calibration"], config, signals, model.signed)
+    diagnoser = Diagnoser.load(stored["diagnosis"], config.diagnosis, model)
     return Pipeline(config, preparer, graph, model, calibration, diagnoser)

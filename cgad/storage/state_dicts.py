@@ -47,10 +47,10 @@ def join(node: Any, arrays: dict[str, Array]) -> Any:
     return {key: join(value, arrays) for key, value in node.get("$dict", node).items()}
 
 
-def seal(tree: StateDict, kind: str, version: int) -> tuple[StateDict, bytes]:
+def seal(stored: StateDict, kind: str, version: int) -> tuple[StateDict, bytes]:
     """A header that names the format and vouches for the content, and the arrays' bytes."""
     arrays: dict[str, Array] = {}
-    header = {"format": kind, "format_version": version, **split(tree, arrays)}
+    header = {"format": kind, "format_version": version, **split(stored, arrays)}
     header = json.loads(json.dumps(header))
     blob = safetensors.numpy.save(arrays)
     return {**header, "checksum": _checksum(header, blob)}, blob
@@ -98,9 +98,9 @@ def write_json(path: Path, content: Any) -> None:
         draft.write_text(json.dumps(content, indent=1) + "\n", "utf-8")
 
 
-def save_tree(path: Path, tree: StateDict, kind: str, version: int) -> None:
+def save_tree(path: Path, stored: StateDict, kind: str, version: int) -> None:
     """Write a tree to one file, atomically: a line of JSON, then the safetensors bytes."""
-    header, blob = seal(tree, kind, version)
+    header, blob = seal(stored, kind, version)
     with replacing(path) as draft:
         draft.write_bytes(json.dumps(header).encode() + b"\n" + blob)
 

@@ -83,7 +83,9 @@ def calibrate(pipeline: Pipeline, config: Config, data: Runs | None) -> Pipeline
         )
     held = HeldOut(data, pipeline.model.over_runs(data))
     calibration = Calibration.fit(config, held, pipeline.model.signed)
-    return replace(pipeline, config=config, calibration=calibration)
+    job = Job(data, np.zeros(len(data), dtype=bool), config)
+    diagnoser = Diagnoser.fit(job, pipeline.model, calibration.scorer)
+    return replace(pipeline, config=config, calibration=calibration, diagnoser=diagnoser)
 
 
 def _learn_once(preparer: Preparer, job: Job, find_graph: FindGraph, name: str) -> Pipeline:
@@ -95,7 +97,7 @@ def _learn_once(preparer: Preparer, job: Job, find_graph: FindGraph, name: str) 
         model.fit(job)
     with progress.task("Calibrating"):
         calibration = Calibration.fit(config, model.held_out(job), model.signed)
-        diagnoser = Diagnoser.fit(config.diagnosis, job.data, graph, model.links)
+        diagnoser = Diagnoser.fit(job, model, calibration.scorer)
     return Pipeline(config, preparer, graph, model, calibration, diagnoser)
 
 

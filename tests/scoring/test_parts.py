@@ -9,10 +9,9 @@ from cgad.config import Config
 from cgad.config.scoring import MadConfig
 from cgad.core.evidence import Evidence, HeldOut
 from cgad.core.series import Runs
-from cgad.scoring import Calibration, filters
+from cgad.scoring import Calibration, charts
 from cgad.scoring.mad import MadScorer
-from cgad.scoring.moments import BlockMoments
-from cgad.scoring.noise import wild_cells
+from cgad.stats.moments import BlockMoments
 
 NOISE = np.random.default_rng(0).normal(size=(2000, 3))
 
@@ -21,11 +20,11 @@ def held(values):
     return HeldOut(Runs.from_arrays([values]), Evidence(values[:, None]))
 
 
-def running_mean(z, span, sized=False, slack=np.inf):
+def running_mean(z, span, sized=False, reset_margin=np.inf):
     shape = (1, z.shape[1])
     check = (np.array([0]), np.array([sized]), np.array([span]))
-    rest = (np.zeros(shape), np.full(shape, slack), np.zeros((2, *shape)))
-    return filters.follow(z[:, None].copy(), *check, *rest)[:, 0]
+    rest = (np.zeros(shape), np.full(shape, reset_margin), np.zeros((2, *shape)))
+    return charts.running_means(z[:, None].copy(), *check, *rest)[:, 0]
 
 
 @pytest.mark.parametrize("sized", [False, True])
@@ -38,7 +37,7 @@ def test_running_means_are_exponential_averages_from_zero(sized):
 def test_a_running_mean_forgets_a_fault_that_has_ended():
     z = np.r_[np.full(300, 8.0), np.zeros(8)][:, None]
     assert running_mean(z, 128)[-1] > 6
-    released = running_mean(z, 128, slack=1.0)
+    released = running_mean(z, 128, reset_margin=1.0)
     assert released[299] > 7
     assert released[-1] == 0
 
@@ -77,7 +76,7 @@ def test_mad_scores_are_robust_z_scores(pool):
 
 
 def test_wild_rows_do_not_raise_the_plain_threshold():
-    spoilt = NOISE.copy()
-    spoilt[[100, 700, 1300], 1] = 1e3
-    clean, found = (Calibration.fit(Config(), held(x), True).threshold for x in (NOISE, spoilt))
+    contaminated = NOISE.copy()
+    contaminated[[100, 700, 1300], 1] = 1e3
+    clean, found = (Calibration.fit(Config(), held(x), True).threshold for x in (NOISE, contaminated))
     assert found == pytest.approx(clean, rel=0.05)

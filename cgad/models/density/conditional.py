@@ -49,7 +49,7 @@ class Conditional(WindowModel):
         """Fit the densities."""
 
     @abstractmethod
-    def judge(self, cells: Array) -> tuple[Array, Array]:
+    def score(self, cells: Array) -> tuple[Array, Array]:
         """-log density and expected value, each [members, rows], for ``Inputs.cells``."""
 
     def fit(self, job: Job) -> None:
@@ -82,18 +82,18 @@ class Conditional(WindowModel):
 
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
         cells = self.inputs.cells(windows)
-        surprise, expected = self.judge(cells)
+        surprise, expected = self.score(cells)
         if self.rebuilds:
             surprise = 0.5 * np.square((cells[:, -1] - expected) / self.error[:, None])
-        judged = self.inputs.judged(seen, age)
-        surprise, expected = np.where(judged, [surprise, expected], np.nan)
+        scorable = self.inputs.scorable(seen, age)
+        surprise, expected = np.where(scorable, [surprise, expected], np.nan)
         return Evidence(surprise.T[:, None], expected.T)
 
     def state_dict(self) -> StateDict:
         return {"inputs": self.inputs.state_dict(), "error": self.error}
 
-    def load(self, tree: StateDict) -> None:
-        self.inputs, self.error = Inputs(**tree["inputs"]), tree["error"]
+    def load(self, stored: StateDict) -> None:
+        self.inputs, self.error = Inputs(**stored["inputs"]), stored["error"]
 
 
 class Gaussian(Conditional):
@@ -102,22 +102,22 @@ class Gaussian(Conditional):
     def learn(self, job: Job) -> None:
         self.start = LinearStart.fit(self.inputs, job.data, ~job.held_out, self.floor[self.targets])
 
-    def judge(self, cells: Array) -> tuple[Array, Array]:
+    def score(self, cells: Array) -> tuple[Array, Array]:
         parents, residual = self.start.apply(cells)
-        surprise, centre = self.judge_residual(parents, residual)
+        surprise, centre = self.score_residual(parents, residual)
         scale = self.start.scale
         return surprise + np.log(scale), cells[:, -1] - scale * (residual - centre)
 
-    def judge_residual(self, parents: Array, residual: Array) -> tuple[Array, Array]:
+    def score_residual(self, parents: Array, residual: Array) -> tuple[Array, Array]:
         """-log density and expected value of the standard residual."""
         return 0.5 * (np.square(residual) + np.log(2 * np.pi)), np.zeros_like(residual)
 
     def state_dict(self) -> StateDict:
         return {**super().state_dict(), "start": self.start.state_dict()}
 
-    def load(self, tree: StateDict) -> None:
-        super().load(tree)
-        self.start = LinearStart(**tree["start"])
+    def load(self, stored: StateDict) -> None:
+        super().load(stored)
+        self.start = LinearStart(**stored["start"])
 
 
 class Neural(Gaussian):
@@ -134,16 +134,16 @@ class Neural(Gaussian):
         job.train(self.network, job.data, job.held_out, self.config.mechanism)
         self.network.double().eval()
 
-    def judge_residual(self, parents: Array, residual: Array) -> tuple[Array, Array]:
-        return self.network.judge(parents, residual, self.rebuilds)
+    def score_residual(self, parents: Array, residual: Array) -> tuple[Array, Array]:
+        return self.network.score(parents, residual, self.rebuilds)
 
     def state_dict(self) -> StateDict:
         return {**super().state_dict(), "network": self.network.to_numpy()}
 
-    def load(self, tree: StateDict) -> None:
-        super().load(tree)
+    def load(self, stored: StateDict) -> None:
+        super().load(stored)
         self.network = self._create().double()
-        self.network.from_numpy(tree["network"])
+        self.network.from_numpy(stored["network"])
 
 
 class Kernel(Conditional):
@@ -174,7 +174,7 @@ class Kernel(Conditional):
         losses = np.round([density(factor)(check)[0].mean() for factor in factors], 6)
         return density(factors[losses.argmin()])
 
-    def judge(self, cells: Array) -> tuple[Array, Array]:
+    def score(self, cells: Array) -> tuple[Array, Array]:
         surprise, expected = np.empty((2, len(cells), cells.shape[-1]))
         for member, density in enumerate(self.densities):
             surprise[member], expected[member] = density(cells[member, self.inputs.slots(member)].T)
@@ -184,6 +184,6 @@ class Kernel(Conditional):
         densities = [{"sample": kde.sample, "bandwidth": kde.bandwidth} for kde in self.densities]
         return {**super().state_dict(), "densities": densities}
 
-    def load(self, tree: StateDict) -> None:
-        super().load(tree)
-        self.densities = [ConditionalKde(**density) for density in tree["densities"]]
+    def load(self, stored: StateDict) -> None:
+        super().load(stored)
+        self.densities = [ConditionalKde(**density) for density in stored["densities"]]

@@ -53,9 +53,9 @@ class Correction(WindowModel):
 
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
         parents, standard = self.start.apply(self.inputs.cells(windows))
-        explained = self.start.scale * self.network.judge(parents, standard)[1]
+        explained = self.start.scale * self.network.score(parents, standard)[1]
         trust = np.exp(-np.square(self.start.outside(parents) / _REACH))
-        trust *= self.inputs.judged(seen, age)
+        trust *= self.inputs.scorable(seen, age)
         residual = windows[:, -1, self.inputs.targets].T
         corrected = trust * (residual - explained) + (1 - trust) * self.shrink[:, None] * residual
         return Evidence(np.stack([corrected.T, (trust * explained).T], axis=1))
@@ -93,12 +93,12 @@ class Correction(WindowModel):
         parts = {"inputs": self.inputs.state_dict(), "start": self.start.state_dict()}
         return {**parts, "network": self.network.to_numpy(), "shrink": self.shrink}
 
-    def load(self, tree: StateDict) -> None:
-        self.network.double().from_numpy(tree["network"])
-        self.shrink = tree["shrink"]
+    def load(self, stored: StateDict) -> None:
+        self.network.double().from_numpy(stored["network"])
+        self.shrink = stored["shrink"]
 
     @classmethod
-    def restore(cls, signals: Signals, tree: StateDict) -> Self:
-        self = cls(signals, Inputs(**tree["inputs"]), LinearStart(**tree["start"]))
-        self.load(tree)
+    def restore(cls, signals: Signals, stored: StateDict) -> Self:
+        self = cls(signals, Inputs(**stored["inputs"]), LinearStart(**stored["start"]))
+        self.load(stored)
         return self

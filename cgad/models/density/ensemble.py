@@ -22,7 +22,7 @@ HALF_LOG_TAU = 0.5 * math.log(math.tau)
 
 _MARGIN = 0.5
 """How many deviations past the training range a network may extrapolate."""
-_WILDEST = 30.0
+_LARGEST_RESIDUAL = 30.0
 """Standard residuals are cut here in training, so that one wild row cannot wreck a member."""
 _BLOCK = 8192
 """Members times rows judged at once, which keeps the components in the cache."""
@@ -101,16 +101,16 @@ class Ensemble(Network):
         # A residual is a small difference of large numbers, which half precision would lose.
         with torch.autocast(device, enabled=False) if exact else nullcontext():
             mapped = torch.baddbmm(self.shift, self.matrix, _gather(windows, self.cells))
-        judged = _gather(seen.to(mapped.dtype), self.needed).amin(dim=1)
-        target = mapped[:, -1:].clamp(-_WILDEST, _WILDEST)
+        scorable = _gather(seen.to(mapped.dtype), self.needed).amin(dim=1)
+        target = mapped[:, -1:].clamp(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
         losses = self.objective(self._features(mapped[:, :-1]), target)
-        return (losses * judged).sum(dim=1) / judged.sum(dim=1).clamp(min=1.0)
+        return (losses * scorable).sum(dim=1) / scorable.sum(dim=1).clamp(min=1.0)
 
     def _features(self, parents: Tensor) -> Tensor:
         return self.trunk(parents.clamp(self.low, self.high))
 
     @torch.inference_mode()
-    def judge(self, parents: Array, residual: Array, rebuild: bool = False) -> tuple[Array, Array]:
+    def score(self, parents: Array, residual: Array, rebuild: bool = False) -> tuple[Array, Array]:
         """-log density of each standard residual, and its mean or else its reconstruction."""
         surprise, centre = np.empty((2, *residual.shape))
         step = max(1, _BLOCK // self.members)

@@ -9,9 +9,7 @@ import numpy as np
 
 from cgad.core.series import Array, Runs, Signals, StateDict
 from cgad.models.base import LARGEST
-
-Cell = tuple[int, int]
-"""A column and a lag."""
+from cgad.stats.regression import Variable, lagged
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Inputs:
     """[members], True where a row with a parent in a gap is not judged."""
 
     @classmethod
-    def of(cls, targets: Sequence[int], parents: Sequence[Sequence[Cell]]) -> Self:
+    def of(cls, targets: Sequence[int], parents: Sequence[Sequence[Variable]]) -> Self:
         counts = np.array([len(cells) for cells in parents])
         width = max(1, counts.max())
         cells = np.array(
@@ -92,7 +90,7 @@ class Inputs:
         for member, rows in enumerate(self._usable(data, mask, most)):
             slots = self.slots(member)
             columns, lags = self.columns[member, slots], self.lags[member, slots]
-            samples.append(data.values[rows[:, None] - lags, columns])
+            samples.append(lagged(data.values, list(zip(columns, lags, strict=True)), rows).T)
         return samples
 
     def slots(self, member: int) -> Array:
@@ -103,7 +101,7 @@ class Inputs:
         """[members, width + 1, rows] from [rows, any history, columns] windows."""
         return np.clip(windows.transpose(1, 2, 0)[-1 - self.lags, self.columns], -LARGEST, LARGEST)
 
-    def judged(self, seen: Array, age: Array) -> Array:
+    def scorable(self, seen: Array, age: Array) -> Array:
         """[members, rows], whether a member has what it needs."""
         columns, lags = self.needed
         present = seen.transpose(1, 2, 0)[-1 - lags, columns].all(axis=1)

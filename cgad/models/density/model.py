@@ -12,9 +12,10 @@ from cgad.errors import ConfigError
 from cgad.graph import Graph, parents_of
 from cgad.models.base import Job, Model
 from cgad.models.density.conditional import Conditional, Gaussian, Kernel, Neural
-from cgad.models.density.inputs import Cell, Inputs
+from cgad.models.density.inputs import Inputs
 from cgad.models.density.roots import Roots
 from cgad.models.density.tail import Tail
+from cgad.stats.regression import Variable
 
 SILENT_ROWS = 10
 """A parent that gives no value for this many rows in a row is worth a note."""
@@ -32,7 +33,7 @@ class MechanismModel(Model):
     def __init__(self, config: MechanismsConfig, signals: Signals, graph: Graph) -> None:
         super().__init__(config, signals, graph)
         self.tail: Tail | None = None
-        groups: dict[type[Conditional], dict[int, list[Cell]]] = defaultdict(dict)
+        groups: dict[type[Conditional], dict[int, list[Variable]]] = defaultdict(dict)
         self.roots = []
         """The signals without parents that get no density of their own."""
         varying = signals.varying
@@ -117,7 +118,7 @@ class MechanismModel(Model):
         parts = {name: part.state_dict() for name, part in self.parts.items()}
         return parts if self.tail is None else {**parts, "tail": self.tail.state_dict()}
 
-    def load(self, tree: StateDict) -> None:
+    def load(self, stored: StateDict) -> None:
         for name, part in self.parts.items():
-            part.load(tree[name])
-        self.tail = None if self.config.score == "likelihood" else Tail(**tree["tail"])
+            part.load(stored[name])
+        self.tail = None if self.config.score == "likelihood" else Tail(**stored["tail"])

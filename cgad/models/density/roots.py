@@ -78,6 +78,6 @@ class Roots(Model):
     def state_dict(self) -> StateDict:
         return {"model": self.model.state_dict(), "unit": self.unit, "tail": self.tail.state_dict()}
 
-    def load(self, tree: StateDict) -> None:
-        self.model.load(tree["model"])
-        self.unit, self.tail = tree["unit"], Tail(**tree["tail"])
+    def load(self, stored: StateDict) -> None:
+        self.model.load(stored["model"])
+        self.unit, self.tail = stored["unit"], Tail(**stored["tail"])

@@ -7,6 +7,7 @@ import numpy as np
 
 from cgad.core.series import Array, Runs, StateDict
 from cgad.models.density.inputs import Inputs
+from cgad.stats.regression import Regression
 
 _MOST_ROWS = 20_000
 _WHITENING_FLOOR = 1e-3
@@ -77,14 +78,13 @@ class LinearStart:
 def _solve(sample: Array, floor: float, regress: bool) -> tuple[Array, float]:
     """The map for one centred [rows, parents + 1] sample, and the residual's deviation."""
     rows, size = sample.shape
-    covariance = sample.T @ sample / rows
-    variances, axes = np.linalg.eigh(covariance[:-1, :-1])
-    variances = np.maximum(variances, 0.0)
+    fit = Regression.fit(np.roll(sample, 1, axis=1).T, 1e-3 / rows)
+    variances, axes = np.linalg.eigh(fit.covariance[1:, 1:])
     own = np.eye(size)
     # Symmetric whitening does not depend on the signs that eigh happens to give the axes.
     own[:-1, :-1] = axes / np.sqrt(variances + _WHITENING_FLOOR) @ axes.T
     if regress:
-        own[-1, :-1] = -axes / (variances + 1e-3 / rows) @ axes.T @ covariance[:-1, -1]
+        own[-1, :-1] = -fit.coefficients
     spare = max(rows - size * regress, 1)
     scale = max(float(np.sqrt(np.square(sample @ own[-1]).sum() / spare)), floor)
     own[-1] /= scale

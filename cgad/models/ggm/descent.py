@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 
 from cgad.core.series import Array
-from cgad.models.elimination import solve_in_place
+from cgad.stats.elimination import solve_in_place
 
 _TOLERANCE = 1e-6
 """Descent ends once no step moves the fit by more than this share of the target's norm."""

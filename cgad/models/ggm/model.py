@@ -144,7 +144,7 @@ class GgmModel(ReferenceModel):
             limits["links"] = np.maximum(links, error).astype(np.float32)
         return limits
 
-    def judge(self, raw: Evidence) -> Evidence:
+    def relative(self, raw: Evidence) -> Evidence:
         values = raw.values / self.limits["signals"]
         links = None if raw.links is None else raw.links / self.limits["links"]
         return replace(raw, values=values, links=links, excess=values[:, 0])
@@ -153,7 +153,7 @@ class GgmModel(ReferenceModel):
         own = {"lags": self.lags, "watched": self.watched, "seed": self.refitter.seed}
         return super().state_dict() | own
 
-    def load(self, tree: StateDict) -> None:
-        self.lags, self.watched = tree["lags"], tree["watched"]
-        self.refitter = Refitter(self.config, tree["seed"])
-        super().load(tree)
+    def load(self, stored: StateDict) -> None:
+        self.lags, self.watched = stored["lags"], stored["watched"]
+        self.refitter = Refitter(self.config, stored["seed"])
+        super().load(stored)

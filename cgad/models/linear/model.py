@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from cgad.core.evidence import Evidence, HeldOut
 from cgad.core.series import Array, StateDict
 from cgad.graph import parents_of
 from cgad.models.base import Job, WindowModel
-from cgad.models.linear.regression import FOLDS, Cell, Table, alone, fold_of, regress
-from cgad.models.linear.residuals import Bank
-from cgad.scoring.noise import NoisyHeldOut, reading_noise, wild_cells
+from cgad.models.linear.regression import Table, alone, regress
+from cgad.stats.regression import FOLDS, Variable, fold_of
+from cgad.stats.stacked import StackedRegressions
+from cgad.stats.views import VIEWS
 
-VIEWS = 3
+_STORED = ("sizes", "cells", "mean", "precision")
 
 
 class LinearModel(WindowModel):
@@ -26,29 +28,41 @@ class LinearModel(WindowModel):
     """
 
     config: LinearConfig
-    _bank: Bank
-    _without_fold: list[Bank]
+    regressions: StackedRegressions
+    _without_fold: list[StackedRegressions]
 
     @property
     def history(self) -> int:
         return max(self.graph.max_lag, self.config.own_lags)
 
-    def inputs(self, view: int) -> list[list[Cell]]:
+    @property
+    def linear(self) -> Self:
+        return self
+
+    def inputs(self, view: int) -> list[list[Variable]]:
         """For each signal, the (position, lag) of what the view regresses it on."""
-        width, bank = len(self.signals), self._bank
+        width, stack = len(self.signals), self.regressions
         return [
-            [(signal, lag) for signal, lag in bank.cells[at, 1 : bank.sizes[at]].tolist()]
+            [(signal, lag) for signal, lag in stack.variables[at, 1 : stack.sizes[at]].tolist()]
             for at in range(view * width, (view + 1) * width)
         ]
+
+    def coefficients(self, view: int) -> tuple[Array, Array, Array, Array]:
+        """A view's inputs, each [signals, inputs]: signal, lag, whether in use, and coefficient."""
+        own = slice(view * len(self.signals), (view + 1) * len(self.signals))
+        stack, padding = self.regressions, ((0, 0), (0, 1))
+        sources, lags = (np.pad(stack.variables[own, 1:, at], padding) for at in (0, 1))
+        used = np.arange(1, lags.shape[1] + 1) < stack.sizes[own, None]
+        return sources, lags, used, np.pad(-stack.weights[own, 1:], padding)
 
     def fit(self, job: Job) -> None:
         """Learn from all rows: ``held_out`` has fits of its own that leave rows out."""
         data, varying = job.data, self.signals.varying
         table = Table(
-            np.ascontiguousarray(data.values.T),
-            np.ascontiguousarray((data.observed & ~wild_cells(data)).T),
+            np.asfortranarray(data.values),
+            np.asfortranarray(data.observed & ~data.outliers()),
             data.age(),
-            reading_noise(self.signals, self.config.tolerance),
+            self.signals.reading_noise(self.config.tolerance),
             self.signals.of_kind("binary"),
         )
         by_signal = []
@@ -64,42 +78,46 @@ class LinearModel(WindowModel):
                     for inputs in (own + parents, parents, own)
                 ]
             )
-        regressions = [views[view] for view in range(VIEWS) for views in by_signal]
-        self._bank, *self._without_fold = (Bank.of(regressions, fit) for fit in range(1 + FOLDS))
+        regressions = [views[view] for view in range(len(VIEWS)) for views in by_signal]
+        self.regressions, *self._without_fold = (
+            StackedRegressions.of(regressions, fit) for fit in range(1 + FOLDS)
+        )
 
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
-        residuals, shrink = self._bank.residuals(windows, seen)
+        residuals, shrink = self.regressions.residuals(windows, seen)
         expected = windows[:, -1] - residuals[:, : len(self.signals)]
-        return Evidence((residuals * shrink).reshape(len(windows), VIEWS, -1), expected)
+        return Evidence((residuals * shrink).reshape(len(windows), len(VIEWS), -1), expected)
 
     def held_out(self, job: Job) -> HeldOut:
-        """All rows, each judged by the fit that left its fold out. Wild cells count as gaps."""
-        data = replace(job.data, observed=job.data.observed & ~wild_cells(job.data))
+        """All rows, each scored by the fit that left its fold out. Outliers count as gaps."""
+        data = replace(job.data, observed=job.data.observed & ~job.data.outliers())
         age, folds = data.age(), fold_of(np.arange(len(data)), len(data))
-        values = np.empty((len(data), VIEWS, len(self.signals)), dtype=np.float32)
+        values = np.empty((len(data), len(VIEWS), len(self.signals)), dtype=np.float32)
         model = copy(self)
-        for fold, model._bank in enumerate(self._without_fold):
+        for fold, model.regressions in enumerate(self._without_fold):
             for rows in data.stretches(folds == fold):
                 for start in range(rows.start, rows.stop, self.block):
                     lead, stop = min(self.history, age[start]), min(start + self.block, rows.stop)
                     wider = slice(start - lead, stop)
                     found = model.step(data.values[wider], data.observed[wider], {})
                     values[start:stop] = found.values[lead:]
-        noise = self._bank.carried(reading_noise(self.signals, self.config.tolerance))
-        return NoisyHeldOut(data, Evidence(values), noise.reshape(VIEWS, -1))
+        noise = self.regressions.carried(self.signals.reading_noise(self.config.tolerance))
+        return HeldOut(data, Evidence(values), noise.reshape(len(VIEWS), -1))
 
     def state_dict(self) -> StateDict:
-        return self._bank._asdict()
+        return dict(zip(_STORED, self.regressions, strict=True))
 
-    def load(self, tree: StateDict) -> None:
-        bank = Bank(**tree)
+    def load(self, stored: StateDict) -> None:
+        stack = StackedRegressions(*(stored[key] for key in _STORED))
         # The compiled loop trusts these, so a damaged folder must not get that far.
-        count, most = VIEWS * len(self.signals), bank.mean.shape[1]
+        count, most = len(VIEWS) * len(self.signals), stack.mean.shape[1]
         shapes = [(count,), (count, most, 2), (count, most), (count, most, most)]
         if (
-            [part.shape for part in bank] != shapes
-            or not ((bank.sizes >= 1) & (bank.sizes <= most)).all()
-            or not ((bank.cells >= 0) & (bank.cells <= (len(self.signals) - 1, self.history))).all()
+            [part.shape for part in stack] != shapes
+            or not ((stack.sizes >= 1) & (stack.sizes <= most)).all()
+            or not (
+                (stack.variables >= 0) & (stack.variables <= (len(self.signals) - 1, self.history))
+            ).all()
         ):
             raise ValueError("its linear mechanisms do not match its signals")
-        self._bank = bank
+        self.regressions = stack

@@ -1,29 +1,30 @@
-"""One signal's regression: which inputs it keeps, and their joint Gaussian with it."""
+"""One signal's regression: which rows it is fitted to, and which inputs it keeps."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cgad.core.series import Array
+from cgad.stats.regression import FOLDS, Regression, Variable, fold_of, lagged
 
-Cell = tuple[int, int]
-"""A signal's position and a lag."""
-
-FOLDS = 5
-MOST_CANDIDATES = 64
-MOST_INPUTS = 24
+MOST_CANDIDATES, MOST_INPUTS = 64, 24
+"""Bounds on the work for a dense graph: the inputs tried, and those kept."""
 ROWS_PER_INPUT = 8
+"""About the usual rule of thumb for least squares."""
 LEVERAGE = 4.0
 """A row with a value beyond this many deviations weighs no more than one at that distance."""
 
+Fit = tuple[list[Variable], Regression]
+"""The target and then its inputs; and their regression on all rows, then without each fold."""
+
 
 class Table(NamedTuple):
-    """The training data, laid out for gathering a few signals at a time."""
+    """The training data, in column order so that a few signals are gathered quickly."""
 
     values: Array
-    """[signals, rows]"""
+    """[rows, signals]"""
     observed: Array
-    """[signals, rows]"""
+    """[rows, signals]"""
     age: Array
     """[rows], the earlier rows in the same run."""
     noise: Array
@@ -31,92 +32,59 @@ class Table(NamedTuple):
     binary: Array
     """[signals]"""
 
-    def known(self, cell: Cell) -> Array:
-        """[rows], where a cell lies inside the run and is no gap."""
-        signal, lag = cell
-        return np.roll(self.observed[signal], lag) & (self.age >= lag)
-
-    def column(self, cell: Cell, rows: Array) -> Array:
-        return self.values[cell[0], rows - cell[1]]
+    def known(self, variable: Variable) -> Array:
+        """[rows], where a lagged variable lies inside the run and is no gap."""
+        signal, lag = variable
+        return np.roll(self.observed[:, signal], lag) & (self.age >= lag)
 
 
-class Regression(NamedTuple):
-    cells: list[Cell]
-    """The target, then its inputs."""
-    mean: Array
-    """[1 + FOLDS, cells]: from all rows, then without each fold."""
-    precision: Array
-    """[1 + FOLDS, cells, cells], likewise."""
-
-
-def fold_of(rows: Array, length: int) -> Array:
-    """The fold of each row. Folds are unbroken, since neighbouring rows are alike."""
-    return rows * FOLDS // length
-
-
-def alone(target: int) -> Regression:
+def alone(target: int) -> Fit:
     """No inputs: the residual is the prepared value."""
-    return Regression([(target, 0)], np.zeros((1 + FOLDS, 1)), np.ones((1 + FOLDS, 1, 1)))
+    return [(target, 0)], Regression(np.zeros((1 + FOLDS, 1)), np.ones((1 + FOLDS, 1, 1)))
 
 
-def regress(table: Table, target: int, inputs: list[Cell], min_gain: float) -> Regression:
+def regress(table: Table, target: int, inputs: list[Variable], min_gain: float) -> Fit:
     """Regress a signal on those of ``inputs`` that are worth their risk."""
-    if table.observed[target].sum() < ROWS_PER_INPUT:
+    if table.observed[:, target].sum() < ROWS_PER_INPUT:
         return alone(target)
-    cells = [(target, 0), *inputs]
+    variables = [(target, 0), *inputs]
     if len(inputs) > MOST_CANDIDATES:
-        cells = _most_correlated(table, cells)
-    cells, rows = _complete_rows(table, cells)
-    signals = np.array([signal for signal, _ in cells])
-    moments = _moments(np.array([table.column(cell, rows) for cell in cells]), rows, table, signals)
-    mean = moments[:, -1, :-1] / moments[:, -1:, -1]
-    covariance = moments[:, :-1, :-1] / moments[:, -1:, -1:] - mean[:, :, None] * mean[:, None]
+        variables = _most_correlated(table, variables)
+    variables, rows = _complete_rows(table, variables)
+    signals = np.array([signal for signal, _ in variables])
+    sample = lagged(table.values, variables, rows)
+    reach = np.abs(sample[~table.binary[signals]]).max(axis=0, initial=LEVERAGE)
     # Reading errors act as a ridge, so that no weight rests on digits that may not be there.
-    covariance += np.diag(table.noise[signals] ** 2)
-    kept = _prune(covariance[0], signals == target, min_gain)
-    precision = np.linalg.inv(covariance[:, kept][:, :, kept])
-    return Regression([cells[at] for at in kept], mean[:, kept], precision)
+    fits = Regression.fit(
+        sample, table.noise[signals] ** 2, (LEVERAGE / reach) ** 2, fold_of(rows, len(table.age))
+    )
+    kept = _prune(fits.covariance[0], signals == target, min_gain)
+    return [variables[at] for at in kept], fits.keeping(kept)
 
 
-def _most_correlated(table: Table, cells: list[Cell]) -> list[Cell]:
-    rows = np.flatnonzero(table.observed[cells[0][0]])
+def _most_correlated(table: Table, variables: list[Variable]) -> list[Variable]:
+    rows = np.flatnonzero(table.observed[:, variables[0][0]])
     rows = rows[:: 1 + len(rows) // 5000]
-    target = table.column(cells[0], rows).clip(-LEVERAGE, LEVERAGE)
+    target = table.values[rows, variables[0][0]].clip(-LEVERAGE, LEVERAGE)
     strength = [
-        abs(target @ table.column((signal, min(lag, len(table.age))), rows)) / len(rows)
-        for signal, lag in cells[1:]
+        abs(target @ table.values[rows - min(lag, len(table.age)), signal]) / len(rows)
+        for signal, lag in variables[1:]
     ]
     best = np.argsort(-np.round(strength, 9), kind="stable")[:MOST_CANDIDATES]
-    return [cells[0], *(cells[1 + at] for at in np.sort(best))]
+    return [variables[0], *(variables[1 + at] for at in np.sort(best))]
 
 
-def _complete_rows(table: Table, cells: list[Cell]) -> tuple[list[Cell], Array]:
-    """The rows with every cell known, giving up the emptiest inputs until there are enough."""
-    known = np.array([table.known(cell) for cell in cells])
+def _complete_rows(table: Table, variables: list[Variable]) -> tuple[list[Variable], Array]:
+    """The rows with every variable known, giving up the emptiest inputs until there are enough."""
+    known = np.array([table.known(variable) for variable in variables])
     known &= known[0]
     counts = known.sum(axis=1)
     kept = list(np.argsort(-counts, kind="stable"))
     while True:
         rows = np.flatnonzero(known[kept].all(axis=0))
         if len(kept) == 1 or len(rows) >= max(ROWS_PER_INPUT * len(kept), counts[0] / 20):
-            return [cells[at] for at in sorted(kept)], rows
+            return [variables[at] for at in sorted(kept)], rows
         kept.pop()
-
-
-def _moments(columns: Array, rows: Array, table: Table, signals: Array) -> Array:
-    """Weighted sums of products of the cells and a constant: over all rows, then less each fold."""
-    reach = np.abs(columns[~table.binary[signals]]).max(axis=0, initial=LEVERAGE)
-    columns = np.vstack([columns, np.ones(len(rows))]) * (LEVERAGE / reach)
-    edges = np.searchsorted(fold_of(rows, len(table.age)), np.arange(1, FOLDS))
-    parts = np.split(columns, edges, axis=1)
-    sums = np.array([part @ part.T for part in parts])
-    total = sums.sum(axis=0)
-    # A signal recorded almost only within one fold has nothing else to be learnt from.
-    others = [
-        total - own if part.shape[1] <= len(rows) / 2 else total
-        for part, own in zip(parts, sums, strict=True)
-    ]
-    return np.array([total, *others])
 
 
 def _prune(covariance: Array, own: Array, min_gain: float) -> list[int]:

@@ -114,7 +114,7 @@ class LinksModel(ReferenceModel):
         gaussian = -NormalDist().inv_cdf(risk / (2 * len(scale))) * scale
         return {"scale": scale, "broken": np.maximum(normal_quantile(terms, 1 - risk), gaussian)}
 
-    def judge(self, raw: Evidence) -> Evidence:
+    def relative(self, raw: Evidence) -> Evidence:
         terms, width = _terms(raw), len(self.signals)
         order = np.argsort(self._owner, kind="stable")
         starts = np.flatnonzero(order < width)

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from cgad.core.series import Array
-from cgad.models.elimination import solve_in_place
+from cgad.stats.elimination import solve_in_place
 
 
 @njit(cache=True)

@@ -37,7 +37,7 @@ def loss(network, windows, seen=None):
 @pytest.mark.parametrize("kind", ["cvae", "mlp"])
 def test_an_untrained_network_is_least_squares_with_gaussian_noise(kind):
     network, inputs, start, windows = build(kind)
-    surprise, mean = network.double().judge(*start.apply(inputs.cells(windows)))
+    surprise, mean = network.double().score(*start.apply(inputs.cells(windows)))
     design = np.column_stack([np.ones(199), windows[:, 1, 0], windows[:, 0, 2], windows[:, 1, 3]])
     residual = windows[:, 1, 1] - design @ np.linalg.lstsq(design, windows[:, 1, 1])[0]
     truth = -stats.norm.logpdf(residual, scale=residual.std(ddof=4))
@@ -49,7 +49,7 @@ def test_an_untrained_network_is_least_squares_with_gaussian_noise(kind):
 def test_the_density_integrates_to_one_and_has_the_stated_mean(kind, latent):
     network = shake(build(kind, latent=latent)[0]).double()
     grid = np.linspace(-25, 25, 5001)
-    surprise, mean = network.judge(np.full((2, 3, len(grid)), 0.3), np.stack([grid, grid]))
+    surprise, mean = network.score(np.full((2, 3, len(grid)), 0.3), np.stack([grid, grid]))
     np.testing.assert_allclose(np.trapezoid(np.exp(-surprise), grid), 1, atol=1e-4)
     np.testing.assert_allclose(np.trapezoid(grid * np.exp(-surprise), grid), mean[:, 0], atol=1e-3)
 
@@ -57,7 +57,7 @@ def test_the_density_integrates_to_one_and_has_the_stated_mean(kind, latent):
 def test_the_bound_lies_above_the_exact_surprise():
     network, inputs, start, windows = build("cvae")
     bound = loss(shake(network), windows).detach().numpy()
-    exact = network.double().judge(*start.apply(inputs.cells(windows)))[0].mean(axis=1)
+    exact = network.double().score(*start.apply(inputs.cells(windows)))[0].mean(axis=1)
     assert (bound > exact).all()
 
 

@@ -16,18 +16,24 @@ KNEE = 4.0
 """Checks well below this many deviations add next to nothing; above it they add logarithmically."""
 SMOOTH = 4
 """The span over which a signal's evidence is smoothed."""
-RELEASE = 4.0
+RESET = 4.0
 """Smoothed evidence is at most this many times the current row's."""
 
 
 @njit(cache=True, error_model="numpy")
-def follow(
-    z: Array, views: Array, sized: Array, spans: Array, centre: Array, slack: Array, memory: Array
+def running_means(
+    z: Array,
+    views: Array,
+    sized: Array,
+    spans: Array,
+    centre: Array,
+    reset_margin: Array,
+    memory: Array,
 ) -> Array:
     """Running means [rows, checks, signals] of standardised residuals, or of their sizes.
 
     ``z`` is [rows, views, signals], NaN in a gap, which counts as an ordinary value. A mean starts
-    afresh once it passes twice the recent rows' mean by ``slack``: what it remembers is over.
+    afresh once it passes twice the recent rows' mean by ``reset_margin``.
     """
     means = np.empty((len(z), len(views), z.shape[2]))
     for row in range(len(z)):
@@ -42,7 +48,7 @@ def follow(
                 mean = (1 - rate) * mean + rate * value
                 recent += 2 / (RECENT + 1) * (value - recent)
                 support = max(recent if mean > 0 else -recent, 0.0)
-                over = abs(mean) > 2 * support + slack[check, signal]
+                over = abs(mean) > 2 * support + reset_margin[check, signal]
                 # Letting a mean decay into subnormal numbers would slow every later row.
                 mean = 0.0 if over or abs(mean) < 1e-30 else mean
                 memory[0, check, signal] = means[row, check, signal] = mean
@@ -68,7 +74,9 @@ def weigh(means: Array, sized: Array, spread: Array) -> Array:
 
 
 @njit(cache=True, error_model="numpy")
-def settle(evidence: Array, urgent: Array, drift: Array, rate: float, memory: Array) -> None:
+def smooth_evidence(
+    evidence: Array, urgent: Array, drift: Array, rate: float, memory: Array
+) -> None:
     """Discount, in place, what a drifting signal has been saying for long, and smooth the rest.
 
     Smoothing does not hold back an ``urgent`` cell.
@@ -77,24 +85,11 @@ def settle(evidence: Array, urgent: Array, drift: Array, rate: float, memory: Ar
         for signal in range(len(drift)):
             value = evidence[row, signal] + 1e-30
             memory[0, signal] += rate * (value - memory[0, signal])
-            habit = drift[signal] * memory[0, signal]
-            value /= 1 + habit + habit * habit
+            usual = drift[signal] * memory[0, signal]
+            value /= 1 + usual + usual * usual
             smooth = memory[1, signal] + 2 / (SMOOTH + 1) * (value - memory[1, signal])
-            memory[1, signal] = smooth = min(smooth, RELEASE * value)
+            memory[1, signal] = smooth = min(smooth, RESET * value)
             evidence[row, signal] = max(smooth, value) if urgent[row, signal] else smooth
-
-
-@njit(cache=True)
-def repeats(values: Array, observed: Array, memory: Array) -> Array:
-    """[rows, signals], how many readings in a row have equalled the one before; 0 in a gap."""
-    counts = np.zeros(values.shape)
-    for row in range(len(values)):
-        for signal in range(values.shape[1]):
-            if observed[row, signal]:
-                same = values[row, signal] == memory[0, signal]
-                memory[0, signal] = values[row, signal]
-                memory[1, signal] = counts[row, signal] = memory[1, signal] + 1 if same else 0.0
-    return counts
 
 
 @njit(cache=True, error_model="numpy")

@@ -1,12 +1,11 @@
 """Tiny linear systems inside compiled loops, where calling LAPACK costs more than solving."""
 
 from numba import njit
-
-from cgad.core.series import Array
+from numpy.typing import NDArray
 
 
 @njit(cache=True)
-def solve_in_place(system: Array, n: int) -> None:
+def solve_in_place(system: NDArray, n: int) -> None:
     """Solve n positive definite equations, given their upper triangle.
 
     Column n holds the right side, and afterwards the answer.

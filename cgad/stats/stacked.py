@@ -1,45 +1,49 @@
 """The residuals of many small regressions, exact even where inputs are missing."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
-from cgad.core.series import Array
-from cgad.models.linear.regression import Regression
+from cgad.stats.regression import Regression, Variable
 
 
-class Bank(NamedTuple):
-    """Regressions padded to one size. Cell 0 of each is its target."""
+class StackedRegressions(NamedTuple):
+    """Regressions padded to one size. Variable 0 of each is its target."""
 
-    sizes: Array
+    sizes: NDArray
     """[regressions]"""
-    cells: Array
-    """[regressions, cells, 2]: signal and lag."""
-    mean: Array
-    """[regressions, cells]"""
-    precision: Array
-    """[regressions, cells, cells]"""
+    variables: NDArray
+    """[regressions, variables, 2]: signal and lag."""
+    mean: NDArray
+    """[regressions, variables]"""
+    precision: NDArray
+    """[regressions, variables, variables], the inverse of their covariance."""
 
     @classmethod
-    def of(cls, regressions: list[Regression], fit: int) -> Self:
+    def of(cls, fits: Sequence[tuple[Sequence[Variable], Regression]], fit: int) -> Self:
         """Gather fit 0 of each regression (from all rows), or one that left out a fold."""
-        sizes = np.array([len(regression.cells) for regression in regressions])
+        sizes = np.array([len(variables) for variables, _ in fits])
         shape = (len(sizes), sizes.max())
-        cells, mean = np.zeros((*shape, 2), dtype=np.int64), np.zeros(shape)
+        variables, mean = np.zeros((*shape, 2), dtype=np.int64), np.zeros(shape)
         precision = np.zeros((*shape, shape[1]))
-        for at, (size, regression) in enumerate(zip(sizes, regressions, strict=True)):
-            cells[at, :size] = regression.cells
-            mean[at, :size] = regression.mean[fit]
-            precision[at, :size, :size] = regression.precision[fit]
-        return cls(sizes, cells, mean, precision)
+        for at, (size, (own, regression)) in enumerate(zip(sizes, fits, strict=True)):
+            variables[at, :size], mean[at, :size] = own, regression.mean[fit]
+            precision[at, :size, :size] = np.linalg.inv(regression.covariance[fit])
+        return cls(sizes, variables, mean, precision)
 
-    def carried(self, noise: Array) -> Array:
+    @property
+    def weights(self) -> NDArray:
+        """[regressions, variables], each one's weight in the residual: 1, then -coefficients."""
+        return self.precision[:, 0] / self.precision[:, :1, 0]
+
+    def carried(self, noise: NDArray) -> NDArray:
         """[regressions], the deviation of the residual from independent errors in the signals."""
-        weights = self.precision[:, 0] / self.precision[:, :1, 0]
-        return np.linalg.norm(weights * noise[self.cells[..., 0]], axis=1)
+        return np.linalg.norm(self.weights * noise[self.variables[..., 0]], axis=1)
 
-    def residuals(self, windows: Array, seen: Array) -> tuple[Array, Array]:
+    def residuals(self, windows: NDArray, seen: NDArray) -> tuple[NDArray, NDArray]:
         """For the last row of each window, two [rows, regressions] arrays.
 
         The residual given the inputs that were seen, and the factor that shrinks it to the spread
@@ -58,14 +62,14 @@ class Bank(NamedTuple):
     error_model="numpy",
 )
 def _residuals(
-    windows: Array,
-    seen: Array,
-    sizes: Array,
-    cells: Array,
-    mean: Array,
-    precision: Array,
-    residuals: Array,
-    shrink: Array,
+    windows: NDArray,
+    seen: NDArray,
+    sizes: NDArray,
+    variables: NDArray,
+    mean: NDArray,
+    precision: NDArray,
+    residuals: NDArray,
+    shrink: NDArray,
 ) -> None:
     last, most = windows.shape[1] - 1, mean.shape[1]
     offsets, unknown = np.empty(most), np.empty(most, dtype=np.int64)
@@ -73,19 +77,19 @@ def _residuals(
     for row in range(len(windows)):
         for at in range(len(sizes)):
             count = 0
-            for cell in range(sizes[at] - 1, -1, -1):
-                signal, moment = cells[at, cell, 0], last - cells[at, cell, 1]
-                offsets[cell] = windows[row, moment, signal] - mean[at, cell]
-                if cell == 0 or not seen[row, moment, signal]:
-                    offsets[cell] = 0.0 if cell else offsets[cell]
-                    unknown[count] = cell
+            for slot in range(sizes[at] - 1, -1, -1):
+                signal, moment = variables[at, slot, 0], last - variables[at, slot, 1]
+                offsets[slot] = windows[row, moment, signal] - mean[at, slot]
+                if slot == 0 or not seen[row, moment, signal]:
+                    offsets[slot] = 0.0 if slot else offsets[slot]
+                    unknown[count] = slot
                     count += 1
             # Eliminating the unseen inputs from the precision matrix leaves the regression on the
             # others. The target comes last, and is all that remains.
             for a in range(count):
                 pull = 0.0
-                for cell in range(sizes[at]):
-                    pull += precision[at, unknown[a], cell] * offsets[cell]
+                for slot in range(sizes[at]):
+                    pull += precision[at, unknown[a], slot] * offsets[slot]
                 system[a, count] = pull
                 for b in range(a, count):
                     system[a, b] = precision[at, unknown[a], unknown[b]]

@@ -1,8 +1,7 @@
 """Means and variances over all rows and over consecutive blocks of them, gathered in pieces."""
 
 import numpy as np
-
-from cgad.core.series import Array
+from numpy.typing import NDArray
 
 BLOCKS = 8
 
@@ -15,7 +14,7 @@ class BlockMoments:
         self._sums = np.zeros(0)
         """[3, blocks, ...]: counts, sums and sums of squares."""
 
-    def add(self, rows: slice, values: Array) -> None:
+    def add(self, rows: slice, values: NDArray) -> None:
         if not self._sums.size:
             self._sums = np.zeros((3, BLOCKS, *values.shape[1:]))
         edges = np.clip(self._edges - rows.start, 0, len(values))
@@ -31,15 +30,15 @@ class BlockMoments:
             self._sums[2, block] += np.einsum("r...,r...->...", part, part)
 
     @property
-    def mean(self) -> Array:
+    def mean(self) -> NDArray:
         return self._average(self._sums[1])
 
     @property
-    def deviation(self) -> Array:
+    def deviation(self) -> NDArray:
         return np.sqrt(np.maximum(self._average(self._sums[2]) - self.mean**2, 0))
 
     @property
-    def between(self) -> Array:
+    def between(self) -> NDArray:
         """The share of the variance that lies between the blocks.
 
         It is near 1 for a column that wanders or has shown few independent values.
@@ -49,7 +48,7 @@ class BlockMoments:
         variance = self._average(counts * offsets**2) * BLOCKS / (BLOCKS - 1)
         return variance / (self.deviation**2 + 1e-9)
 
-    def _average(self, sums: Array) -> Array:
+    def _average(self, sums: NDArray) -> NDArray:
         return sums.sum(axis=0) / np.maximum(self._sums[0].sum(axis=0), 1)
 
 
@@ -60,12 +59,12 @@ class SerialMoments(BlockMoments):
         super().__init__(length)
         self._steps = BlockMoments(length)
 
-    def add(self, rows: slice, values: Array) -> None:
+    def add(self, rows: slice, values: NDArray) -> None:
         super().add(rows, values)
         self._steps.add(rows, np.diff(values, axis=0, prepend=np.nan))
 
     @property
-    def unrest(self) -> Array:
+    def batch_means_ratio(self) -> NDArray:
         """``between``, in multiples of what a stationary first-order autoregression would give."""
         steps = self._steps.deviation**2 / (self.deviation**2 + 1e-9)
         correlation = np.where(steps > 0, np.clip(1 - steps / 2, 0, 0.9), 0)

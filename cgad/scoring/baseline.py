@@ -1,7 +1,6 @@
 """What normal looks like to each check, learnt from held-out rows."""
 
 from collections.abc import Iterator
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +8,11 @@ import numpy as np
 from cgad.config.scoring import MultiscaleConfig
 from cgad.core.evidence import HeldOut
 from cgad.core.series import Array, Runs, StateDict
-from cgad.scoring import filters
-from cgad.scoring.base import blocks
-from cgad.scoring.checks import VIEWS, Checks, all_views, standardise
-from cgad.scoring.moments import BlockMoments, SerialMoments
-from cgad.scoring.noise import NoisyHeldOut, reading_noise
+from cgad.scoring import charts
+from cgad.scoring.base import residual_scales
+from cgad.scoring.checks import Checks, standardise
+from cgad.stats.moments import BlockMoments, SerialMoments
+from cgad.stats.run_length import run_lengths
 
 MEAN_SIZE, SIZE_DEVIATION = 0.8, 0.6
 """The mean and deviation of the absolute value of a standard normal variable."""
@@ -25,15 +24,15 @@ CONSTANT_MOVE = 4.0
 """The deviations that a constant signal is away while it has another value."""
 CONSTANT_DRIFT = 3.0
 """The alarm of a constant signal fades this many times sooner than a drifting one's."""
-SLACK = 1.75
+RESET_MARGIN = 1.75
 """In deviations of the recent rows' mean."""
-UNREST = (1.5, 3.5)
+BATCH_MEANS_RATIO = (1.5, 3.5)
 """From steady to drifting: the variance between blocks, in multiples of what chance gives."""
-WANDER = (0.4, 0.6)
+BETWEEN_BLOCKS = (0.4, 0.6)
 """From steady to drifting: the share of the variance that lies between blocks."""
 
 
-class Norms(NamedTuple):
+class Baseline(NamedTuple):
     median: Array
     """[views, signals], of the residuals."""
     scale: Array
@@ -42,7 +41,7 @@ class Norms(NamedTuple):
     """[checks, signals], the mean of what each check follows."""
     spread: Array
     """[checks, signals], the deviation of its running mean, with the margin for unsteadiness."""
-    slack: Array
+    reset_margin: Array
     """[checks, signals], by how much a running mean may outlast the recent rows."""
     drift: Array
     """[signals], from 0 for a steady signal to 1 for a drifting one."""
@@ -52,16 +51,16 @@ class Norms(NamedTuple):
     """[signals], the largest standardised residual of the mechanism."""
 
 
-def learn_norms(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> Norms:
+def learn_baseline(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> Baseline:
     data, signals = held.data, held.data.signals
-    noise = held.noise if isinstance(held, NoisyHeldOut) else reading_noise(signals)
-    median, scale = _median_and_scale(held)
+    noise = signals.reading_noise() if held.noise is None else held.noise
+    median, scale = residual_scales(held)
     floor = np.hypot(noise, _rounding_noise(data))
     scale = np.hypot(scale, np.where(signals.varying, floor, 1 / CONSTANT_MOVE))
     noise = noise * signals.varying / scale
 
     def pieces() -> Iterator[tuple[StateDict, slice, Array]]:
-        for state, rows in blocks(data):
+        for state, rows in data.blocks():
             z = standardise(held.evidence.values[rows], data.observed[rows], median, scale)
             yield state, rows, z
 
@@ -69,7 +68,7 @@ def learn_norms(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> Norm
     mechanism, record = SerialMoments(len(data)), np.zeros(len(signals))
     for _, rows, z in pieces():
         record = np.fmax(record, np.fmax.reduce(np.abs(z[:, 0])))
-        clipped = z.clip(-filters.CLIP, filters.CLIP)
+        clipped = z.clip(-charts.CLIP, charts.CLIP)
         residuals.add(rows, clipped)
         sizes.add(rows, np.abs(clipped))
         mechanism.add(rows, np.stack([clipped[:, 0], np.abs(clipped[:, 0])], axis=1))
@@ -78,47 +77,29 @@ def learn_norms(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> Norm
     centre = np.where(checks.sized[:, None], size[checks.views], residuals.mean[checks.views])
 
     means, recent = BlockMoments(len(data)), BlockMoments(len(data))
-    endless, short = np.full(centre.shape, np.inf), np.full_like(checks.spans, filters.RECENT)
+    endless, short = np.full(centre.shape, np.inf), np.full_like(checks.spans, charts.RECENT)
     for state, rows, z in pieces():
         memory = state.setdefault("means", np.zeros((2, 2, *centre.shape)))
         for moments, spans, own in zip((means, recent), (checks.spans, short), memory, strict=True):
-            moments.add(rows, filters.follow(z, *checks[:2], spans, centre, endless, own))
+            moments.add(rows, charts.running_means(z, *checks[:2], spans, centre, endless, own))
 
     # No check is trusted further than it could be on independent Gaussian residuals.
     white = np.where(checks.sized, SIZE_DEVIATION, 1.0)[:, None]
     # A gap adds nothing to a running mean, which would grow further on complete rows.
-    filled = _warmth(data, checks) * np.maximum(data.observed.mean(axis=0), 0.01)
+    filled = _start_up_bias(data, checks) * np.maximum(data.observed.mean(axis=0), 0.01)
     spread = np.maximum(means.deviation / filled, white / np.sqrt(checks.spans[:, None]))
     spread *= 1 + config.caution * (means.between + 2 * residuals.between[checks.views] ** 2)
-    slack = SLACK * np.maximum(recent.deviation, white / filters.RECENT**0.5)
-    slack[(checks.spans <= filters.RECENT) | (not config.release)] = np.inf
+    reset_margin = RESET_MARGIN * np.maximum(recent.deviation, white / charts.RECENT**0.5)
+    reset_margin[(checks.spans <= charts.RECENT) | (not config.release)] = np.inf
 
-    unrest = mechanism.unrest.max(axis=0)
+    batch_means_ratio = mechanism.batch_means_ratio.max(axis=0)
     drift = np.maximum(
-        np.interp(unrest, UNREST, (0, 1)), np.interp(residuals.between[1], WANDER, (0, 1))
+        np.interp(batch_means_ratio, BATCH_MEANS_RATIO, (0, 1)),
+        np.interp(residuals.between[1], BETWEEN_BLOCKS, (0, 1)),
     )
     drift[signals.of_kind("constant")] = CONSTANT_DRIFT
     still = _longest_still(data) + ROUNDED_REPEATS * noise[2] ** 2
-    return Norms(median, scale, centre, spread, slack, drift, still, record)
-
-
-def _median_and_scale(held: HeldOut) -> tuple[Array, Array]:
-    """[views, signals]. The scale is the MAD's, or more where the tail is heavy."""
-    observed, normal = held.data.observed, NormalDist()
-    median, scale = (
-        np.zeros((len(VIEWS), observed.shape[1])),
-        np.ones((len(VIEWS), observed.shape[1])),
-    )
-    for signal in range(observed.shape[1]):
-        residuals = all_views(held.evidence.values[observed[:, signal], :, signal])
-        for view, values in enumerate(residuals.T):
-            values = values[np.isfinite(values)].astype(float)
-            if len(values) > 1:
-                median[view, signal] = np.median(values)
-                levels = [0.5, 1 - np.clip(5 / len(values), 0.01, 0.5)]
-                sizes = np.quantile(np.abs(values - median[view, signal]), levels)
-                scale[view, signal] = max(sizes / [normal.inv_cdf(0.5 + p / 2) for p in levels])
-    return median, scale
+    return Baseline(median, scale, centre, spread, reset_margin, drift, still, record)
 
 
 def _rounding_noise(data: Runs) -> Array:
@@ -130,7 +111,7 @@ def _rounding_noise(data: Runs) -> Array:
     return steps
 
 
-def _warmth(data: Runs, checks: Checks) -> Array:
+def _start_up_bias(data: Runs, checks: Checks) -> Array:
     """[checks, 1], how far the running means got to grow in runs as short as these."""
     rows = np.bincount(data.age())
     filled = 1 - (1 - 2 / (checks.spans[:, None] + 1)) ** np.arange(1, len(rows) + 1)
@@ -139,8 +120,8 @@ def _warmth(data: Runs, checks: Checks) -> Array:
 
 def _longest_still(data: Runs) -> Array:
     longest = np.zeros(len(data.signals))
-    for state, rows in blocks(data):
+    for state, rows in data.blocks():
         memory = state.setdefault("repeats", np.zeros((2, len(longest))))
-        counts = filters.repeats(data.values[rows].copy(), data.observed[rows].copy(), memory)
+        counts = run_lengths(data.values[rows], data.observed[rows], memory)
         longest = np.maximum(longest, counts.max(axis=0))
     return np.where(data.signals.of_kind("continuous"), longest + 1, np.inf)

@@ -1,0 +1,38 @@
+"""The centre and scale of residuals, unmoved by a few outliers."""
+
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAD_TO_SIGMA = 1 / NormalDist().inv_cdf(0.75)
+"""A Gaussian's standard deviation over its median absolute deviation."""
+
+LEAST_SCALE = 0.02
+"""In deviations of a signal: what is taken for the scale of one that is predicted exactly."""
+
+_BEYOND = 5
+"""The tail quantile leaves out at least this many values, so that no single one sets it."""
+
+
+def robust_scale(values: NDArray, tail: float = 0.01, weight: float = 1.0) -> tuple[float, float]:
+    """The median, and max(s(0.5), ``weight`` s(1 - ``tail``)), of the finite values; else 0 and 1.
+
+    s(p) is the p-quantile of the distance from the median over that of a standard Gaussian, so
+    s(0.5) is the MAD's scale. The second term serves a signal that is mostly flat, such as a
+    switch, which has no MAD and misses rarely but by much.
+    """
+    values = values[np.isfinite(values)].astype(float)
+    if len(values) < 2:
+        return 0.0, 1.0
+    median = float(np.median(values))
+    level = 1 - np.clip(_BEYOND / len(values), tail, 0.5)
+    middle, far = np.quantile(np.abs(values - median), [0.5, level])
+    return median, max(MAD_TO_SIGMA * middle, weight * far / NormalDist().inv_cdf(0.5 + level / 2))
+
+
+def column_scales(values: NDArray, seen: NDArray, **options: float) -> tuple[NDArray, NDArray]:
+    """``robust_scale`` of each column of [rows, signals], over the cells ``seen``."""
+    found = [robust_scale(values[seen[:, at], at], **options) for at in range(values.shape[1])]
+    median, scale = np.array(found).T
+    return median, scale

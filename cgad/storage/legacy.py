@@ -1,0 +1,38 @@
+"""Migrations of stored models to the current format. Nothing but loading reaches this module."""
+
+import numpy as np
+
+from cgad.core.series import StateDict
+from cgad.stats.views import VIEWS
+
+
+def from_format_1(stored: StateDict) -> StateDict:
+    """Format 1 kept a second set of regressions, and their spreads, for diagnosis alone.
+
+    A linear or hybrid model now lends its own. For any other, the stored weights w and noise s
+    become the joint Gaussian with independent unit inputs, of precision diag(0, 1...) + v v' with
+    v = (1, -w) / s, which has that very regression.
+    """
+    old = stored["diagnosis"]["mechanisms"]
+    diagnosis: StateDict = {}
+    width = len(old["noise"])
+    lent = stored["configuration"]["model"]["kind"] in ("linear", "hybrid")
+    if not lent:
+        whitened = np.c_[np.ones(width), -old["weights"]] / old["noise"][:, None]
+        inputs = np.diag(np.arange(whitened.shape[1]) > 0)
+        sources, lags = np.c_[np.arange(width), old["sources"]], np.insert(old["lags"], 0, 0, 1)
+        parts = {
+            "sizes": 1 + old["used"].sum(axis=1),
+            "cells": np.stack([sources, lags], axis=2),
+            "mean": np.c_[old["offset"], np.zeros(old["weights"].shape)],
+            "precision": whitened[:, :, None] * whitened[:, None] + inputs,
+        }
+        diagnosis["model"] = {key: np.concatenate([parts[key]] * len(VIEWS)) for key in parts}
+    if lent and (baseline := stored["calibration"]["scorer"].get("norms")):
+        diagnosis["scales"] = np.array([baseline["median"], baseline["scale"]])
+    else:
+        diagnosis["scales"] = np.stack([[np.zeros(width), old["noise"]]] * len(VIEWS), axis=1)
+    if levels := stored["diagnosis"].get("yardstick"):
+        spreads = levels["spreads"][:, [0, 2]]
+        diagnosis["levels"] = {**levels, "centre": np.zeros(width), "spreads": spreads}
+    return {**stored, "diagnosis": diagnosis}
