@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from cgad.core import notes, progress
 from cgad.core.series import Array
@@ -48,7 +49,7 @@ def correlate(problem: Problem, depth: int, normal_scores: bool = False) -> Corr
         for start in range(0, len(rows), step):
             block = problem.lagged(rows[start : start + step], depth)
             if normal_scores:
-                _to_normal_scores(block)
+                block = _normal_scores(block)
             if origin is None:
                 # A value that occurs, so that a column that stands still becomes exactly 0.
                 sample = np.sort(block[:: len(block) // 100 + 1], axis=0)
@@ -65,13 +66,12 @@ def correlate(problem: Problem, depth: int, normal_scores: bool = False) -> Corr
     return Correlation(products, len(rows), problem.width)
 
 
-def _to_normal_scores(block: Array) -> None:
-    """Replace each column by the normal quantiles of its ranks, as RobustParCorr does."""
+def _normal_scores(block: Array) -> Array:
+    """The normal quantiles of each column's ranks, as RobustParCorr has them."""
     from scipy.special import ndtri
 
-    for column in block.T:
-        share = np.searchsorted(np.sort(column), column, side="right") / len(column)
-        column[:] = ndtri(np.where(share == 1, 1 - 1e-5, share))
+    share = pd.DataFrame(block).rank(method="max", pct=True).to_numpy()
+    return ndtri(np.where(share == 1, 1 - 1e-5, share))
 
 
 def unexplained(matrix: Array, target: int, given: list[int]) -> float:

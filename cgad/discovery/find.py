@@ -1,6 +1,5 @@
 """From prepared data to a graph: everything that the searches share."""
 
-from dataclasses import replace
 from importlib import import_module
 from typing import NamedTuple
 
@@ -45,7 +44,7 @@ def find_graph(data: Runs, config: Config, known: Graph | None = None) -> Graph:
     config = config.model_copy(update={"graph": knowledge.spelled_rules(config.graph, names)})
     links = _discover(data, config) if known is None else knowledge.known_links(known, names)
     position = {name: at for at, name in enumerate(names)}
-    links = knowledge.obey(links, config.graph)
+    links = knowledge.apply_rules(links, config.graph)
     links.sort(key=lambda link: (position[link.target], link.lag, position[link.source]))
     return Graph(names, links)
 
@@ -57,24 +56,17 @@ def _discover(data: Runs, config: Config) -> list[Link]:
         return []
     if isinstance(settings, FullGraphConfig):
         return _full([data.signals.names[at] for at in varying], settings)
-    if settings.kind != "transfer_entropy":  # There a wild value spoils only its own chunk.
-        data = _without_wild_values(data)
+    if settings.kind != "transfer_entropy":  # There an outlier affects only its own chunk.
+        data = data.without_outliers()
     if isinstance(settings, PcmciConfig) and settings.spectrum:
-        from cgad.discovery.constraint.spectrum import search_at_pace
+        from cgad.discovery.constraint.spectrum import search_subsampled
 
         # The rules speak of lags in rows, so they are applied once the lags are in rows again.
         unruled = config.model_copy(update={"graph": GraphConfig()})
-        return search_at_pace(data, settings.max_lag, lambda runs, lag: _search(runs, unruled, lag))
+        return search_subsampled(
+            data, settings.max_lag, lambda runs, lag: _search(runs, unruled, lag)
+        )
     return _search(data, config, settings.max_lag)
-
-
-def _without_wild_values(data: Runs) -> Runs:
-    """Make a gap of any value that alone would outweigh all the others in a correlation."""
-    limit = np.sqrt(len(data))
-    wild = ((data.values > limit) | (data.values < -limit)) & data.signals.of_kind("continuous")
-    if not wild.any():
-        return data
-    return replace(data, values=np.where(wild, 0.0, data.values), observed=data.observed & ~wild)
 
 
 def _search(data: Runs, config: Config, max_lag: int) -> list[Link]:
@@ -87,7 +79,7 @@ def _search(data: Runs, config: Config, max_lag: int) -> list[Link]:
         return []
     links: list[Link] = []
     if same_row:
-        problem = _pose(data, columns, config, 0)
+        problem = _problem(data, columns, config, 0)
         exact = exact_relations(problem)
         links += _named(exact, problem, rules, "dag")
         if derived := sorted({edge.target for edge in exact}):
@@ -96,12 +88,12 @@ def _search(data: Runs, config: Config, max_lag: int) -> list[Link]:
                 "or sums of other signals, so linked to those and left out of the search."
             )
             columns = np.delete(columns, derived)
-    problem = _pose(data, columns, config, max_lag)
+    problem = _problem(data, columns, config, max_lag)
     edges = import_module(f"cgad.discovery.{method.module}").search(problem, settings)
     return links + _named(edges, problem, rules, getattr(settings, "unoriented", "both"))
 
 
-def _pose(data: Runs, columns: Array, config: Config, max_lag: int) -> Problem:
+def _problem(data: Runs, columns: Array, config: Config, max_lag: int) -> Problem:
     names = [data.signals.names[at] for at in columns]
     if len(names) ** 2 * (max_lag + 1) > 200_000_000:
         raise ConfigError(
@@ -113,12 +105,12 @@ def _pose(data: Runs, columns: Array, config: Config, max_lag: int) -> Problem:
 
 
 def _named(edges: list[Edge], problem: Problem, rules: GraphConfig, unoriented: str) -> list[Link]:
-    """Name the edges, and deal with those whose direction neither data nor rules settle."""
+    """Name the edges, and deal with those whose direction neither data nor rules determine."""
     names = [problem.data.signals.names[at] for at in problem.columns]
     links = []
     for source, target, lag, weight, oriented in edges:
         link = Link(names[source], names[target], lag, weight, oriented)
-        link = knowledge.settle_direction(link, rules)
+        link = knowledge.orient_by_rules(link, rules)
         if link.oriented or unoriented != "drop":
             links.append(link)
         if not link.oriented and unoriented == "both":

@@ -1,4 +1,8 @@
-"""Granger causality by the lasso: each signal regressed on the past of all."""
+"""Granger causality by the lasso: each signal regressed on the past of all.
+
+References:
+    H. Qiu, Y. Liu et al., "Granger causality for time-series anomaly detection", 2012.
+"""
 
 import math
 import warnings
@@ -11,7 +15,7 @@ from cgad.config.discovery import GrangerLassoConfig
 from cgad.core.series import Array
 from cgad.discovery.correlation import EXACT, Correlation, correlate, unexplained
 from cgad.discovery.problem import Edge, Problem
-from cgad.discovery.time_estimate import paced
+from cgad.discovery.time_estimate import estimating_time
 
 MOST_STEPS = 100
 """How far along the lasso path BIC looks, and so the most parents that it can choose."""
@@ -23,13 +27,13 @@ def search(problem: Problem, settings: GrangerLassoConfig) -> list[Edge]:
     matrix, width = correlation.matrix, problem.width
     usable = matrix.diagonal() > 0
     usable[:width] = False
-    twins = np.triu(np.abs(matrix) >= 1 - EXACT, 1)
+    copies = np.triu(np.abs(matrix) >= 1 - EXACT, 1)
     edges = []
     remedy = "Lower discovery.max_lag, or leave signals out."
-    for target in paced(range(width), width, "Fitting lassos", remedy):
+    for target in estimating_time(range(width), width, "Fitting lassos", remedy):
         free = usable & problem.allowed[:, target].T.ravel()
         # The lasso cannot choose among exact copies, so the first stands for all.
-        columns = np.flatnonzero(free & ~twins[free].any(axis=0))
+        columns = np.flatnonzero(free & ~copies[free].any(axis=0))
         if len(columns):
             slopes = _slopes(correlation, target, columns, settings.penalty)
             edges += [
@@ -59,7 +63,7 @@ def _slopes(correlation: Correlation, target: int, columns: Array, penalty: floa
     if not by_bic:
         return path[:, -1]
 
-    # Each support is judged by least squares: the lasso's own fit is shrunk, and would take
+    # Each support is scored by least squares: the lasso's own fit is shrunk, and would take
     # in false links just to lessen the shrinkage of the true ones.
     def bic(slopes: Array) -> float:
         support = columns[slopes != 0].tolist()

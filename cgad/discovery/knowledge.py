@@ -69,7 +69,7 @@ def allowed_links(rules: GraphConfig, names: Sequence[str], max_lag: int) -> Arr
     return allowed
 
 
-def settle_direction(link: Link, rules: GraphConfig) -> Link:
+def orient_by_rules(link: Link, rules: GraphConfig) -> Link:
     """Turn a same-row link that was found the way that the rules leave open or demand."""
     if link.lag:
         return link
@@ -80,7 +80,7 @@ def settle_direction(link: Link, rules: GraphConfig) -> Link:
     return left[0]._replace(oriented=True) if len(left) == 1 else link
 
 
-def obey(links: Iterable[Link], rules: GraphConfig) -> list[Link]:
+def apply_rules(links: Iterable[Link], rules: GraphConfig) -> list[Link]:
     """Take out the forbidden links, and add the required ones that are missing."""
     kept = [link for link in links if not rules.forbids(*link[:3])]
     for rule in sorted(rules.required, key=lambda rule: rule.lag is None):

@@ -15,7 +15,7 @@ Node = tuple[int, int]
 """A signal's position and, as tigramite has it, minus its lag."""
 
 _TINY = math.sqrt(EXACT)
-_ROOMY = 1e-3
+_SAFE = 1e-3
 """Unexplained variance from which rounding cannot matter."""
 
 
@@ -94,7 +94,7 @@ class MatrixParCorr:
             entry, z = self.matrix.item, given[0]
             xz, yz = entry(x, z), entry(y, z)
             left = (1 - xz * xz) * (1 - yz * yz)
-            if left > _ROOMY and abs(value := (entry(x, y) - xz * yz) / math.sqrt(left)) < 0.999:
+            if left > _SAFE and abs(value := (entry(x, y) - xz * yz) / math.sqrt(left)) < 0.999:
                 return value
         factor, failed = dpotrf(self._block([*given, x, y]).T, 1, 0, 1)
         if failed or factor.item(-2, -2) < _TINY or factor.item(-1, -1) < _TINY:
@@ -106,7 +106,7 @@ class MatrixParCorr:
         """The partial correlation where some columns determine others.
 
         A condition that would leave nothing of x is passed over: otherwise a delayed copy of a
-        cause, or a counter's own past, would remove the true link along with its twin.
+        cause, or a counter's own past, would remove the true link along with its copy.
         """
         rest = self._block([*given, x, y])
         for at in range(len(given)):

@@ -1,6 +1,6 @@
 """Signals that are exact linear functions of others: copies, changes of unit, totals.
 
-Each would hide the other's links, since neither adds anything once its twin is known.
+Each would hide the other's links, since neither adds anything once its copy is known.
 """
 
 import numpy as np
@@ -26,8 +26,8 @@ def exact_relations(problem: Problem) -> list[Edge]:
         if left > EXACT:
             whitener[signal, : signal + 1] = np.r_[-slopes, 1] / np.sqrt(left)
             continue
-        twins = np.flatnonzero(1 - matrix[:signal, signal] ** 2 <= EXACT)[:1]
-        terms = twins if len(twins) else np.flatnonzero(np.abs(slopes) > 1e-5)
+        copies = np.flatnonzero(1 - matrix[:signal, signal] ** 2 <= EXACT)[:1]
+        terms = copies if len(copies) else np.flatnonzero(np.abs(slopes) > 1e-5)
         meaningful = len(terms) * _ROWS_PER_TERM <= correlation.rows
         if meaningful and problem.allowed[terms, signal, 0].all():
             edges += [Edge(int(i), signal, 0, float(matrix[i, signal]), False) for i in terms]

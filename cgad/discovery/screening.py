@@ -40,10 +40,8 @@ def screen(correlation: Correlation, allowed: Array, candidates: int, alpha: flo
         crowded += full
         lag, source = np.divmod(np.array(selection.taken, dtype=int), width)
         kept[source, target, lag] = True
-        first = np.r_[
-            np.flatnonzero(lag > 0)[:MOST_LAGGED_CONDITIONS],
-            np.flatnonzero(lag == 0)[:MOST_SAME_ROW_CONDITIONS],
-        ]
+        lagged = np.flatnonzero(lag)[:MOST_LAGGED_CONDITIONS]
+        first = np.r_[lagged, np.flatnonzero(lag == 0)[:MOST_SAME_ROW_CONDITIONS]]
         strongest[source[first], target, lag[first]] = True
     return Screen(kept, strongest, crowded / width)
 

@@ -1,4 +1,4 @@
-"""Progress through long work, with an early word if it will take hours."""
+"""Progress through long work, with an early warning if it will take hours."""
 
 import time
 from collections.abc import Iterable, Iterator
@@ -12,17 +12,17 @@ LONG_SECONDS = 3600.0
 TRIAL_SECONDS = 5.0
 
 
-def paced(steps: Iterable[T], total: int, description: str, remedy: str) -> Iterator[T]:
-    """Yield the steps. After a few seconds, judge from their pace how long all will take."""
-    started, judged = None, False
+def estimating_time(steps: Iterable[T], total: int, description: str, remedy: str) -> Iterator[T]:
+    """Yield the steps. After a few seconds, extrapolate how long all will take."""
+    started, estimated = None, False
     with progress.task(description, total) as advance:
         for done, step in enumerate(steps):
             yield step
             advance(1)
             if started is None:
                 started = time.monotonic()  # The first step also pays for compiling and importing.
-            elif not judged and (spent := time.monotonic() - started) >= TRIAL_SECONDS:
-                judged = True
+            elif not estimated and (spent := time.monotonic() - started) >= TRIAL_SECONDS:
+                estimated = True
                 warn_if_long(description, spent / done * total, remedy)
 
 

@@ -1,20 +1,16 @@
-"""Making a graph from what users have: a table of links, a networkx graph or a file."""
+"""Links to and from what users have: a table of links, or a networkx graph."""
 
-import os
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from cgad.core import notes
-from cgad.core.files import PathLike
 from cgad.errors import DataError
-from cgad.graph.core import Graph, Link, checked_link
+from cgad.graph.links import Link, LinkSet, checked_link
 
 if TYPE_CHECKING:
     import networkx as nx
-
-GraphLike: TypeAlias = "Graph | PathLike | nx.Graph | pd.DataFrame"
 
 Record = tuple[str, Mapping[str, Any]]
 """Where a link stands, for messages, and its fields by name."""
@@ -26,26 +22,10 @@ _TRUTHS |= dict.fromkeys(("wahr", "vrai", "verdadero", "verdadeiro", "vero", "wa
 _TRUTHS |= dict.fromkeys(("falsch", "faux", "falso", "onwaar"), False)
 
 
-def as_graph(source: GraphLike) -> Graph:
-    """Take a ``Graph``, a path, a DataFrame of links or a networkx graph."""
-    if isinstance(source, Graph):
-        return source
-    if isinstance(source, str | os.PathLike):
-        return Graph.load(source)
-    if isinstance(source, pd.DataFrame):
-        header = field_names(source.columns)
-        cells = source.astype(object).itertuples(name=None)
-        return from_records(
-            (f"Row {label}", dict(zip(header, row, strict=True))) for label, *row in cells
-        )
-    import networkx as nx
-
-    if isinstance(source, nx.Graph):
-        return from_networkx(source)
-    raise DataError(
-        f"A {type(source).__name__} is not a graph. Give a cgad.Graph, a file, a networkx graph, "
-        "or a DataFrame with the columns source, target and lag."
-    )
+def from_frame(frame: pd.DataFrame) -> LinkSet:
+    """A link per row."""
+    header, rows = field_names(frame.columns), frame.astype(object).itertuples(name=None)
+    return from_records((f"Row {at}", dict(zip(header, row, strict=True))) for at, *row in rows)
 
 
 def field_names(header: Iterable[object]) -> list[str]:
@@ -59,19 +39,30 @@ def field_names(header: Iterable[object]) -> list[str]:
     return names
 
 
-def from_networkx(network: "nx.Graph") -> Graph:
+def to_networkx(graph: LinkSet, keys: Iterable[object]) -> "nx.MultiDiGraph":
+    """A node per signal, and an edge per link under its key."""
+    import networkx as nx
+
+    network = nx.MultiDiGraph()
+    network.add_nodes_from(graph.signals)
+    for key, (source, target, lag, weight, oriented) in zip(keys, graph.links, strict=True):
+        network.add_edge(source, target, key, lag=lag, weight=weight, oriented=oriented)
+    return network
+
+
+def from_networkx(network: "nx.Graph") -> LinkSet:
     """The edges, with their ``lag`` and ``weight`` if any. An undirected one goes both ways."""
-    unsettled = {} if network.is_directed() else {"oriented": False}
+    undirected = {} if network.is_directed() else {"oriented": False}
     return from_records(
         (
-            (f"Edge ({u!r}, {v!r})", {**fields, **unsettled, "source": u, "target": v})
-            for u, v, fields in (network.to_directed() if unsettled else network).edges(data=True)
+            (f"Edge ({u!r}, {v!r})", {**fields, **undirected, "source": u, "target": v})
+            for u, v, fields in (network.to_directed() if undirected else network).edges(data=True)
         ),
         map(str, network.nodes),
     )
 
 
-def from_records(records: Iterable[Record], signals: Iterable[str] = ()) -> Graph:
+def from_records(records: Iterable[Record], signals: Iterable[str] = ()) -> LinkSet:
     """Read links whose fields may be text or left out. Of a repeated link the first counts."""
     names = dict.fromkeys(signals)
     links: dict[tuple, Link] = {}
@@ -85,7 +76,7 @@ def from_records(records: Iterable[Record], signals: Iterable[str] = ()) -> Grap
             raise DataError(f"{place}: {error}") from None
         links.setdefault(link[:3], link)
         names.update(dict.fromkeys(link[:2]))
-    return Graph(names, links.values())
+    return LinkSet(names, links.values())
 
 
 def _blank(cell: object) -> bool:

@@ -10,21 +10,20 @@ from xml.etree.ElementTree import ParseError
 
 from cgad.core import files
 from cgad.errors import DataError
-from cgad.graph.convert import field_names, from_networkx, from_records
-from cgad.graph.core import Graph, Link, dump_graph, load_graph
+from cgad.graph.convert import field_names, from_networkx, from_records, to_networkx
+from cgad.graph.links import Link, LinkSet, dump_graph
 
 PICTURES = (".png", ".svg", ".pdf")
 MOST_BYTES = 200_000_000
 
 
-def write_graph(graph: Graph, path: files.PathLike) -> None:
-    write, _ = _format(path)
-    content = write(graph)
+def write_graph(graph: LinkSet, path: files.PathLike) -> None:
+    content = _format(path)[0](graph)
     with files.replacing(path) as draft:
         draft.write_bytes(content)
 
 
-def read_graph(path: files.PathLike) -> Graph:
+def read_graph(path: files.PathLike) -> LinkSet:
     _, read = _format(path)
     try:
         with Path(path).expanduser().open("rb") as handle:
@@ -41,7 +40,7 @@ def read_graph(path: files.PathLike) -> Graph:
     raise DataError(f"Cannot read the graph {path}. {reason}")
 
 
-def csv_text(graph: Graph) -> str:
+def csv_text(graph: LinkSet) -> str:
     """A line per link. A signal with no link does not appear."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -50,27 +49,23 @@ def csv_text(graph: Graph) -> str:
     return text.getvalue()
 
 
-def _write_csv(graph: Graph) -> bytes:
+def _write_csv(graph: LinkSet) -> bytes:
     text = csv_text(graph)
     # Without a byte order mark, spreadsheets misread names that are not ASCII.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def _read_csv(content: bytes) -> Graph:
+def _read_csv(content: bytes) -> LinkSet:
     text = _decode(content)
     first = text.lstrip().partition("\n")[0]
     separator = max(",;\t|", key=first.count)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     rows = (row for row in reader if any(row) and not row[0].startswith("sep="))
     header = field_names(next(rows, []))
+    lines = ([files.from_text(cell.strip(" ")) for cell in row] for row in rows)
     return from_records(
-        (f"Line {reader.line_num}", dict(zip(header, map(_cell, row), strict=False)))
-        for row in rows
+        (f"Line {reader.line_num}", dict(zip(header, line, strict=False))) for line in lines
     )
-
-
-def _cell(text: str) -> str:
-    return files.from_text(text.strip(" "))
 
 
 def _decode(content: bytes) -> str:
@@ -82,20 +77,17 @@ def _decode(content: bytes) -> str:
         return content.decode("cp1252")
 
 
-def _write_graphml(graph: Graph) -> bytes:
+def _write_graphml(graph: LinkSet) -> bytes:
     import networkx as nx
 
-    network = nx.MultiDiGraph()
-    network.add_nodes_from(graph.signals)
     # The keys become edge ids, which GraphML wants to be unique in the whole graph.
-    edges = graph.to_networkx().edges(data=True)
-    network.add_edges_from((u, v, f"e{at}", fields) for at, (u, v, fields) in enumerate(edges))
+    network = to_networkx(graph, (f"e{at}" for at in range(len(graph.links))))
     content = io.BytesIO()
     nx.write_graphml_xml(network, content)
     return content.getvalue()
 
 
-def _read_graphml(content: bytes) -> Graph:
+def _read_graphml(content: bytes) -> LinkSet:
     import networkx as nx
 
     try:
@@ -104,19 +96,19 @@ def _read_graphml(content: bytes) -> Graph:
         raise ValueError(error) from error
 
 
-def _write_json(graph: Graph) -> bytes:
+def _write_json(graph: LinkSet) -> bytes:
     return json.dumps(dump_graph(graph)).encode() + b"\n"
 
 
-def _read_json(content: bytes) -> Graph:
-    tree = json.loads(content)
+def _read_json(content: bytes) -> LinkSet:
+    state = json.loads(content)
     keys = ("signals", "links")
-    if not isinstance(tree, dict) or not all(isinstance(tree.get(key), list) for key in keys):
+    if not isinstance(state, dict) or not all(isinstance(state.get(key), list) for key in keys):
         raise DataError("It needs the lists 'signals' and 'links', as Graph.save writes them.")
-    return load_graph(tree)
+    return LinkSet(state["signals"], state["links"])
 
 
-_Format = tuple[Callable[[Graph], bytes], Callable[[bytes], Graph]]
+_Format = tuple[Callable[[LinkSet], bytes], Callable[[bytes], LinkSet]]
 
 FORMATS: dict[str, _Format] = {
     ".csv": (_write_csv, _read_csv),

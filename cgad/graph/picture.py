@@ -15,15 +15,15 @@ from matplotlib.patches import FancyArrowPatch, Patch
 
 from cgad.core import files, notes
 from cgad.errors import DataError
-from cgad.graph.core import Graph
 from cgad.graph.formats import PICTURES
+from cgad.graph.links import LinkSet
 from cgad.graph.positions import layout
 
 MOST_SIGNALS = 200
 MOST_ARROWS = 600
 
 _MOST_LABELLED_ARROWS = 40
-_LAGGED, _SAME_ROW, _INK, _MEMORY = "#2166ac", "#d95f02", "#333333", "#dbe9f6"
+_LAGGED, _SAME_ROW, _TEXT, _SELF_LINKED = "#2166ac", "#d95f02", "#333333", "#dbe9f6"
 
 
 @dataclass
@@ -34,7 +34,7 @@ class _Arrow:
     strength: float = 0.0
 
 
-def draw(graph: Graph, path: files.PathLike) -> None:
+def draw(graph: LinkSet, path: files.PathLike) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in PICTURES:
         raise DataError(
@@ -47,7 +47,7 @@ def draw(graph: Graph, path: files.PathLike) -> None:
         notes.note("The picture's font lacks some letters of the signals' names; see the CSV.")
 
 
-def figure(graph: Graph) -> Figure:
+def figure(graph: LinkSet) -> Figure:
     """A box per signal and an arrow per pair, thicker for a stronger link."""
     arrows = _arrows(graph)
     degree = Counter(name for source, target, _ in arrows for name in (source, target))
@@ -69,8 +69,8 @@ def figure(graph: Graph) -> Figure:
     axes.set(xlim=(left, right), ylim=(bottom, top))
     axes.set_axis_off()
 
-    remembers = {link.source for link in graph.links if link.source == link.target}
-    boxes = {name: _box(axes, labels[name], places[name], name in remembers) for name in signals}
+    self_linked = {link.source for link in graph.links if link.source == link.target}
+    boxes = {name: _box(axes, labels[name], places[name], name in self_linked) for name in signals}
     strongest = max((arrows[key].strength for key in shown), default=0) or 1
     for source, target, oriented in reversed(shown):
         arrow = arrows[source, target, oriented]
@@ -102,12 +102,12 @@ def figure(graph: Graph) -> Figure:
     title = f"{len(graph.signals)} signals, {len(graph.links)} links"
     if len(shown) < len(arrows) or len(signals) < len(graph.signals):
         title += f"; showing {len(signals)} signals and their {len(shown)} strongest connections"
-    picture.suptitle(title, y=1 - 0.12 / height, size=11, color=_INK)
+    picture.suptitle(title, y=1 - 0.12 / height, size=11, color=_TEXT)
     _legend(picture)
     return picture
 
 
-def _arrows(graph: Graph) -> dict[tuple[str, str, bool], _Arrow]:
+def _arrows(graph: LinkSet) -> dict[tuple[str, str, bool], _Arrow]:
     arrows: dict[tuple[str, str, bool], _Arrow] = {}
     for source, target, lag, weight, oriented in graph.links:
         if source != target:
@@ -129,9 +129,9 @@ def _label(name: str) -> str:
     return "\n".join(lines if len(lines) <= 3 else [name[:15], name[15:30], name[30:]])
 
 
-def _box(axes: Axes, label: str, place: tuple[float, float], remembers: bool) -> Patch | None:
-    fill = _MEMORY if remembers else "white"
-    style = {"boxstyle": "round,pad=0.35", "facecolor": fill, "edgecolor": _INK, "linewidth": 0.8}
+def _box(axes: Axes, label: str, place: tuple[float, float], self_linked: bool) -> Patch | None:
+    fill = _SELF_LINKED if self_linked else "white"
+    style = {"boxstyle": "round,pad=0.35", "facecolor": fill, "edgecolor": _TEXT, "linewidth": 0.8}
     write = partial(axes.text, *place, label, size=9, ha="center", va="center", parse_math=False)
     write(bbox=style)
     # A box learns its size as it is drawn, so the arrows end at an unseen twin drawn before them.
@@ -144,6 +144,6 @@ def _legend(picture: Figure) -> None:
         Line2D([], [], color=_LAGGED, label="lagged (rows)"),
         Line2D([], [], color=_SAME_ROW, label="same row"),
         Line2D([], [], color=_SAME_ROW, linestyle="--", label="direction unknown"),
-        Patch(facecolor=_MEMORY, edgecolor=_INK, label="follows its own past"),
+        Patch(facecolor=_SELF_LINKED, edgecolor=_TEXT, label="follows its own past"),
     ]
     picture.legend(handles=entries, loc="lower center", ncols=4, frameon=False, fontsize=9)

@@ -5,15 +5,15 @@ from collections.abc import Iterable
 
 import networkx as nx
 import numpy as np
-from numpy.typing import NDArray
 
-from cgad.graph.core import Graph
+from cgad.core.series import Array
+from cgad.graph.links import LinkSet
 
 _CELLS_PER_SIGNAL = 3
 _MOST_FOR_DISTANCES = 400
 
 
-def layout(graph: Graph, signals: Iterable[str] | None = None) -> dict[str, tuple[float, float]]:
+def layout(graph: LinkSet, signals: Iterable[str] | None = None) -> dict[str, tuple[float, float]]:
     """The (x, y) of each signal, or of the given ones. The same graph gives the same places.
 
     Linked signals lie close together, causes towards the left, and signals with no link to
@@ -36,7 +36,7 @@ def layout(graph: Graph, signals: Iterable[str] | None = None) -> dict[str, tupl
     return places
 
 
-def _spread(network: nx.DiGraph) -> NDArray:
+def _spread(network: nx.DiGraph) -> Array:
     """[signals, 2], free positions, turned so that the links point to the right on the whole."""
     numbered = nx.convert_node_labels_to_integers(network)
     plain = numbered.to_undirected()
@@ -53,9 +53,9 @@ def _spread(network: nx.DiGraph) -> NDArray:
     return np.c_[points.real, points.imag]
 
 
-def _snap(points: NDArray, side: int) -> NDArray:
+def _snap(points: Array, side: int) -> Array:
     """Move the points, as little as can be, to distinct cells of a square grid."""
-    from scipy.optimize import linear_sum_assignment
+    from scipy.optimize import linear_sum_assignment  # Slow to import, and scoring needs none.
     from scipy.spatial.distance import cdist
 
     points = (points - points.min(axis=0)) * (side - 1) / np.ptp(points, axis=0).max()

@@ -5,12 +5,14 @@ from typer.testing import CliRunner
 
 import cgad
 from cgad.cli.discover import command
+from tests.discovery.systems import PLANT, linear_system
 
 
 @pytest.fixture
-def run(plant, tmp_path, monkeypatch):
+def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    pd.DataFrame(plant[0], columns=list("abcde")).to_csv("plant.csv", index=False)
+    values = linear_system(PLANT, 5)
+    pd.DataFrame(values, columns=list("abcde")).to_csv("plant.csv", index=False)
     app = typer.Typer()
     app.command()(command)
     return lambda *flags: CliRunner().invoke(app, ["plant.csv", *flags], catch_exceptions=False)

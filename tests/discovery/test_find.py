@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 from cgad.config.root import Config
 from cgad.core import notes
 from cgad.core.series import Runs
-from cgad.discovery import find_graph
-from cgad.discovery import time_estimate as pace
+from cgad.discovery import find_graph, time_estimate
 from cgad.discovery.find import METHODS
 from cgad.errors import ConfigError, DataError
 from cgad.graph import Graph
@@ -144,7 +143,7 @@ def test_a_forbidden_lag_leaves_the_others_and_is_no_condition(pair, links):
 
 @pytest.mark.parametrize("kind", ["pcmci", "pcmci_plus", "pc", "fges"])
 @pytest.mark.parametrize("rules", [{"forbidden": ["0 -> 1"]}, {"required": ["1 -> 0"]}])
-def test_a_rule_settles_a_direction(simulate, find, kind, rules):
+def test_a_rule_fixes_a_direction(simulate, find, kind, rules):
     graph = find(simulate({(0, 1, 0): 0.8}, 2), kind, rules, max_lag=0, unoriented="drop")
     assert graph.links == (("1", "0", 0, pytest.approx(0.62, abs=0.05), True),)
 
@@ -198,9 +197,11 @@ def test_no_lagged_copy_of_the_rows_is_made(find):
 
 def test_long_work_says_so_early(monkeypatch):
     clock = iter(range(0, 10**6, 10))
-    monkeypatch.setattr(pace, "time", type("Clock", (), {"monotonic": lambda: next(clock)}))
+    monkeypatch.setattr(
+        time_estimate, "time", type("Clock", (), {"monotonic": lambda: next(clock)})
+    )
     with notes.collect() as said:
-        steps = pace.paced(range(720), 720, "Counting", "Count less.")
+        steps = time_estimate.estimating_time(range(720), 720, "Counting", "Count less.")
         assert [next(steps) for _ in range(3)] == [0, 1, 2]
         steps.close()
     assert said == ["Counting will take about 2.0 hours. Count less."]

@@ -1,4 +1,12 @@
-"""PCMCI, PCMCI+ and PC: tigramite's searches, with tests answered from one matrix."""
+"""PCMCI, PCMCI+ and PC: tigramite's searches, with tests answered from one matrix.
+
+References:
+    J. Runge, P. Nowack, M. Kretschmer, S. Flaxman and D. Sejdinovic, "Detecting and quantifying
+    causal associations in large nonlinear time series datasets", Science Advances 5(11),
+    eaau4996, 2019 (PCMCI).
+    J. Runge, "Discovering contemporaneous and lagged causal relations in autocorrelated nonlinear
+    time series datasets", Uncertainty in Artificial Intelligence, 1388-1397, 2020 (PCMCI+).
+"""
 
 import math
 from contextlib import suppress

@@ -39,10 +39,7 @@ class Searcher(PCMCI):
     def _narrowed(self, adjacent: Adjacency) -> Adjacency:
         if (chosen := self.conditions) is None:
             return adjacent
-        return {
-            j: [(i, back) for i, back in nodes if chosen[i, j, -back]]
-            for j, nodes in adjacent.items()
-        }
+        return {j: [n for n in own if chosen[n[0], j, -n[1]]] for j, own in adjacent.items()}
 
     def _iter_conditions(
         self, parent: Node, conds_dim: int, all_parents: list[Node]
@@ -59,11 +56,8 @@ class Searcher(PCMCI):
         self, graph: Array, adjt: Adjacency, tau_min: int, tau_max: int, p: int
     ) -> list[tuple[int, int, int]]:
         """As tigramite's, but it visits the links that are left and not every pair."""
-        return [
-            (i, j, lag)
-            for i, j, lag in np.argwhere(graph != "").tolist()
-            if len(adjt[j]) - ((i, -lag) in adjt[j]) >= p
-        ]
+        left = np.argwhere(graph != "").tolist()
+        return [(i, j, lag) for i, j, lag in left if len(adjt[j]) - ((i, -lag) in adjt[j]) >= p]
 
     def _pcalg_rules_timeseries(self, graph: Array, ambiguous_triples: list, **options: Any) -> Any:
         return super()._pcalg_rules_timeseries(graph, set(ambiguous_triples), **options)

@@ -1,4 +1,9 @@
-"""How coarsely to sample, and how far back to look, judged from the spectra (Meli)."""
+"""How coarsely to sample, and how far back to look, chosen from the spectra.
+
+References:
+    D. Meli, "Explainable online unsupervised anomaly detection for cyber-physical systems via
+    causal discovery from time series", 2024.
+"""
 
 from collections.abc import Callable, Iterable
 
@@ -32,7 +37,7 @@ def main_frequencies(data: Runs) -> Array:
     return (np.argmax(power >= _MOST_POWER * power[-1], axis=0) + 1) / len(values)
 
 
-def choose_pace(data: Runs, max_lag: int) -> tuple[int, int]:
+def choose_sampling(data: Runs, max_lag: int) -> tuple[int, int]:
     """The stride in rows, and the largest lag in strides, at most ``max_lag``.
 
     The quickest signal is sampled ten times a period, and the lags span the period of the mean
@@ -48,11 +53,11 @@ def choose_pace(data: Runs, max_lag: int) -> tuple[int, int]:
     return stride, min(round(1 / (stride * frequencies.mean())), max_lag)
 
 
-def search_at_pace(
+def search_subsampled(
     data: Runs, max_lag: int, search: Callable[[Runs, int], Iterable[Link]]
 ) -> list[Link]:
     """Run ``search(data, lag)`` on subsampled rows, and give its links with their lags in rows."""
-    stride, lag = choose_pace(data, max_lag)
+    stride, lag = choose_sampling(data, max_lag)
     notes.inform(f"From the spectra: one row in {stride} is searched, up to lag {lag * stride}.")
     if stride > 1:
         kept = data.age() % stride == 0

@@ -1,4 +1,9 @@
-"""The generalised kernel score of Huang et al. (2018), computed by causal-learn."""
+"""The generalised kernel score, computed by causal-learn.
+
+References:
+    B. Huang, K. Zhang, Y. Lin, B. Schölkopf and C. Glymour, "Generalized score functions for
+    causal discovery", ACM SIGKDD (KDD), 1551-1560, 2018.
+"""
 
 from functools import cache
 from typing import Any

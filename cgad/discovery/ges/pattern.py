@@ -21,11 +21,8 @@ class Pattern:
         return self.parents[node] | self.children[node] | self.neighbours[node]
 
     def linked(self, other: int, node: int) -> bool:
-        return (
-            other in self.parents[node]
-            or other in self.neighbours[node]
-            or (other in self.children[node])
-        )
+        parents, children = self.parents[node], self.children[node]
+        return other in parents or other in self.neighbours[node] or other in children
 
     def beside(self, *nodes: int) -> set[int]:
         """The given nodes of the row, and their undirected neighbours."""

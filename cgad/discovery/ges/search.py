@@ -1,6 +1,14 @@
-"""Greedy equivalence search (Chickering 2002), with the caching that makes it FGES.
+"""Greedy equivalence search (GES), with the caching that makes it FGES.
 
 A step changes the neighbourhood of a few signals, so only their moves are scored again.
+
+References:
+    D. M. Chickering, "Optimal structure identification with greedy search", Journal of Machine
+    Learning Research 3, 507-554, 2002.
+    J. Ramsey, M. Glymour, R. Sanchez-Romero and C. Glymour, "A million variables and more: the
+    fast greedy equivalence search algorithm for learning high-dimensional graphical causal
+    models, with an application to functional magnetic resonance images", International Journal
+    of Data Science and Analytics, 2016.
 """
 
 import heapq
@@ -137,10 +145,10 @@ def _best_insertion(max_degree: int, pattern: Pattern, moves: list[list[Move]]) 
 
 def _insert(pattern: Pattern, move: Move) -> Pattern:
     _, target, source, clique = move
-    settled = not pattern.neighbours[target]
+    directed = not pattern.neighbours[target]
     for parent in [source, *(n for n in clique if not pattern.linked(source, n))]:
         pattern.orient(parent, target)
-    return pattern if settled and pattern.stays_complete(source, target) else pattern.completed()
+    return pattern if directed and pattern.stays_complete(source, target) else pattern.completed()
 
 
 def _deletions(score: Score, pattern: Pattern, target: int) -> list[Move]:

@@ -1,4 +1,11 @@
-"""Links by transfer entropy: what a source's past adds to the target's own past."""
+"""Links by transfer entropy: what a source's past adds to the target's own past.
+
+    TE(j -> i, lag) = I(x_i[t]; x_j[t - lag] | x_i[t - 1]), averaged over chunks of rows.
+
+References:
+    F. G. Febrinanto, K. Moore, C. Thapa, M. Liu, V. Saikrishna, J. Ma and F. Xia, "Entropy causal
+    graphs for multivariate time series anomaly detection", arXiv:2312.09478, 2023 (CGAD).
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,7 +19,7 @@ from cgad.config.discovery import TransferEntropyConfig
 from cgad.core import notes
 from cgad.core.series import Array
 from cgad.discovery.problem import Edge, Problem
-from cgad.discovery.time_estimate import paced
+from cgad.discovery.time_estimate import estimating_time
 from cgad.discovery.transfer_entropy.kraskov import conditional_information
 from cgad.errors import ConfigError, DataError
 
@@ -80,8 +87,8 @@ def transfer_entropy(problem: Problem, settings: TransferEntropyConfig, shifts: 
     results = Parallel(threads, backend="threading", return_as="generator")(jobs())
     remedy = "Lower discovery.chunks or discovery.max_lag, or use pcmci_plus."
     nats = np.zeros((1 + shifts, *problem.allowed.shape))
-    steps = paced(results, count * problem.width, "Estimating transfer entropy", remedy)
-    for step, result in enumerate(steps):
+    total, task = count * problem.width, "Estimating transfer entropy"
+    for step, result in enumerate(estimating_time(results, total, task, remedy)):
         nats[:, :, step % problem.width] += result / count
     return nats
 

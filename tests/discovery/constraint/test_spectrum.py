@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cgad.core.series import Runs
-from cgad.discovery.constraint.spectrum import choose_pace, main_frequencies, search_at_pace
+from cgad.discovery.constraint.spectrum import choose_sampling, main_frequencies, search_subsampled
 from cgad.graph import Link
 
 
@@ -18,15 +18,15 @@ def test_main_frequency_of_an_oscillation_is_its_own():
 
 def test_ten_samples_a_period_and_lags_over_the_mean_period():
     data = Runs.from_arrays([waves(20_000)])
-    assert choose_pace(data, 50) == (10, 17)
-    assert choose_pace(data, 3) == (10, 3)
+    assert choose_sampling(data, 50) == (10, 17)
+    assert choose_sampling(data, 3) == (10, 3)
 
 
 def test_noise_and_short_data_are_not_thinned_away():
     noise = np.random.default_rng(0).normal(size=(5000, 2))
-    assert choose_pace(Runs.from_arrays([noise]), 5) == (1, 2)
-    assert choose_pace(Runs.from_arrays([waves(600)]), 3)[0] == 3
-    assert choose_pace(Runs.from_arrays([np.ones((50, 2))]), 3) == (1, 3)
+    assert choose_sampling(Runs.from_arrays([noise]), 5) == (1, 2)
+    assert choose_sampling(Runs.from_arrays([waves(600)]), 3)[0] == 3
+    assert choose_sampling(Runs.from_arrays([np.ones((50, 2))]), 3) == (1, 3)
 
 
 def test_search_sees_thinned_runs_and_lags_come_back_in_rows():
@@ -37,4 +37,4 @@ def test_search_sees_thinned_runs_and_lags_come_back_in_rows():
         np.testing.assert_array_equal(thinned.values[2001:], data.values[20_001::10])
         return [Link("0", "1", lag)]
 
-    assert search_at_pace(data, 3, search) == [Link("0", "1", 30)]
+    assert search_subsampled(data, 3, search) == [Link("0", "1", 30)]
