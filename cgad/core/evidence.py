@@ -48,13 +48,16 @@ class Evidence(_ByRow):
     model's main one. Signed residuals in prepared units if ``Model.signed``, else a measure
     in which higher is worse."""
     expected: Array | None = None
-    """[rows, signals], the value that the model expected, in prepared units."""
+    """[rows, signals], the value that the model expected, in prepared units. Linear mechanisms
+    give what the parents and the clock explain, since a signal's own past follows a fault."""
     row: Array | None = None
     """[rows], a joint model's own score, which takes the place of pooling."""
     links: Array | None = None
     """[rows, links], how much each of ``Model.links`` has changed; above 1 is broken."""
     excess: Array | None = None
     """[rows, signals], the ratio to the threshold of the method's paper; above 1 is an alarm."""
+    widening: Array | None = None
+    """[rows, signals], how many times wider than usual the normal band round ``expected`` is."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,11 @@ class Trace(_ByRow):
     """[rows]"""
     alarm: Array
     """[rows], bool"""
+    deviation: Array | None = None
+    """[rows], the largest z-score of any signal, before any compression."""
+    absorbed: Array | None = None
+    """[rows, signals], the offset in prepared units of a signal that only adaptation keeps out
+    of alarm; else 0."""
 
     @classmethod
     def load(cls, stored: StateDict) -> Self:

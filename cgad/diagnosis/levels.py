@@ -25,7 +25,7 @@ class Levels(NamedTuple):
     """[spans, 2, signals], of the window means of each signal's level, and of its step from the
     level that it had about ``HORIZON`` rows before."""
     change: Array
-    """[signals], the scale of the change over ``HORIZON`` rows."""
+    """[signals], the root mean square of the change over ``HORIZON`` rows."""
     stillness: Array
     """[signals], the most rows that a continuous signal kept one value for; 0 for other kinds."""
 
@@ -48,7 +48,10 @@ class Levels(NamedTuple):
         steps = values - np.roll(window_means(values, SPANS[-1]), HORIZON, axis=0)
         views = ((values - centre, 0), (steps, HORIZON + SPANS[-1]))
         spreads = np.array([[spread(view, lead, span) for view, lead in views] for span in SPANS])
-        change = spread(values - np.roll(values, HORIZON, axis=0), HORIZON, 1)
+        paired = observed & np.roll(observed, HORIZON, axis=0) & (age >= HORIZON)
+        squares, count = (values - np.roll(values, HORIZON, axis=0)) ** 2 * paired, paired.sum(0)
+        change = np.sqrt(squares.sum(axis=0) / np.maximum(count, 1))
+        change = np.maximum(np.where(count >= HORIZON, change, spreads[0, 0]), floor)
         longest = run_lengths(values, observed).max(axis=0) + 1
         return cls(centre, spreads, change, longest * data.signals.of_kind("continuous"))
 

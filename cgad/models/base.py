@@ -122,7 +122,7 @@ class WindowModel(Model):
 
     @abstractmethod
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
-        """Judge the last row of each window.
+        """Score the last row of each window.
 
         ``windows`` is a read-only [rows, history + 1, signals] view, oldest first, and ``seen``
         is its mask of observed cells. ``age`` counts each row's earlier rows, up to ``history``;

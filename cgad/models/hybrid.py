@@ -129,7 +129,7 @@ class HybridModel(Model):
         where = (slice(None), self.views, self.targets)
         evidence.values[where] = np.where(np.isnan(evidence.values[where]), np.nan, found[:, 0])
         if evidence.expected is not None:
-            main = self.views == 0
+            main = self.views == PARENTS
             evidence.expected[:, self.targets[main]] += found[:, 1, main]
         return evidence
 

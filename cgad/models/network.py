@@ -63,7 +63,7 @@ class JointNetwork(Network):
         return windows[:, rows, self.columns], seen[:, rows, self.columns]
 
     @abstractmethod
-    def judge(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, Tensor | None]:
+    def score(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, Tensor | None]:
         """The expected last rows, [batch, columns], and the network's own score, if it has one."""
 
 
@@ -100,7 +100,7 @@ class JointNetworkModel(WindowModel):
         if self.network:
             bounded = torch.from_numpy(windows.clip(-LARGEST, LARGEST))
             with torch.inference_mode():
-                rebuilt, score = self.network.judge(bounded, torch.tensor(seen))
+                rebuilt, score = self.network.score(bounded, torch.tensor(seen))
             expected[:, self.columns] = rebuilt.numpy()
             row = None if score is None else score.numpy()
         return Evidence((windows[:, -1] - expected)[:, None], expected, row)

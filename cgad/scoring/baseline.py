@@ -88,14 +88,16 @@ def learn_baseline(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> B
     # A gap adds nothing to a running mean, which would grow further on complete rows.
     filled = _start_up_bias(data, checks) * np.maximum(data.observed.mean(axis=0), 0.01)
     spread = np.maximum(means.deviation / filled, white / np.sqrt(checks.spans[:, None]))
-    spread *= 1 + config.caution * (means.between + 2 * residuals.between[checks.views] ** 2)
+    spread *= 1 + config.caution * (
+        means.between_blocks + 2 * residuals.between_blocks[checks.views] ** 2
+    )
     reset_margin = RESET_MARGIN * np.maximum(recent.deviation, white / charts.RECENT**0.5)
     reset_margin[(checks.spans <= charts.RECENT) | (not config.release)] = np.inf
 
     batch_means_ratio = mechanism.batch_means_ratio.max(axis=0)
     drift = np.maximum(
         np.interp(batch_means_ratio, BATCH_MEANS_RATIO, (0, 1)),
-        np.interp(residuals.between[1], BETWEEN_BLOCKS, (0, 1)),
+        np.interp(residuals.between_blocks[1], BETWEEN_BLOCKS, (0, 1)),
     )
     drift[signals.of_kind("constant")] = CONSTANT_DRIFT
     still = _longest_still(data) + ROUNDED_REPEATS * noise[2] ** 2

@@ -18,7 +18,7 @@ MIN_SCORES = 8
 INCIDENTS = 0.005
 """The largest share of the held-out rows that may be taken for incidents."""
 GUARD_WINDOW = 16
-"""The rows from an outlier on whose evidence it is taken to spoil."""
+"""The rows from an outlier on whose evidence it is taken to contaminate."""
 
 
 def _create_scorer(config: Config, signals: Signals, signed: bool) -> Scorer:

@@ -95,7 +95,8 @@ class MultiscaleScorer(Scorer):
         fading = self.signals.varying & (self.baseline.drift >= 1) & bool(self._patience)
         poor = self.signals.of_kind("continuous") & (self.baseline.scale[0] > POOR)
         remarks = {
-            "Drifting, so a slow change in them shows late": levels.between > BETWEEN_BLOCKS[1],
+            "Drifting, so a slow change in them shows late": levels.between_blocks
+            > BETWEEN_BLOCKS[1],
             "Unsteady, so the alarm of a lasting change in them fades within about "
             f"{self._patience:,} rows (scoring.patience)": fading,
             "Poorly explained by their parents and their past, so only a change beyond their "

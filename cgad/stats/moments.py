@@ -38,7 +38,7 @@ class BlockMoments:
         return np.sqrt(np.maximum(self._average(self._sums[2]) - self.mean**2, 0))
 
     @property
-    def between(self) -> NDArray:
+    def between_blocks(self) -> NDArray:
         """The share of the variance that lies between the blocks.
 
         It is near 1 for a column that wanders or has shown few independent values.
@@ -65,7 +65,9 @@ class SerialMoments(BlockMoments):
 
     @property
     def batch_means_ratio(self) -> NDArray:
-        """``between``, in multiples of what a stationary first-order autoregression would give."""
+        """``between_blocks``, in multiples of what a stationary first-order autoregression would give."""
         steps = self._steps.deviation**2 / (self.deviation**2 + 1e-9)
         correlation = np.where(steps > 0, np.clip(1 - steps / 2, 0, 0.9), 0)
-        return self.between * self._sums[0].mean(axis=0) * (1 - correlation) / (1 + correlation)
+        return (
+            self.between_blocks * self._sums[0].mean(axis=0) * (1 - correlation) / (1 + correlation)
+        )

@@ -216,3 +216,11 @@ def test_the_cooling_water_valve_is_behind_the_plant_benchmark_s_fault_4(shared_
     plant = DATASETS["tep"].load(shared_data, "tep")
     why = trained(plant.train).explain(plant.tests[4].data, start)
     assert "XMV10" in why.causes.index[:3]
+
+
+def test_after_calibrating_a_new_level_is_no_cause():
+    def moved(seed, rows):
+        return shifted(chain(seed, rows), "bystander", 30, 0, rows)
+
+    detector = trained(chain(0, 2000), CHAIN).calibrate(moved(2, 2000))
+    assert first(detector, shifted(moved(1, 300), "end", 0.3, 5, 45), 5, 45) == "end"

@@ -9,16 +9,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from cgad.config import Config
 from cgad.config.diagnosis import BrokenLinksConfig, OriginConfig, PropagationConfig
 from cgad.core.evidence import Evidence, Trace
 from cgad.core.series import Runs
 from cgad.diagnosis import Diagnoser, links
-from cgad.diagnosis.mechanisms import MOST_PARENTS, Mechanisms
-from cgad.diagnosis.origin import _settle
+from cgad.diagnosis.levels import SPANS, window_means
+from cgad.diagnosis.origin import _propagate
 from cgad.diagnosis.propagation import propagator, surprise
 from cgad.diagnosis.structure import upstream
-from cgad.diagnosis.yardstick import SPANS, Yardstick, window_means
 from cgad.graph import Graph, Link
+from cgad.models.base import Job
+from cgad.models.baselines.pca import PcaModel
 
 seeds = st.integers(0, 10_000)
 FORK = Graph("abc", [Link("a", "b", 0), Link("a", "c", 1), Link("b", "c", 0)])
@@ -33,6 +35,17 @@ def fork(rows=4000):
     values[:, 1] += 0.8 * values[:, 0]
     values[1:, 2] += values[:-1, 0] - 0.5 * values[1:, 1]
     return Runs.from_arrays([values], "abc")
+
+
+class Watching(PcaModel):
+    """A model with no mechanisms of its own, which watches the links of its graph."""
+
+    links = FORK.links
+
+
+def diagnoser_of(data, config):
+    job = Job(data, np.zeros(len(data), dtype=bool), Config(diagnosis=config))
+    return Diagnoser.fit(job, Watching(None, data.signals, FORK), None)
 
 
 def trace_of(values, scores=None, changes=None):
@@ -65,7 +78,7 @@ def test_upstream_is_a_signal_and_its_ancestors(seed):
 def test_no_blame_is_lost_or_made_on_its_way_up(seed):
     random = np.random.default_rng(seed)
     blame = random.random(7)
-    kept = _settle(blame, random_drives(seed) * random.random((7, 7)))
+    kept = _propagate(blame, random_drives(seed) * random.random((7, 7)))
     assert kept.min() >= 0
     assert kept.sum() == pytest.approx(blame.sum())
 
@@ -77,32 +90,12 @@ def test_window_means_equal_rolling_sums(rows, span):
     assert window_means(values, span) == pytest.approx(sums / span)
 
 
-def test_mechanisms_equal_least_squares_even_with_a_wild_row():
-    data = fork()
-    values = data.values
-    truth = sm.OLS(values[1:, 2], sm.add_constant(np.c_[values[:-1, 0], values[1:, 1]])).fit()
-    values[100, 0] = 1e6
-    mechanisms = Mechanisms.fit(data, FORK)
-    assert mechanisms.weights[2] == pytest.approx(truth.params[1:], abs=2e-3)
-    assert mechanisms.noise[2] == pytest.approx(truth.resid.std(), rel=0.01)
-
-
-def test_of_too_many_parents_the_one_that_matters_is_kept():
-    values = np.random.default_rng(0).normal(size=(500, 2 * MOST_PARENTS))
-    values[:, 0] += 3 * values[:, -1]
-    data = Runs.from_arrays([values])
-    names = data.signals.names
-    mechanisms = Mechanisms.fit(data, Graph(names, [Link(name, names[0]) for name in names[1:]]))
-    assert mechanisms.sources.shape[1] == MOST_PARENTS
-    assert mechanisms.sources[0, mechanisms.weights[0].argmax()] == len(names) - 1
-
-
 def test_a_misreading_is_standard_normal_until_a_sensor_is_biased():
     data = fork()
-    mechanisms, rows = Mechanisms.fit(data, FORK), np.arange(len(data))
+    mechanisms = diagnoser_of(data, OriginConfig()).mechanisms
 
     def tested(values):
-        z = mechanisms.residuals(values, data.observed, rows, rows)[0] / mechanisms.noise
+        z = mechanisms.residuals(trace_of(values))[0] / mechanisms.noise
         return z, *mechanisms.misreadings(z, mechanisms.noise, np.full(len(z), 1 / len(z)))
 
     _, errors, advantage = tested(data.values)
@@ -113,19 +106,19 @@ def test_a_misreading_is_standard_normal_until_a_sensor_is_biased():
     assert advantage.argmax() == 0
 
 
-def test_spreads_of_white_noise_follow_the_normal_law_even_with_a_wild_row():
+def test_spreads_of_white_noise_follow_the_normal_law_even_with_an_outlier():
     data = fork(20_000)
     data.values[100, 0] = 1e6
-    yardstick = Yardstick.fit(data, data, Mechanisms.fit(data, FORK))
-    assert yardstick.spreads[:, 0, 0] == pytest.approx(np.array(SPANS) ** -0.5, rel=0.12)
-    assert yardstick.change[0] == pytest.approx(2**0.5, rel=0.03)
+    levels = diagnoser_of(data, OriginConfig()).levels
+    assert levels.spreads[:, 0, 0] == pytest.approx(np.array(SPANS) ** -0.5, rel=0.12)
+    assert levels.change[0] == pytest.approx(2**0.5, rel=0.03)
 
 
 def test_a_changed_coefficient_has_the_t_value_of_a_regression(monkeypatch):
     monkeypatch.setattr(links, "BEND", 0)
     monkeypatch.setattr(links, "MOST_MEMORY", 0)
     data = fork()
-    mechanisms = Mechanisms.fit(data, FORK)
+    mechanisms = diagnoser_of(data, OriginConfig()).mechanisms
     values = data.values[:300].copy()
     values[:, 1] *= -2
     moved = values[:, 1] - mechanisms.weights[1, 0] * values[:, 0]
@@ -137,9 +130,7 @@ def test_a_changed_coefficient_has_the_t_value_of_a_regression(monkeypatch):
 def test_propagation_credits_a_parent_but_lets_the_fault_stay_first():
     data = fork(200)
     scores = np.tile([1.0, 1.0, 6.0], (5, 1))
-    why = Diagnoser.fit(PropagationConfig(), data, FORK, ()).explain(
-        trace_of(data.values[:5], scores), 0
-    )
+    why = diagnoser_of(data, PropagationConfig()).explain(trace_of(data.values[:5], scores), 0)
     own = surprise(scores[0])
     assert why.causes.index[0] == "c"
     assert why.causes["b"] == pytest.approx(own[1] + 0.1 * own[2])
@@ -149,7 +140,7 @@ def test_propagation_credits_a_parent_but_lets_the_fault_stay_first():
 def test_a_model_s_own_broken_links_rank_the_signals(end, first):
     data = fork(200)
     changes = np.array([[np.nan] * 3, [0.5, 0.0, 3.0], [0.5, 1.2, 3.0]])
-    diagnoser = Diagnoser.fit(BrokenLinksConfig(end=end), data, FORK, FORK.links)
+    diagnoser = diagnoser_of(data, BrokenLinksConfig(end=end))
     why = diagnoser.explain(trace_of(data.values[:3], changes=changes), 0)
     assert why.causes.index[0] == first
     assert why.links[["source", "target", "lag"]].to_numpy().tolist() == [
@@ -162,14 +153,13 @@ def test_a_model_s_own_broken_links_rank_the_signals(end, first):
 @pytest.mark.parametrize(
     ("part", "name", "damage"),
     [
-        ("mechanisms", "sources", lambda sources: sources + 3),
-        ("mechanisms", "noise", lambda noise: noise[1:]),
-        ("yardstick", "spreads", lambda spreads: spreads[1:]),
+        ("model", "cells", lambda variables: variables + 3),
+        ("levels", "spreads", lambda spreads: spreads[..., 1:]),
     ],
 )
 def test_a_stored_reference_of_the_wrong_shape_is_refused(part, name, damage):
     data = fork(200)
-    tree = Diagnoser.fit(OriginConfig(), data, FORK, ()).state_dict()
+    tree = diagnoser_of(data, OriginConfig()).state_dict()
     tree[part][name] = damage(tree[part][name])
     with pytest.raises(ValueError, match="do not match its signals"):
-        Diagnoser.load(tree, OriginConfig(), data.signals, FORK, ())
+        Diagnoser.load(tree, OriginConfig(), Watching(None, data.signals, FORK))

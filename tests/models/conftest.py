@@ -23,7 +23,7 @@ def fitted():
 
 
 @pytest.fixture(scope="session")
-def judge():
+def evidence_of():
     """A model's evidence for raw rows, NaN in a gap, as a run of its own unless given a state."""
 
     def step(model, values, state=None):

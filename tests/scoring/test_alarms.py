@@ -143,7 +143,7 @@ def test_gaps_and_a_dead_parent_raise_no_alarm_and_hide_no_fault(detector, gaps_
 
 
 @pytest.mark.parametrize("size", [15, 1e6])
-def test_a_few_wild_training_rows_do_not_blind_it(size):
+def test_a_few_outlying_training_rows_do_not_blind_it(size):
     normal = NORMAL.copy()
     normal.iloc[100::400] += size * NORMAL.std()
     alarm = train(normal).score(shifted("h", 4)).alarm

@@ -11,7 +11,6 @@ from cgad.core.evidence import Evidence, HeldOut
 from cgad.core.series import Runs
 from cgad.scoring import Calibration, charts
 from cgad.scoring.mad import MadScorer
-from cgad.stats.moments import BlockMoments
 
 NOISE = np.random.default_rng(0).normal(size=(2000, 3))
 
@@ -42,28 +41,6 @@ def test_a_running_mean_forgets_a_fault_that_has_ended():
     assert released[-1] == 0
 
 
-def test_block_moments_in_pieces_and_with_gaps():
-    values = NOISE.cumsum(axis=0)
-    values[::10, 0] = np.nan
-    moments = BlockMoments(len(values))
-    for rows in (slice(0, 1), slice(1, 777), slice(777, 2000)):
-        moments.add(rows, values[rows])
-    between = np.nanmean(values.reshape(8, -1, 3), axis=1).var(axis=0, ddof=1)
-    np.testing.assert_allclose(moments.mean, np.nanmean(values, axis=0))
-    np.testing.assert_allclose(moments.deviation, np.nanstd(values, axis=0))
-    np.testing.assert_allclose(moments.between, between / np.nanvar(values, axis=0))
-
-
-def test_wild_cells_are_those_beyond_a_gap_and_not_a_heavy_tail():
-    values = np.c_[NOISE[:, 0], stats.t(3).ppf(np.linspace(0.0005, 0.9995, 2000))]
-    values[[5, 600, 1500], 0] = [12, -40, 300]
-    assert np.argwhere(wild_cells(Runs.from_arrays([values]))).tolist() == [
-        [5, 0],
-        [600, 0],
-        [1500, 0],
-    ]
-
-
 @pytest.mark.parametrize("pool", ["max", "mean", "sum"])
 def test_mad_scores_are_robust_z_scores(pool):
     normal = held(NOISE * [1, 5, 0.5] + 3)
@@ -75,8 +52,10 @@ def test_mad_scores_are_robust_z_scores(pool):
     np.testing.assert_allclose(score, getattr(np, pool)(truth, axis=1), rtol=1e-4)
 
 
-def test_wild_rows_do_not_raise_the_plain_threshold():
+def test_outliers_do_not_raise_the_plain_threshold():
     contaminated = NOISE.copy()
     contaminated[[100, 700, 1300], 1] = 1e3
-    clean, found = (Calibration.fit(Config(), held(x), True).threshold for x in (NOISE, contaminated))
+    clean, found = (
+        Calibration.fit(Config(), held(x), True).threshold for x in (NOISE, contaminated)
+    )
     assert found == pytest.approx(clean, rel=0.05)

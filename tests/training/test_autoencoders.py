@@ -43,7 +43,7 @@ def test_the_score_is_the_likelihood_integrated_over_the_code(kind):
     scale = 0.01 + np.logaddexp(0, output[:, 3:])
     joint = norm.logpdf(row[0, 0], output[:, :3], scale).sum(1) + norm.logpdf(grid[:, 0])
     truth = -logsumexp(joint) - np.log(16 / 2000)
-    assert network.judge(row, row.isfinite())[1].item() == pytest.approx(truth, abs=0.03)
+    assert network.score(row, row.isfinite())[1].item() == pytest.approx(truth, abs=0.03)
 
 
 @pytest.mark.parametrize("config", [AeConfig(window=2), VaeConfig(window=2), LstmVaeConfig()])
@@ -53,7 +53,7 @@ def test_evaluation_draws_nothing_and_counts_no_gap_or_foreign_column(config):
     seen, state = windows.isfinite(), torch.get_rng_state()
     assert network.loss(windows, seen) == network.loss(windows + torch.tensor([0, 5, 0]), seen)
     assert torch.equal(torch.get_rng_state(), state)
-    whole, empty = (network.judge(windows, mask)[1] for mask in (seen, ~seen))
+    whole, empty = (network.score(windows, mask)[1] for mask in (seen, ~seen))
     assert empty.abs().max() < 0.5 * whole.mean()
 
 

@@ -1,4 +1,4 @@
-"""What the models that judge a row as a whole have in common."""
+"""What the models that score a row as a whole have in common."""
 
 import numpy as np
 

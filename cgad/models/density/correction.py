@@ -24,7 +24,7 @@ _LEAST_T = 4.0
 
 
 class Correction(WindowModel):
-    """Judges rows that hold the signals and then one residual for each member.
+    """Scores rows that hold the signals and then one residual for each member.
 
     The evidence has two views, with a column for each member: the corrected residual and the
     part that was explained. Where a network cannot be trusted (a gap, the start of a run, parents

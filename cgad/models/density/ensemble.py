@@ -23,9 +23,9 @@ HALF_LOG_TAU = 0.5 * math.log(math.tau)
 _MARGIN = 0.5
 """How many deviations past the training range a network may extrapolate."""
 _LARGEST_RESIDUAL = 30.0
-"""Standard residuals are cut here in training, so that one wild row cannot wreck a member."""
+"""Standard residuals are cut here in training, so that one outlier cannot wreck a member."""
 _BLOCK = 8192
-"""Members times rows judged at once, which keeps the components in the cache."""
+"""Members times rows scored at once, which keeps the components in the cache."""
 
 
 class Stacked(nn.Module):

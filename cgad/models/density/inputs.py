@@ -27,7 +27,7 @@ class Inputs:
     counts: Array
     """[members], the number of parents."""
     strict: Array
-    """[members], True where a row with a parent in a gap is not judged."""
+    """[members], True where a row with a parent in a gap is not scored."""
 
     @classmethod
     def of(cls, targets: Sequence[int], parents: Sequence[Sequence[Variable]]) -> Self:
@@ -57,12 +57,12 @@ class Inputs:
 
     @cached_property
     def needed(self) -> tuple[Array, Array]:
-        """The columns and lags of the cells that must be observed for a row to be judged."""
+        """The columns and lags of the cells that must be observed for a row to be scored."""
         strict = self.strict[:, None]
         return np.where(strict, self.columns, self.columns[:, -1:]), self.lags * strict
 
     def needing(self, column: int) -> Array:
-        """The other targets that cannot be judged without this column."""
+        """The other targets that cannot be scored without this column."""
         return self.targets[(self.needed[0] == column).any(axis=1) & (self.targets != column)]
 
     def allowing_for_gaps(self, data: Runs) -> Self:
@@ -74,7 +74,7 @@ class Inputs:
         return replace(self, strict=2 * complete >= present)
 
     def _usable(self, data: Runs, mask: Array, most: int | None = None) -> list[Array]:
-        """For each member, the masked rows that it can judge, thinned evenly to ``most``."""
+        """For each member, the masked rows that it can score, thinned evenly to ``most``."""
         age, gappy = data.age(), data.observed.sum(axis=0) < len(data)
         usable = []
         for reach, columns, lags in zip(self.lags.max(axis=1), *self.needed, strict=True):

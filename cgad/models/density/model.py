@@ -1,4 +1,4 @@
-"""The model that gives every signal a mechanism and gathers their verdicts."""
+"""The model that gives every signal a mechanism and gathers their scores."""
 
 from collections import defaultdict
 
@@ -22,9 +22,16 @@ SILENT_ROWS = 10
 
 
 class MechanismModel(Model):
-    """How unlikely each signal is given its parents (Yang et al. 2022; Heppel et al. 2024).
+    """How unlikely each signal is given its parents.
 
     The evidence is -log of a density, or of a tail probability, in nats.
+
+    W. Yang, K. Zhang and S. C. H. Hoi (2022). A Causal Approach to Detecting Multivariate
+    Time-series Anomalies and Root Causes. arXiv:2206.15033.
+
+    L. Heppel, A. Gerhardus, F. Rewicki, J. Deeken and G. Waxenegger-Wilfing (2024). Leveraging
+    Causal Information for Multivariate Timeseries Anomaly Detection. 35th International
+    Conference on Principles of Diagnosis and Resilient Systems (DX 2024).
     """
 
     signed = False
@@ -93,7 +100,7 @@ class MechanismModel(Model):
         return Evidence(surprise[:, None], expected, excess=surprise / -np.log(self.config.level))
 
     def _watch_for_silence(self, observed: Array, state: StateDict) -> None:
-        """Name the signals that go unjudged because a parent has fallen silent."""
+        """Name the signals that go unscored because a parent has fallen silent."""
         before = state.pop("silent", 0)
         if observed.all():
             return
@@ -111,7 +118,7 @@ class MechanismModel(Model):
             if children:
                 notes.note(
                     f"While {names[parent]!r} gives no value, the signals that it drives are not "
-                    f"judged either: {notes.listing(names[at] for at in sorted(children))}."
+                    f"scored either: {notes.listing(names[at] for at in sorted(children))}."
                 )
 
     def state_dict(self) -> StateDict:

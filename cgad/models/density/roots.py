@@ -17,7 +17,7 @@ from cgad.models.registry import create_model
 
 
 class Roots(Model):
-    """Another model's verdict on the roots, as -log tail probabilities with a column for each.
+    """Another model's score for the roots, as -log tail probabilities with a column for each.
 
     A joint model has one score for all of them. It goes to the root that deviates most, and
     to the others in proportion to their squared deviations.

@@ -76,5 +76,5 @@ class Forecaster(JointNetwork):
         counted = seen[:, -1] & seen[:, :-1].any(1)
         return ((self(windows[:, :-1]) - windows[:, -1]).square() * counted).mean()
 
-    def judge(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, None]:
+    def score(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, None]:
         return self(self.own(windows, seen)[0][:, :-1]), None

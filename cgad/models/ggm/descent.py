@@ -59,7 +59,7 @@ def squared_norms(x: Array) -> Array:
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
 def descend(x: Array, y: Array, weight: Array, beta: Array, targets: Array, passes: int) -> None:
-    """Cyclic descent. A pass settles the non-zero coefficients, then tries each coordinate."""
+    """Cyclic descent. A pass solves for the non-zero coefficients, then tries each coordinate."""
     features, rows = x.shape
     squares, sizes, root = squared_norms(x), squared_norms(y), np.sqrt(rows)
     residual, active = np.empty(rows), np.empty(features, dtype=np.int64)

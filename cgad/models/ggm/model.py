@@ -24,6 +24,9 @@ class GgmModel(ReferenceModel):
 
     A feature is one signal at one of ``lags``: feature ``k * signals + j`` is signal ``j`` at
     ``lags[k]``. ``watched`` lists the reported links as flat indices into [signals, features].
+
+    H. Qiu, Y. Liu, N. A. Subrahmanya and W. Li (2012). Granger Causality for Time-Series Anomaly
+    Detection. IEEE International Conference on Data Mining (ICDM), 1074-1079.
     """
 
     config: GgmConfig

@@ -79,7 +79,7 @@ def _subgradient(
 
     One worker shrinks its step from pass to pass. Several split the rows, keep one step size, and
     are averaged after each pass. ``heat`` adds Langevin noise, which cools so that the chain
-    settles at the mode instead of sampling around it.
+    converges to the mode instead of sampling around it.
     """
     features, rows = x.shape
     workers = min(workers, rows)

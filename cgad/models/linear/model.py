@@ -14,7 +14,7 @@ from cgad.models.base import Job, WindowModel
 from cgad.models.linear.regression import Table, alone, regress
 from cgad.stats.regression import FOLDS, Variable, fold_of
 from cgad.stats.stacked import StackedRegressions
-from cgad.stats.views import VIEWS
+from cgad.stats.views import PARENTS, VIEWS
 
 _STORED = ("sizes", "cells", "mean", "precision")
 
@@ -55,6 +55,10 @@ class LinearModel(WindowModel):
         used = np.arange(1, lags.shape[1] + 1) < stack.sizes[own, None]
         return sources, lags, used, np.pad(-stack.weights[own, 1:], padding)
 
+    def explained_by(self, signal: int) -> list[str]:
+        """In words, what ``Evidence.expected`` of a signal rests on."""
+        return list(dict.fromkeys(self.signals.names[at] for at, _ in self.inputs(PARENTS)[signal]))
+
     def fit(self, job: Job) -> None:
         """Learn from all rows: ``held_out`` has fits of its own that leave rows out."""
         data, varying = job.data, self.signals.varying
@@ -85,8 +89,9 @@ class LinearModel(WindowModel):
 
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
         residuals, shrink = self.regressions.residuals(windows, seen)
-        expected = windows[:, -1] - residuals[:, : len(self.signals)]
-        return Evidence((residuals * shrink).reshape(len(windows), len(VIEWS), -1), expected)
+        residuals, shrink = (part.reshape(len(age), len(VIEWS), -1) for part in (residuals, shrink))
+        expected = windows[:, -1] - residuals[:, PARENTS]
+        return Evidence(residuals * shrink, expected, widening=1 / shrink[:, PARENTS])
 
     def held_out(self, job: Job) -> HeldOut:
         """All rows, each scored by the fit that left its fold out. Outliers count as gaps."""

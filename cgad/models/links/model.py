@@ -24,6 +24,9 @@ class LinksModel(ReferenceModel):
 
     The second is what lets a signal without links, or a plain offset, raise an alarm. Arrays over
     terms hold the signals first and then the links.
+
+    D. Meli (2024). Explainable Online Unsupervised Anomaly Detection for Cyber-Physical Systems
+    via Causal Discovery from Time Series. arXiv:2404.09871.
     """
 
     config: LinksConfig

@@ -24,24 +24,26 @@ def test_stored_forest_scores_as_scikit_learn(rows, width, seed, ties):
     np.testing.assert_allclose(forest.score(points), -peer.score_samples(points), rtol=1e-12)
 
 
-def test_forest_model_departs_from_scikit_learn_only_outside_the_training_range(fitted, judge):
+def test_forest_model_departs_from_scikit_learn_only_outside_the_training_range(
+    fitted, evidence_of
+):
     train = mixed(300)
     model = fitted(train, kind="iforest")
     truth = -IsolationForest(random_state=0).fit(train).score_samples(train)
-    np.testing.assert_allclose(judge(model, train).row, truth, atol=1e-6)
-    assert judge(model, train[:1] + np.eye(6)[0] * 10 * train[:, 0].std()).row[0] > 1
+    np.testing.assert_allclose(evidence_of(model, train).row, truth, atol=1e-6)
+    assert evidence_of(model, train[:1] + np.eye(6)[0] * 10 * train[:, 0].std()).row[0] > 1
 
 
-def test_mahalanobis_matches_scikit_learn(fitted, judge):
+def test_mahalanobis_matches_scikit_learn(fitted, evidence_of):
     train, new = mixed(400), mixed(30, seed=1)
-    evidence = judge(fitted(train, kind="mahalanobis"), new)
+    evidence = evidence_of(fitted(train, kind="mahalanobis"), new)
     squared = EmpiricalCovariance().fit(train).mahalanobis(new) * 399 / 400
     np.testing.assert_allclose(evidence.row**2, squared)
     np.testing.assert_allclose(evidence.values[:, 0], (new - train.mean(0)) / train.std(0))
 
 
 @pytest.mark.parametrize("lags", [0, 2])
-def test_t2_and_q_match_scikit_learn(fitted, judge, lags):
+def test_t2_and_q_match_scikit_learn(fitted, evidence_of, lags):
     train, new = mixed(400), mixed(30, seed=1)
 
     def stacked(values):
@@ -55,23 +57,23 @@ def test_t2_and_q_match_scikit_learn(fitted, judge, lags):
         "q": ((stacked(new) - peer.inverse_transform(scores)) ** 2).sum(1),
     }
     for statistic, expected in truth.items():
-        row = judge(fitted(train, kind="pca", lags=lags, statistic=statistic), new).row
+        row = evidence_of(fitted(train, kind="pca", lags=lags, statistic=statistic), new).row
         assert np.isnan(row[:lags]).all()
         np.testing.assert_allclose(row[lags:], expected)
 
 
 @pytest.mark.parametrize("kind", ["pca", "mahalanobis"])
-def test_twins_that_part_stand_out(fitted, judge, kind):
+def test_twins_that_part_stand_out(fitted, evidence_of, kind):
     train = mixed(400)[:, [0, 0, 1]]
     new = train[:50].copy()
     new[-1, 0] += 0.5 * train[:, 0].std()
-    row = judge(fitted(train, kind=kind), new).row
+    row = evidence_of(fitted(train, kind=kind), new).row
     assert row[-1] > 5 * row[:-1].max()
 
 
-def test_q_keeps_a_direction_to_measure(fitted, judge):
+def test_q_keeps_a_direction_to_measure(fitted, evidence_of):
     model = fitted(mixed(100)[:, :1], kind="pca", statistic="q")
-    assert judge(model, np.array([[100.0]])).row[0] > 100
+    assert evidence_of(model, np.array([[100.0]])).row[0] > 100
 
 
 def test_more_lags_than_rows_is_an_error(fitted):

@@ -34,14 +34,14 @@ def fit():
 
 
 @pytest.fixture(scope="session")
-def judge():
+def evidence_of():
     """A model's evidence for complete rows in the units that it was fitted in."""
 
-    def judge(model, rows):
+    def evidence_of(model, rows):
         values = (rows - model.signals.centre) / model.signals.scale
         return model.step(values, np.ones(values.shape, dtype=bool), {})
 
-    return judge
+    return evidence_of
 
 
 @pytest.fixture(scope="session")

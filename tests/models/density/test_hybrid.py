@@ -14,26 +14,27 @@ def trained(fit, bent):
     return fit(HYBRID, bent(3000), bent.links, epochs=20)
 
 
-def test_only_the_curved_mechanism_keeps_its_network(trained, judge, bent):
+def test_only_the_curved_mechanism_keeps_its_network(trained, evidence_of, bent):
     model, _ = trained
     assert set(model.targets) == {1}
-    ours, linear = (judge(each, bent(1000, seed=1)) for each in (model, model.linear))
+    ours, linear = (evidence_of(each, bent(1000, seed=1)) for each in (model, model.linear))
     assert np.nanstd(ours.values[:, 0, 1]) * model.signals.scale[1] < 0.13  # The noise is 0.1.
     np.testing.assert_array_equal(ours.values[..., [0, 2]], linear.values[..., [0, 2]])
 
 
-def test_calibration_sees_residuals_as_wide_as_new_rows_give(trained, judge, bent):
+def test_calibration_sees_residuals_as_wide_as_new_rows_give(trained, evidence_of, bent):
     model, job = trained
     held = model.held_out(job).evidence.values[..., 1]
-    fresh = judge(model, bent(3000, seed=1)).values[..., 1]
+    fresh = evidence_of(model, bent(3000, seed=1)).values[..., 1]
     np.testing.assert_allclose(np.nanstd(held, axis=0), np.nanstd(fresh, axis=0), rtol=0.1)
 
 
-def test_far_outside_the_training_range_the_linear_verdict_stands(trained, judge, bent):
+def test_far_outside_the_training_range_the_linear_verdict_stands(trained, evidence_of, bent):
     model, _ = trained
     normal, far = bent(1000, seed=1), np.tile([9.0, 5.0, 18.0], (20, 1))
     ours, linear = (
-        judge(each, far).values[-1, 0, 1] / np.nanstd(judge(each, normal).values[:, 0, 1])
+        evidence_of(each, far).values[-1, 0, 1]
+        / np.nanstd(evidence_of(each, normal).values[:, 0, 1])
         for each in (model, model.linear)
     )
     assert ours == pytest.approx(linear, rel=0.15)

@@ -33,13 +33,13 @@ def test_conditional_kde_holds_where_every_kernel_underflows(parents, distance, 
     np.testing.assert_allclose(mean, np.exp(weights) @ sample[:, -1], atol=1e-6)
 
 
-def test_the_kde_baseline_is_that_of_scikit_learn(fit, judge):
+def test_the_kde_baseline_is_that_of_scikit_learn(fit, evidence_of):
     from sklearn.neighbors import KernelDensity
 
     rows = np.random.default_rng(0).normal(size=(200, 3))
     model, job = fit({"kind": "kde"}, rows)
     peer = KernelDensity(bandwidth="scott").fit(job.data.values[:150])
-    np.testing.assert_allclose(judge(model, rows).row, -peer.score_samples(job.data.values))
+    np.testing.assert_allclose(evidence_of(model, rows).row, -peer.score_samples(job.data.values))
 
 
 def test_tail_probabilities_follow_the_gaussian_within_the_sample_and_beyond():

@@ -11,31 +11,31 @@ MODEL = {"kind": "mechanisms"}
 
 
 @pytest.mark.parametrize("mechanism", ["cvae", "mlp", "kmn", "ckde"])
-def test_each_mechanism_learns_a_curve_and_its_noise(fit, judge, bent, mechanism):
+def test_each_mechanism_learns_a_curve_and_its_noise(fit, evidence_of, bent, mechanism):
     model, _ = fit({**MODEL, "mechanism": mechanism}, bent(2000), bent.links, epochs=30)
     rows = bent(500, seed=1)
-    evidence = judge(model, rows)
+    evidence = evidence_of(model, rows)
     expected = evidence.expected[:, 1] * model.signals.scale[1] + model.signals.centre[1]
     assert np.std(expected - rows[:, 0] ** 2) < 0.1  # A line leaves 1.2.
     entropy = stats.norm(scale=0.1 / model.signals.scale[1]).entropy()
     assert entropy - 0.1 < evidence.values[:, 0, 1].mean() < entropy + 0.6
 
 
-def test_the_cvae_finds_a_value_between_two_modes_unlikely(fit, judge):
+def test_the_cvae_finds_a_value_between_two_modes_unlikely(fit, evidence_of):
     random = np.random.default_rng(0)
     a = random.normal(size=3000)
     b = a + random.choice([-1, 1], 3000) + random.normal(0, 0.15, 3000)
     model, _ = fit(MODEL, np.column_stack([a, b]), [("a", "b", 0)], epochs=60)
-    low, between, high = judge(model, np.array([[0, -1.0], [0, 0], [0, 1]])).values[:, 0, 1]
+    low, between, high = evidence_of(model, np.array([[0, -1.0], [0, 0], [0, 1]])).values[:, 0, 1]
     assert between > max(low, high) + 1
 
 
 @pytest.mark.parametrize("score", ["tail", "reconstruction"])
-def test_tail_probabilities_are_honest_and_give_the_papers_rule(fit, judge, bent, score):
+def test_tail_probabilities_are_honest_and_give_the_papers_rule(fit, evidence_of, bent, score):
     model, _ = fit({**MODEL, "score": score, "level": 0.05}, bent(4000), bent.links, epochs=10)
     rows = bent(4000, seed=1)
     rows[-1, 2] += 1.5
-    evidence = judge(model, rows)
+    evidence = evidence_of(model, rows)
     np.testing.assert_allclose((evidence.excess[:, 1:] > 1).mean(axis=0), 0.05, atol=0.025)
     assert np.nanargmax(evidence.values[:, 0, 2]) == len(rows) - 1
 
@@ -46,10 +46,12 @@ def test_the_mixture_is_chosen_by_the_number_of_parents(fit, bent):
     assert list(model.parts["neural"].targets) == [2]
 
 
-def test_a_window_reaches_a_lag_that_the_graph_lacks(fit, judge, bent):
+def test_a_window_reaches_a_lag_that_the_graph_lacks(fit, evidence_of, bent):
     rows = bent(400)
     narrow, wide = (
-        judge(fit({**MODEL, "window": window}, rows, [("a", "c", 0)])[0], rows).values[:, 0, 2]
+        evidence_of(fit({**MODEL, "window": window}, rows, [("a", "c", 0)])[0], rows).values[
+            :, 0, 2
+        ]
         for window in (1, 2)
     )
     assert np.isnan(wide[0]) and wide[1:].mean() < narrow.mean() - 2
@@ -58,12 +60,12 @@ def test_a_window_reaches_a_lag_that_the_graph_lacks(fit, judge, bent):
 @pytest.mark.parametrize(
     "roots", ["kde", "autoregression", "cnn", "iforest", "ae", "vae", "lstm_vae"]
 )
-def test_every_model_of_roots_blames_the_right_one_in_any_chunks(fit, judge, roots):
+def test_every_model_of_roots_blames_the_right_one_in_any_chunks(fit, evidence_of, roots):
     rows = np.random.default_rng(0).normal(size=(400, 4))
     settings = {**MODEL, "mechanism": "ckde", "roots": roots, "root_window": 3, "score": "tail"}
     model, job = fit(settings, rows, [("a", "b", 1)])
     rows[200, 2] = 9
-    values = judge(model, rows).values[:, 0]
+    values = evidence_of(model, rows).values[:, 0]
     assert np.nanargmax(values[200]) == 2 and values[200, 2] > np.nanquantile(values, 0.98)
 
     loaded, state, data = create_model(model.config, model.signals, model.graph), {}, job.data
@@ -74,12 +76,12 @@ def test_every_model_of_roots_blames_the_right_one_in_any_chunks(fit, judge, roo
     np.testing.assert_allclose(pieces.values, whole.values, atol=1e-4)
 
 
-def test_leaving_roots_out_is_said_and_leaving_all_out_is_refused(fit, judge, bent):
+def test_leaving_roots_out_is_said_and_leaving_all_out_is_refused(fit, evidence_of, bent):
     settings = {**MODEL, "mechanism": "ckde", "roots": "none"}
     with notes.collect() as said:
         model, _ = fit(settings, bent(200), bent.links)
     assert "'a'" in said[0]
-    assert list(np.isnan(judge(model, bent(5)).values[-1, 0])) == [True, False, False]
+    assert list(np.isnan(evidence_of(model, bent(5)).values[-1, 0])) == [True, False, False]
     with pytest.raises(ConfigError, match="model.roots"):
         fit(settings, bent(200))
 

@@ -30,9 +30,9 @@ def test_an_exact_fit_has_a_finite_divergence():
 
 
 @pytest.mark.parametrize("tie", ["coefficients", "neighbourhood"])
-def test_a_window_is_scored_as_scikit_learn_would(fitted, judge, system, tie):
+def test_a_window_is_scored_as_scikit_learn_would(fitted, evidence_of, system, tie):
     model = fitted(system.train, system.graph.links, kind="ggm", tie=tie, penalty=1.0)
-    score = judge(model, system.test[:320]).excess[-1, 1] * model.limits["signals"][1]
+    score = evidence_of(model, system.test[:320]).excess[-1, 1] * model.limits["signals"][1]
 
     values = ((system.test[:320] - system.train.mean()) / system.train.std(ddof=0)).to_numpy()
     coefficient, centre, mean, noise = model.trained
@@ -50,7 +50,7 @@ def test_a_window_is_scored_as_scikit_learn_would(fitted, judge, system, tie):
     assert score == pytest.approx(truth, rel=1e-4)
 
 
-def test_likelihood_is_that_of_the_regression(fitted, judge, system):
+def test_likelihood_is_that_of_the_regression(fitted, evidence_of, system):
     train, test = system.train[["x1"]], system.test[["x1"]]
     model = fitted(train, [Link("x1", "x1", 1)], kind="ggm", score="likelihood")
     scale = train.to_numpy().std()
@@ -58,23 +58,25 @@ def test_likelihood_is_that_of_the_regression(fitted, judge, system):
     peer = LinearRegression().fit(train[:-1], train[1:])
     noise = np.hypot(np.std(train[1:] - peer.predict(train[:-1]), ddof=2), 0.02)
     truth = -stats.norm.logpdf(new[1:], peer.predict(new[:-1]), noise)[:, 0]
-    np.testing.assert_allclose(judge(model, test).row[2:], truth[1:], rtol=1e-3)
+    np.testing.assert_allclose(evidence_of(model, test).row[2:], truth[1:], rtol=1e-3)
 
 
 @pytest.mark.parametrize("tie", ["coefficients", "neighbourhood"])
-def test_changed_signals_and_links_stand_out(fitted, judge, system, tie):
+def test_changed_signals_and_links_stand_out(fitted, evidence_of, system, tie):
     model = fitted(system.train, system.graph.links, kind="ggm", tie=tie)
-    evidence = judge(model, system.test)
+    evidence = evidence_of(model, system.test)
     assert 0.02 < (evidence.excess[10:300] > 1).mean() < 0.09
     assert set(np.argsort(-evidence.excess[300:].mean(axis=0))[:3]) == {0, 1, 2}
     strongest = model.links[np.argmax((evidence.links[300:] ** 2).mean(axis=0))]
     assert strongest[:3] in {fault.link[:3] for fault in system.faults}
 
 
-def test_a_trailing_reference_takes_a_lasting_change_for_the_new_normal(fitted, judge):
+def test_a_trailing_reference_takes_a_lasting_change_for_the_new_normal(fitted, evidence_of):
     system = simulate("meli", seed=0, signals=2, rows=1200, factor=-6)
     fixed, trailing = (
-        judge(fitted(system.train, system.graph.links, kind="ggm", trailing=rows), system.test)
+        evidence_of(
+            fitted(system.train, system.graph.links, kind="ggm", trailing=rows), system.test
+        )
         for rows in (0, 100)
     )
     assert np.isnan(trailing.excess[:110]).all()

@@ -46,7 +46,7 @@ def test_each_view_is_the_least_squares_residual(data):
     for view, inputs in enumerate([parents + own, parents, own]):
         truth = left_over(c[2:], *inputs)
         np.testing.assert_allclose(evidence.values[2:, view, 2], truth, atol=3e-3)
-    np.testing.assert_allclose(evidence.expected[2:], (data.values - evidence.values[:, 0])[2:])
+    np.testing.assert_allclose(evidence.expected[2:], (data.values - evidence.values[:, 1])[2:])
 
 
 def test_a_missing_parent_leaves_the_regression_on_the_rest(data):
@@ -66,7 +66,7 @@ def test_the_first_row_of_a_run_has_the_usual_spread(data):
     np.testing.assert_allclose(np.std(first, axis=0), usual, rtol=0.1)
 
 
-def test_a_held_out_row_is_judged_without_its_fold(data):
+def test_a_held_out_row_is_scored_without_its_fold(data):
     values = data.values.copy()
     values[-600:, 2] += 0.5
     model, job = fitted(replace(data, values=values))
@@ -81,14 +81,14 @@ def test_a_parent_that_explains_nothing_is_not_used(data):
     assert (1, 3) in fitted(data, links, min_gain=0)[0].inputs(1)[2]
 
 
-def test_wild_rows_do_not_move_the_weights(data):
+def test_outliers_do_not_move_the_weights(data):
     values = data.values.copy()
     values[[100, 900, 2000], 0] = 1e5
-    clean, spoilt = (
+    clean, contaminated = (
         fitted(runs)[0].step(data.values, data.observed, {}).values
         for runs in (data, replace(data, values=values))
     )
-    np.testing.assert_allclose(spoilt, clean, atol=0.02)
+    np.testing.assert_allclose(contaminated, clean, atol=0.02)
 
 
 def test_no_lag_crosses_runs_of_one_row():

@@ -14,11 +14,11 @@ def rows(count, seed):
 
 
 @pytest.mark.parametrize("memory", ["window", "forgetting", "growing"])
-def test_running_sums_equal_a_weighted_refit(fitted, judge, memory):
+def test_running_sums_equal_a_weighted_refit(fitted, evidence_of, memory):
     train, new = rows(200, 0), rows(137, 1)
     new.loc[[60, 130], "c"] = np.nan
     model = fitted(train, PARENTS, kind="links", memory=memory, window=20, limit="norm")
-    changes = judge(model, new).links[-1] * model.limits["broken"][3:]
+    changes = evidence_of(model, new).links[-1] * model.limits["broken"][3:]
 
     def design(frame):
         values = ((frame - train.mean()) / train.std(ddof=0)).fillna(0).to_numpy()
@@ -37,36 +37,36 @@ def test_running_sums_equal_a_weighted_refit(fitted, judge, memory):
     np.testing.assert_allclose(changes, np.abs(refit - normal)[1:], atol=1e-4)
 
 
-def test_the_papers_threshold_is_the_norm_of_the_normal_changes(fitted, judge):
+def test_the_papers_threshold_is_the_norm_of_the_normal_changes(fitted, evidence_of):
     train = rows(1500, 0)
     model = fitted(train, PARENTS, kind="links", memory="growing", limit="norm")
-    np.testing.assert_allclose(np.nansum(judge(model, train).links ** 2, axis=0), 1)
+    np.testing.assert_allclose(np.nansum(evidence_of(model, train).links ** 2, axis=0), 1)
 
 
 @pytest.mark.parametrize("memory", ["window", "forgetting", "growing"])
-def test_the_changed_link_breaks_and_no_other(fitted, judge, memory):
+def test_the_changed_link_breaks_and_no_other(fitted, evidence_of, memory):
     system = simulate("meli", seed=0)
     settings = {"memory": memory, "window": 150, "drop_weak": False}
     model = fitted(system.train, system.graph.links, kind="links", **settings)
-    broken = judge(model, system.test).links > 1
+    broken = evidence_of(model, system.test).links > 1
     assert broken[:500].mean() < 0.001
     named = [model.links[at] for at in np.flatnonzero(broken[800:].mean(axis=0) > 0.5)]
     assert named == [system.faults[0].link]
 
 
-def test_a_window_forgets_a_huge_outlier(fitted, judge):
+def test_a_window_forgets_a_huge_outlier(fitted, evidence_of):
     model, new = fitted(rows(200, 0), PARENTS, kind="links", window=20), rows(100, 1)
-    clean = judge(model, new).links
+    clean = evidence_of(model, new).links
     new.loc[10, "a"] = 1e200
-    spoilt = judge(model, new).links
+    spoilt = evidence_of(model, new).links
     assert np.isfinite(spoilt[2:]).all()
     np.testing.assert_allclose(spoilt[60:], clean[60:], atol=1e-12)
 
 
-def test_a_signal_without_links_can_raise_an_alarm(fitted, judge):
+def test_a_signal_without_links_can_raise_an_alarm(fitted, evidence_of):
     new = rows(200, 1)
     new.loc[100:, "a"] += 3
-    excess = judge(fitted(rows(500, 0), kind="links"), new).excess
+    excess = evidence_of(fitted(rows(500, 0), kind="links"), new).excess
     assert excess[:100].max() < 1 < excess[120:, 0].min()
 
 

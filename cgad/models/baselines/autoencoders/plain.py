@@ -32,9 +32,9 @@ class Autoencoder(JointNetwork):
         self.decoder = perceptron(widths[::-1])
 
     def loss(self, windows: Tensor, seen: Tensor) -> Tensor:
-        return self.judge(windows, seen)[1].mean()
+        return self.score(windows, seen)[1].mean()
 
-    def judge(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
+    def score(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
         windows, seen = self.own(windows, seen)
         rebuilt = self.decoder(self.encoder(windows.flatten(1))).view_as(windows)
         squares = ((windows - rebuilt).square() * seen).sum((1, 2))

@@ -71,7 +71,7 @@ class Vae(_Variational):
         posterior = _gaussian(self.encoder(values))
         return self.bound(posterior, _gaussian(self.decoder(self.sample(posterior))), values, seen)
 
-    def judge(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
+    def score(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
         values, seen = (part.flatten(1) for part in self.own(windows, seen))
         posterior = _gaussian(self.encoder(values))
         codes = self.codes(posterior)
@@ -99,7 +99,7 @@ class LstmVae(_Variational):
         decoded = _gaussian(self.to_row(self.decoder(self.sample(posterior))[0]))
         return self.bound(posterior, decoded, windows, seen)
 
-    def judge(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
+    def score(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
         windows, seen = self.own(windows, seen)
         encoded = self.to_code(self.encoder(windows)[0])
         posterior = _gaussian(encoded[:, -1])
