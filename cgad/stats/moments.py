@@ -65,7 +65,7 @@ class SerialMoments(BlockMoments):
 
     @property
     def batch_means_ratio(self) -> NDArray:
-        """``between_blocks``, in multiples of what a stationary first-order autoregression would give."""
+        """``between_blocks`` over what a stationary first-order autoregression would give."""
         steps = self._steps.deviation**2 / (self.deviation**2 + 1e-9)
         correlation = np.where(steps > 0, np.clip(1 - steps / 2, 0, 0.9), 0)
         return (

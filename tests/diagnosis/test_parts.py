@@ -20,7 +20,7 @@ from cgad.diagnosis.propagation import propagator, surprise
 from cgad.diagnosis.structure import upstream
 from cgad.graph import Graph, Link
 from cgad.models.base import Job
-from cgad.models.baselines.pca import PcaModel
+from cgad.models.baselines.mahalanobis import MahalanobisModel
 
 seeds = st.integers(0, 10_000)
 FORK = Graph("abc", [Link("a", "b", 0), Link("a", "c", 1), Link("b", "c", 0)])
@@ -37,7 +37,7 @@ def fork(rows=4000):
     return Runs.from_arrays([values], "abc")
 
 
-class Watching(PcaModel):
+class Watching(MahalanobisModel):
     """A model with no mechanisms of its own, which watches the links of its graph."""
 
     links = FORK.links

@@ -31,7 +31,7 @@ class MechanismModel(Model):
 
     L. Heppel, A. Gerhardus, F. Rewicki, J. Deeken and G. Waxenegger-Wilfing (2024). Leveraging
     Causal Information for Multivariate Timeseries Anomaly Detection. 35th International
-    Conference on Principles of Diagnosis and Resilient Systems (DX 2024).
+    Conference on Principles of Diagnosis and Resilient Systems. doi:10.4230/OASIcs.DX.2024.11.
     """
 
     signed = False

@@ -26,7 +26,8 @@ class LinksModel(ReferenceModel):
     terms hold the signals first and then the links.
 
     D. Meli (2024). Explainable Online Unsupervised Anomaly Detection for Cyber-Physical Systems
-    via Causal Discovery from Time Series. arXiv:2404.09871.
+    via Causal Discovery from Time Series. IEEE International Conference on Automation Science
+    and Engineering (CASE).
     """
 
     config: LinksConfig
