@@ -1,1 +1,1 @@
-"""Running detectors on data sets, and judging them by each set's protocol."""
+"""Running detectors on data sets, and evaluating them by each set's protocol."""

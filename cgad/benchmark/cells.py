@@ -1,4 +1,4 @@
-"""The unit of work: one variant, trained and judged on one entity with one seed."""
+"""The unit of work: one variant, trained and evaluated on one entity with one seed."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +8,7 @@ from cgad.benchmark.figures import Figures
 from cgad.benchmark.measures import Trial, measure
 from cgad.benchmark.sources import given_graph, load_entity
 from cgad.config import Config
-from cgad.fleet.cache import digest, keep, recall
+from cgad.fleet.cache import digest, read_record, write_record
 from cgad.fleet.jobs import check_shared
 from cgad.graph import dump_graph, load_graph
 from cgad.io import load_table
@@ -24,7 +24,7 @@ class Cell:
     entity: str
     measures: tuple[str, ...]
     data: Path
-    stamp: str
+    version: str
     """Names the state of the data set's files."""
     graphs: Path
     """Where discovered graphs are kept, for the variants that would find the same one."""
@@ -32,13 +32,13 @@ class Cell:
     @property
     def key(self) -> str:
         """Everything that the figures depend on, and so no name or label."""
-        judged = self.source.model_dump(exclude={"label", "entities", "measures"})
-        return digest(self.config.model_dump(), self.graph, judged, self.entity, self.stamp)
+        protocol = self.source.model_dump(exclude={"label", "entities", "measures"})
+        return digest(self.config.model_dump(), self.graph, protocol, self.entity, self.version)
 
     @property
     def graph_key(self) -> str:
         settings = self.config.model_dump(include={"seed", "data", "graph", "discovery"})
-        return digest(settings, self.source.kind, self.source.parameters, self.entity, self.stamp)
+        return digest(settings, self.source.kind, self.source.parameters, self.entity, self.version)
 
     def __call__(self) -> Figures:
         config = self.config
@@ -48,11 +48,11 @@ class Cell:
         # Cleaning searches again in each round, which a known graph would prevent.
         shares_graph = known is None and not config.cleaning.share
         path = self.graphs / f"{self.graph_key}.json"
-        if shares_graph and (kept := recall(path, self.graph_key)):
+        if shares_graph and (kept := read_record(path, self.graph_key)):
             known = load_graph(kept)
         runs = [load_table(run, config.data) for run in entity.train]
         pipeline = fit_pipeline(runs, config, known, None, False)
         assert pipeline is not None, "only a distributed run has ranks without a model"
         if known is None and shares_graph:
-            keep(path, self.graph_key, dump_graph(pipeline.graph))
+            write_record(path, self.graph_key, dump_graph(pipeline.graph))
         return measure(Trial(pipeline, entity, self.source, config.seed), self.measures)

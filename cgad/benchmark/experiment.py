@@ -38,9 +38,9 @@ class Source(Section):
     """Its name in the table."""
     entities: tuple[str, ...] = ()
     recordings: tuple[str, ...] = ()
-    """The test recordings to judge, such as TEP's ``d04``."""
+    """The test recordings to evaluate, such as TEP's ``d04``."""
     signal: str | None = None
-    """The signal whose own score the ``signal_`` measures judge."""
+    """The signal whose own score the ``signal_`` measures evaluate."""
     early_rows: int = Field(300, ge=1, le=10**9)
     """How many anomalous rows ``signal_rank_early`` covers."""
     measures: tuple[str, ...] = ()

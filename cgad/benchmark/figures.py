@@ -29,18 +29,18 @@ def incidents_of(entity: Entity) -> list[Incident]:
     return [incident for test in entity.tests for incident in test.incidents]
 
 
-def judged_rows(entity: Entity, columns: Sequence[ArrayLike]) -> list[Array]:
-    """From one array per test recording, the judged rows of the labelled recordings."""
+def evaluated_rows(entity: Entity, columns: Sequence[ArrayLike]) -> list[Array]:
+    """From one array per test recording, the evaluated rows of the labelled recordings."""
     return [
-        np.asarray(column) if test.judged is None else np.asarray(column)[test.judged]
+        np.asarray(column) if test.evaluated is None else np.asarray(column)[test.evaluated]
         for test, column in zip(entity.tests, columns, strict=True)
         if test.labels is not None
     ]
 
 
-def judged_labels(entity: Entity) -> tuple[Array, Array]:
-    """The labels of all judged rows, and the row at which each recording starts among them."""
-    labels = judged_rows(entity, [() if t.labels is None else t.labels for t in entity.tests])
+def evaluated_labels(entity: Entity) -> tuple[Array, Array]:
+    """The labels of all evaluated rows, and the row at which each recording starts among them."""
+    labels = evaluated_rows(entity, [() if t.labels is None else t.labels for t in entity.tests])
     return np.concatenate(labels), np.cumsum([0, *map(len, labels)])[:-1]
 
 
@@ -63,9 +63,9 @@ def detection_figures(
     entity: Entity, scores: Sequence[ArrayLike], alarms: Sequence[ArrayLike]
 ) -> Figures:
     """An entity's figures, from the scores and alarms of all rows of each test recording."""
-    labels, starts = judged_labels(entity)
-    score = np.concatenate(judged_rows(entity, scores))
-    alarm = np.concatenate(judged_rows(entity, alarms)).astype(bool)
+    labels, starts = evaluated_labels(entity)
+    score = np.concatenate(evaluated_rows(entity, scores))
+    alarm = np.concatenate(evaluated_rows(entity, alarms)).astype(bool)
     return {
         **detection_metrics(labels, score, alarm, starts),
         **Counts.of(labels, alarm)._asdict(),

@@ -16,6 +16,7 @@ from cgad.core.series import Array
 from cgad.datasets import Entity
 from cgad.errors import ConfigError
 from cgad.inference import CONTEXT, traces
+from cgad.metrics import research
 from cgad.pipeline import Pipeline
 from cgad.results import Explanation
 
@@ -48,34 +49,34 @@ class Trial:
     def labelled(self) -> bool:
         return any(test.labels is not None for test in self.entity.tests)
 
-    def judged(self, part: str) -> Array:
-        """One field of the traces, on the judged rows."""
+    def evaluated(self, part: str) -> Array:
+        """One field of the traces, on the evaluated rows."""
         columns = [getattr(trace, part) for trace in self.traces]
-        return np.concatenate(figures.judged_rows(self.entity, columns))
+        return np.concatenate(figures.evaluated_rows(self.entity, columns))
 
 
 def _detection(trial: Trial) -> Figures:
     if not trial.labelled:
         return {}
     scores, alarms = [t.score for t in trial.traces], [t.alarm for t in trial.traces]
-    labels, starts = figures.judged_labels(trial.entity)
-    score, chance = trial.judged("score"), np.random.default_rng(trial.seed).random(len(labels))
+    labels, starts = figures.evaluated_labels(trial.entity)
+    score, chance = trial.evaluated("score"), np.random.default_rng(trial.seed).random(len(labels))
     return {
         **figures.detection_figures(trial.entity, scores, alarms),
-        **{f"tpr_at_{fpr}": metrics.tpr_at_fpr(labels, score, fpr) for fpr in FPRS},
-        "composite_f1": metrics.composite_f1(labels, trial.judged("alarm"), starts),
-        "best_threshold_f1": metrics.best_f1(labels, score),
-        "best_threshold_f1_random": metrics.best_f1(labels, chance),
-        "point_adjusted_f1": metrics.point_adjusted_f1(labels, score, starts),
-        "point_adjusted_f1_random": metrics.point_adjusted_f1(labels, chance, starts),
+        **{f"tpr_at_{fpr}": research.tpr_at_fpr(labels, score, fpr) for fpr in FPRS},
+        "composite_f1": research.composite_f1(labels, trial.evaluated("alarm"), starts),
+        "best_threshold_f1": research.best_f1(labels, score),
+        "best_threshold_f1_random": research.best_f1(labels, chance),
+        "point_adjusted_f1": research.point_adjusted_f1(labels, score, starts),
+        "point_adjusted_f1_random": research.point_adjusted_f1(labels, chance, starts),
     }
 
 
 def _volume(trial: Trial) -> Figures:
     if not trial.labelled:
         return {}
-    labels, starts = figures.judged_labels(trial.entity)
-    return {"vus_pr": metrics.vus_pr(labels, trial.judged("score"), starts)}
+    labels, starts = figures.evaluated_labels(trial.entity)
+    return {"vus_pr": research.vus_pr(labels, trial.evaluated("score"), starts)}
 
 
 def _diagnosis(trial: Trial) -> Figures:
@@ -104,7 +105,7 @@ def _named_signal(trial: Trial) -> Figures:
         return {}
     if name not in names:
         raise ConfigError(f"There is no signal {name!r}. Choose from {notes.listing(names, 60)}.")
-    labels, scores = figures.judged_labels(trial.entity)[0], trial.judged("signals")
+    labels, scores = figures.evaluated_labels(trial.entity)[0], trial.evaluated("signals")
     own = scores[:, names.index(name)]
     found = metrics.detection_metrics(labels, own, own > trial.pipeline.calibration.threshold)
     result = {f"signal_{key}": found[key] for key in SIGNAL_DETECTION}

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cgad.benchmark.experiment import Experiment, load_experiment, make_experiment
-from cgad.core import notes
+from cgad.benchmark.sources import chosen
 from cgad.datasets import DATASETS
 from cgad.datasets.simulators import SIMULATORS
 from cgad.errors import ConfigError, DataError
@@ -54,10 +54,10 @@ class Request:
     def _from_file(self) -> dict[str, Any]:
         content = load_experiment(str(self.experiment)).model_dump()
         variants, sources = content["variants"], content["datasets"]
-        _check_listed("variant", self.variants, list(variants))
+        chosen("The experiment", "variant", list(variants), self.variants)
         kinds = [_kind(source) for source in sources]
         labels = [source["label"] for source in sources if source["label"]]
-        _check_listed("data set", self.datasets, list(dict.fromkeys(labels + kinds)))
+        chosen("The experiment", "data set", list(dict.fromkeys(labels + kinds)), self.datasets)
         content["variants"] = {name: variants[name] for name in self.variants or variants}
         for name in self.presets:
             content["variants"].setdefault(name, {"preset": name})
@@ -68,10 +68,3 @@ class Request:
 
 def _kind(source: dict[str, Any]) -> str:
     return source.get("name") or source["simulator"]
-
-
-def _check_listed(what: str, wanted: list[str], listed: list[str]) -> None:
-    if unknown := [name for name in wanted if name not in listed]:
-        raise ConfigError(
-            f"The experiment has no {what} {unknown[0]!r}. Choose from {notes.listing(listed, 60)}."
-        )

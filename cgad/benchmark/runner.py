@@ -17,7 +17,7 @@ from cgad.config import Layer, load_config
 from cgad.core import notes
 from cgad.datasets import DATASETS
 from cgad.errors import ConfigError
-from cgad.fleet.cache import check_writable, digest, keep, recall
+from cgad.fleet.cache import check_writable, digest, read_record, write_record
 from cgad.fleet.jobs import check_single_device
 from cgad.fleet.workers import Workers
 
@@ -42,7 +42,7 @@ def run_experiment(
         if fresh:
             path.unlink(missing_ok=True)
             (cell.graphs / f"{cell.graph_key}.json").unlink(missing_ok=True)
-        record = recall(path, cell.key)
+        record = read_record(path, cell.key)
         if record and set(cell.measures) <= set(record.get("figures", ())):
             records[cell.key] = record
         else:  # Cells that differ only in name or measures are run once.
@@ -55,7 +55,7 @@ def run_experiment(
         records[cell.key] = record = {"notes": list(outcome.notes)}
         if outcome.error is None:
             record["figures"] = {**outcome.value, "seconds": outcome.seconds}
-            keep(out / "cells" / f"{cell.key}.json", cell.key, record)
+            write_record(out / "cells" / f"{cell.key}.json", cell.key, record)
         else:
             record["error"] = outcome.error
             where = f"{cell.source.title} ({cell.entity}, seed {cell.config.seed})"
@@ -83,9 +83,9 @@ def _plan(
         measures = source.measures or experiment.measures or sources.protocol_measures(source)
         if source.signal is None and any(name.startswith("signal_") for name in measures):
             raise ConfigError(f"The signal_ measures need a signal. Name one for {source.title}.")
-        stamp = digest(sources.data_stamp(source, data))
+        version = digest(sources.data_version(source, data))
         for entity in sources.entity_names(source, data):
-            parts.append((source, entity, tuple(with_companions(measures)), data, stamp))
+            parts.append((source, entity, tuple(with_companions(measures)), data, version))
     for name, variant in experiment.variants.items():
         for seed in dict.fromkeys(experiment.seeds):
             layers = (experiment.config, variant.config, *overrides, {"seed": seed})

@@ -1,5 +1,6 @@
 """From an experiment's entry to its entities, and to the graph that a variant is given."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from cgad.core import notes
 from cgad.datasets import Entity, Incident, Recording, find_dataset
 from cgad.datasets.simulators import simulate
 from cgad.errors import ConfigError
-from cgad.fleet.cache import file_stamp
+from cgad.fleet.cache import file_version
 from cgad.graph import Graph, Link
 
 SIMULATION_MEASURES = ("ap", "f1", "false_alarm_rate", "top1", "top3")
@@ -25,14 +26,14 @@ def entity_names(source: Source, data: Path) -> list[str]:
         names = find_dataset(source.name).entities(data)
     else:
         names = [load_entity(source, data, source.kind, 0).name]
-    return _chosen(source, "entity", names, source.entities)
+    return chosen(source.title, "entity", names, source.entities)
 
 
-def data_stamp(source: Source, data: Path) -> list[Any]:
+def data_version(source: Source, data: Path) -> list[Any]:
     """Changes whenever a file of the data set does."""
     folder = data / source.kind
     files = sorted(path for path in folder.rglob("*") if path.is_file()) if source.name else []
-    return [(path.relative_to(folder), file_stamp(path)) for path in files]
+    return [(path.relative_to(folder), file_version(path)) for path in files]
 
 
 def load_entity(source: Source, data: Path, name: str, seed: int) -> Entity:
@@ -46,7 +47,9 @@ def load_entity(source: Source, data: Path, name: str, seed: int) -> Entity:
         )
         test = Recording(name, run.test, run.labels, incidents=incidents)
         entity = Entity(name, [run.train], [test], run.graph)
-    kept = _chosen(source, "recording", [test.name for test in entity.tests], source.recordings)
+    kept = chosen(
+        source.title, "recording", [test.name for test in entity.tests], source.recordings
+    )
     return replace(entity, tests=[test for test in entity.tests if test.name in kept])
 
 
@@ -80,9 +83,10 @@ def given_graph(source: Source, entity: Entity, choice: GraphChoice | None) -> G
     return Graph(names, [link for link in every if choice == "full" or link[:3] not in true])
 
 
-def _chosen(source: Source, what: str, names: list[str], wanted: tuple[str, ...]) -> list[str]:
+def chosen(owner: str, what: str, names: list[str], wanted: Sequence[str]) -> list[str]:
+    """The wanted names, or all if none is wanted. An unknown one is an error."""
     if unknown := [name for name in wanted if name not in names]:
         raise ConfigError(
-            f"{source.title} has no {what} {unknown[0]!r}. Choose from {notes.listing(names, 60)}."
+            f"{owner} has no {what} {unknown[0]!r}. Choose from {notes.listing(names, 60)}."
         )
     return [name for name in names if not wanted or name in wanted]

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -50,15 +50,8 @@ def command(
     from cgad.fleet.workers import Workers
     from cgad.storage.state_dicts import write_json
 
-    request = Request(
-        experiment,
-        preset or [],
-        variant or [],
-        dataset or [],
-        entity or [],
-        seed or [],
-        measure or [],
-    )
+    choices = (preset, variant, dataset, entity, seed, measure)
+    request = Request(experiment, *(list[Any](given or ()) for given in choices))
     workers, overrides = Workers(jobs, scheduler), tuple(layers(config, settings))
     results = run_experiment(request.resolve(data), data, out, workers, overrides, fresh)
     table = markdown_table(results["summary"])

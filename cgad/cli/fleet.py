@@ -91,9 +91,9 @@ def _finish(summary: "pd.DataFrame", out: Path) -> None:
     from cgad.fleet.summary import SUMMARY
 
     counts = summary["status"].value_counts()
-    tally = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    totals = ", ".join(f"{count:,} {status}" for status, count in counts.items())
     warned = summary["notes"].fillna("").astype(bool).sum()
-    tally += f"; {warned:,} with warnings" if warned else ""
-    print(f"Entities: {tally}. Wrote {out / SUMMARY}.")
+    totals += f"; {warned:,} with warnings" if warned else ""
+    print(f"Entities: {totals}. Wrote {out / SUMMARY}.")
     if "failed" in counts:
         raise typer.Exit(1)

@@ -35,8 +35,8 @@ class Recording:
     name: str
     data: pd.DataFrame = field(repr=False)
     labels: Array | None = field(default=None, repr=False)
-    """[rows], True where anomalous. None if only the incidents are judged."""
-    judged: Array | None = field(default=None, repr=False)
+    """[rows], True where anomalous. None if only the incidents are evaluated."""
+    evaluated: Array | None = field(default=None, repr=False)
     """[rows], False for rows that are scored but left out of the figures."""
     incidents: tuple[Incident, ...] = ()
     reference: bool = False
@@ -57,7 +57,7 @@ class Entity:
 
 @dataclass(frozen=True)
 class Dataset:
-    """How to find, read and judge one data set. It lies in the data folder under its name."""
+    """How to find, read and evaluate one data set. It lies in the data folder under its name."""
 
     name: str
     source: str

@@ -16,17 +16,17 @@ def digest(*inputs: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
-def file_stamp(path: Path) -> tuple[int, int]:
+def file_version(path: Path) -> tuple[int, int]:
     """Changes when the file does, and costs no reading."""
     status = path.stat()
     return status.st_size, status.st_mtime_ns
 
 
-def keep(path: Path, key: str, content: dict[str, Any]) -> None:
+def write_record(path: Path, key: str, content: dict[str, Any]) -> None:
     write_json(path, {"key": key, **content})
 
 
-def recall(path: Path, key: str) -> dict[str, Any] | None:
+def read_record(path: Path, key: str) -> dict[str, Any] | None:
     """What was kept under this key. A missing, damaged or outdated record means work to do."""
     try:
         record = json.loads(path.read_bytes())

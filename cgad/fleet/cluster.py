@@ -29,7 +29,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
         ) from error
     try:
         with client, client.as_current():
-            yield from _feed(client, jobs)
+            yield from _submit(client, jobs)
     except (OSError, CancelledError) as error:
         raise CgadError(
             f"The connection to the scheduler at {address} was lost. What is finished is kept: "
@@ -37,7 +37,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
         ) from error
 
 
-def _feed(client: Any, jobs: Sequence[Job]) -> Finished:
+def _submit(client: Any, jobs: Sequence[Job]) -> Finished:
     """One job per worker at a time, since Dask blames a worker's death on all that it was given."""
     from distributed import wait
 
@@ -51,8 +51,8 @@ def _feed(client: Any, jobs: Sequence[Job]) -> Finished:
             notes.note("The cluster has no worker. Waiting for one.")
         warned = not workers
         while waiting and len(running) < max(workers, 1):
-            running[client.submit(attempt, jobs[waiting[0]], pure=False)] = waiting[0]
-            waiting.popleft()
+            at = waiting.popleft()
+            running[client.submit(attempt, jobs[at], pure=False)] = at
         try:
             done = wait(list(running), POLL_SECONDS, "FIRST_COMPLETED").done
         except TimeoutError:

@@ -18,7 +18,7 @@ Job = Callable[[], Any]
 LOST = "Its worker process died each time that it was tried. It may need more memory."
 
 # Seeds of torch are shared by a process, so jobs in threads of one worker must take turns.
-_turn = threading.Lock()
+_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -36,15 +36,15 @@ Finished = Iterator[tuple[int, Outcome]]
 """The position and the outcome of each job, in the order in which they end."""
 
 
-def _keep_quiet(record: logging.LogRecord) -> bool:
+def _drop_record(record: logging.LogRecord) -> bool:
     return False
 
 
 def attempt(job: Job) -> Outcome:
     """Run a job. Its notes and its error are handed back, not shown or raised."""
-    with _turn, notes.collect() as remarks:
+    with _lock, notes.collect() as remarks:
         began, value, error = time.process_time(), None, None
-        notes.logger.addFilter(_keep_quiet)
+        notes.logger.addFilter(_drop_record)
         try:
             value = job()
         except CgadError as cause:
@@ -52,7 +52,7 @@ def attempt(job: Job) -> Outcome:
         except Exception as cause:
             error = f"{type(cause).__name__}: {cause}"
         finally:
-            notes.logger.removeFilter(_keep_quiet)
+            notes.logger.removeFilter(_drop_record)
         return Outcome(value, error, tuple(remarks), time.process_time() - began)
 
 

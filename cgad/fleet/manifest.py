@@ -12,6 +12,8 @@ from cgad.storage.state_dicts import check_format, reading, write_json
 FORMAT = "cgad fleet"
 FORMAT_VERSION = 1
 MANIFEST = "fleet.json"
+SCHEMA_KEY = "habits"
+"""The name under which format 1 stores the schema."""
 
 
 def create_fleet(
@@ -25,13 +27,9 @@ def create_fleet(
             "another folder, or replace it with --overwrite."
         )
     settings = data.model_dump(mode="json", exclude_defaults=True)
-    content = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "entity": column,
-        "data": settings,
-    }
-    write_json(folder / MANIFEST, content | {"habits": schema.state_dict()})
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    content = {"entity": column, "data": settings, SCHEMA_KEY: schema.state_dict()}
+    write_json(folder / MANIFEST, header | content)
 
 
 def open_fleet(folder: Path) -> tuple[str | None, DataConfig, Schema]:
@@ -45,4 +43,4 @@ def open_fleet(folder: Path) -> tuple[str | None, DataConfig, Schema]:
         content = json.loads((folder / MANIFEST).read_bytes())
         check_format(content, FORMAT, FORMAT_VERSION, folder)
         data = DataConfig.model_validate(content["data"])
-        return content["entity"], data, Schema.load(content["habits"])
+        return content["entity"], data, Schema.load(content[SCHEMA_KEY])

@@ -23,7 +23,7 @@ class Member:
     tables: list[Path | pd.DataFrame]
     """Its own file, or its rows from each file."""
 
-    def stamp(self) -> list[str]:
+    def checksums(self) -> list[str]:
         """Changes with this entity's data, and with nothing else."""
         return [_checksum(table) for table in self.tables]
 

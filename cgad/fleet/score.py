@@ -11,7 +11,7 @@ from cgad.config import Config, amend
 from cgad.core import notes
 from cgad.detector import Detector
 from cgad.errors import CgadError, ModelError
-from cgad.fleet.cache import check_writable, digest, keep, recall
+from cgad.fleet.cache import check_writable, digest, read_record, write_record
 from cgad.fleet.jobs import check_shared
 from cgad.fleet.manifest import MANIFEST, open_fleet
 from cgad.fleet.members import Member, find_members, folder_name
@@ -58,26 +58,26 @@ def _score(fleet: Path, out: Path, settings: dict[str, Any], member: Member) -> 
     if not model_folder.has_model(model):
         raise ModelError("The fleet has no model of this name. Add it with `cgad fleet train`.")
     outputs = folder / "scores.csv", folder / "events.csv"
-    key = digest((model / model_folder.MANIFEST).read_bytes(), settings, member.stamp())
-    if (record := recall(folder / RECORD, key)) and all(path.exists() for path in outputs):
+    key = digest((model / model_folder.MANIFEST).read_bytes(), settings, member.checksums())
+    if (record := read_record(folder / RECORD, key)) and all(path.exists() for path in outputs):
         return {**record, "status": "kept"}
     for outdated in (folder / RECORD, *outputs):
         outdated.unlink(missing_ok=True)
     with notes.collect() as remarks:
         detector, first = Detector.load(model, settings), member.tables[0]
         if isinstance(first, Path):
-            tally = score_file(detector, first, *outputs)
+            totals = score_file(detector, first, *outputs)
         else:
-            tally = write_results([detector.score(pd.concat(member.tables))], *outputs)
+            totals = write_results([detector.score(pd.concat(member.tables))], *outputs)
     record = {
-        "alarm_share": tally.alarms / tally.rows,
-        "alarms": tally.alarms,
-        "rows": tally.rows,
-        "events": tally.events,
+        "alarm_share": totals.alarms / totals.rows,
+        "alarms": totals.alarms,
+        "rows": totals.rows,
+        "events": totals.events,
         "threshold": detector.threshold,
         "notes": " ".join(remarks),
     }
-    if tally.strongest:
-        record |= {"peak": tally.strongest[0].peak, "cause": tally.strongest[0].causes.index[0]}
-    keep(folder / RECORD, key, record)
+    if totals.strongest:
+        record |= {"peak": totals.strongest[0].peak, "cause": totals.strongest[0].causes.index[0]}
+    write_record(folder / RECORD, key, record)
     return {**record, "status": "scored"}

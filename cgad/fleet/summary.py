@@ -31,9 +31,7 @@ def gather(
             rows[at] |= {"status": "failed", "error": outcome.error}
             notes.note(f"{members[at].name!r} failed: {outcome.error}")
     columns = ["entity", "status", *figures, "folder", "error", "notes"]
-    return pd.DataFrame(
-        [[row.get(name) for name in columns] for row in rows], None, columns, object
-    )
+    return pd.DataFrame(rows, columns=columns, dtype=object)
 
 
 def write_summary(summary: pd.DataFrame, folder: Path) -> None:

@@ -1,17 +1,19 @@
 """Training a model for each entity. The fleet folder holds one ordinary model folder for each."""
 
+import json
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from cgad.config import Layer, load_config
+from cgad.config import Config, Layer, load_config
 from cgad.core import notes
 from cgad.detector import Detector
 from cgad.errors import ModelError
-from cgad.fleet.cache import digest, keep, recall
+from cgad.fleet.cache import digest, read_record, write_record
 from cgad.fleet.jobs import check_shared, check_single_device
 from cgad.fleet.manifest import create_fleet
 from cgad.fleet.members import Member, find_members, folder_name
@@ -20,6 +22,7 @@ from cgad.fleet.workers import Workers
 from cgad.graph import Graph, as_graph, dump_graph
 from cgad.io.schema import NO_SCHEMA, Schema
 from cgad.storage import has_model
+from cgad.storage.model_folder import MANIFEST
 
 RECORD = "trained.json"
 FIGURES = ("signals", "links", "threshold")
@@ -62,8 +65,9 @@ def _train(
 ) -> dict[str, Any]:
     check_shared(out)
     folder = out / folder_name(member.name)
-    key = digest(config, None if graph is None else dump_graph(graph), member.stamp())
-    record = recall(folder / RECORD, key)
+    inputs = None if graph is None else dump_graph(graph), member.checksums()
+    key = digest(config, *inputs)
+    record = read_record(folder / RECORD, digest(_as_stored(config, folder), *inputs))
     if has_model(folder) and record:
         return {**record, "status": "kept"}
     if has_model(folder) and record is None and not overwrite:
@@ -73,9 +77,18 @@ def _train(
     with notes.collect() as remarks:
         detector = Detector(preset, config, graph).fit(member.tables)
     # An empty record claims the folder, so that a kill just after the save blocks no rerun.
-    keep(folder / RECORD, key, {})
+    write_record(folder / RECORD, key, {})
     detector.save(folder, overwrite=True)
     figures = (len(detector.signals), len(detector.graph.links), detector.threshold)
     record = {**dict(zip(FIGURES, figures, strict=True)), "notes": " ".join(remarks)}
-    keep(folder / RECORD, key, record)
+    write_record(folder / RECORD, key, record)
     return {**record, "status": "trained"}
+
+
+def _as_stored(config: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The same settings as the folder's model spells them: without keys that were added since."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        stored = json.loads((folder / MANIFEST).read_bytes())["configuration"]
+        if Config.model_validate(stored).model_dump(mode="json") == config:
+            return stored
+    return config

@@ -1,4 +1,4 @@
-"""What training asks of whoever keeps its checkpoints and losses."""
+"""The interface of a checkpoint logger. Importing it imports neither torch nor Lightning."""
 
 from typing import Any, Protocol
 
@@ -6,8 +6,8 @@ Checkpoint = dict[str, Any]
 BEST, LAST = "best.ckpt", "last.ckpt"
 
 
-class Journal(Protocol):
-    """Keeps the record of one network's training."""
+class CheckpointLogger(Protocol):
+    """Stores the checkpoints and losses of one network's training."""
 
     def last(self) -> Checkpoint | None:
         """The checkpoint to go on from, if training was interrupted."""

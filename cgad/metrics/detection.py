@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.metrics import average_precision_score, roc_auc_score
 
 from cgad.core.series import Array
 from cgad.errors import DataError
@@ -46,7 +47,7 @@ def nan_lowest(score: ArrayLike) -> Array:
     return np.where(np.isnan(values), -np.inf, values)
 
 
-def levels(score: ArrayLike) -> Array:
+def dense_ranks(score: ArrayLike) -> Array:
     """Each score's place among the distinct scores, from 0: the same order, and finite."""
     return np.unique(nan_lowest(score), return_inverse=True)[1]
 
@@ -58,21 +59,6 @@ def segments(labels: Array, starts: Sequence[int] | Array = ()) -> Array:
     now, before = np.r_[labels, False], np.r_[False, labels]
     opens, closes = now & (first | ~before), before & (first | ~now)
     return np.column_stack([np.flatnonzero(opens), np.flatnonzero(closes)])
-
-
-def average_precision(labels: Array, score: ArrayLike) -> float | None:
-    """The area under the precision-recall steps."""
-    from sklearn.metrics import average_precision_score
-
-    return float(average_precision_score(labels, levels(score))) if labels.any() else None
-
-
-def auroc(labels: Array, score: ArrayLike) -> float | None:
-    """The chance that an anomalous row outscores a normal one, a tie counting as half."""
-    from sklearn.metrics import roc_auc_score
-
-    both = labels.any() and not labels.all()
-    return float(roc_auc_score(labels, levels(score))) if both else None
 
 
 def event_metrics(
@@ -98,9 +84,10 @@ def detection_metrics(
             f"Labels, scores and alarms have the shapes {truth.shape}, {np.shape(score)} and "
             f"{raised.shape}. Give one of each per row."
         )
+    ranks = dense_ranks(score)
     return {
-        "ap": average_precision(truth, score),
-        "auroc": auroc(truth, score),
+        "ap": float(average_precision_score(truth, ranks)) if truth.any() else None,
+        "auroc": float(roc_auc_score(truth, ranks)) if 0 < truth.sum() < len(truth) else None,
         **Counts.of(truth, raised).figures(),
         **event_metrics(truth, raised, starts),
     }

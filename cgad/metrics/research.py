@@ -4,52 +4,36 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import hmean
+from sklearn.metrics import precision_recall_curve, roc_curve
 
 from cgad.core.series import Array
-from cgad.metrics.detection import event_metrics, levels, segments
+from cgad.metrics.detection import dense_ranks, event_metrics, ratio, segments
 
 VUS_WINDOW = 100
 """The widest buffer of VUS-PR, in rows: half of it on either side of an event."""
-
-
-class _Sweep:
-    """Every threshold at once, from the highest score down. Tied rows alarm together."""
-
-    def __init__(self, score: ArrayLike) -> None:
-        self.levels = levels(score)
-        self.size = int(self.levels.max()) + 1
-        self.alarms = self.count(self.levels)
-
-    def count(self, of: Array, weights: Array | None = None) -> Array:
-        """[thresholds], how many of these levels, or how much weight, each one reaches."""
-        return np.bincount(of, weights, self.size)[::-1].cumsum()
-
-    def rows(self, weights: Array) -> Array:
-        return self.count(self.levels, weights.astype(np.float64))
 
 
 def tpr_at_fpr(labels: Array, score: ArrayLike, fpr: float) -> float | None:
     """The best recall of a threshold that alarms on at most this share of normal rows."""
     if labels.all() or not labels.any():
         return None
-    sweep = _Sweep(score)
-    allowed = sweep.rows(~labels) / (~labels).sum() <= fpr
-    return float(sweep.rows(labels)[allowed].max(initial=0) / labels.sum())
+    false_rate, true_rate, _ = roc_curve(labels, dense_ranks(score), drop_intermediate=False)
+    return float(true_rate[false_rate <= fpr].max())
 
 
 def best_f1(labels: Array, score: ArrayLike) -> float | None:
-    """The F1 of the threshold that suits the labels best."""
+    """The largest F1 = 2 P R / (P + R) along the precision-recall curve."""
     if not labels.any():
         return None
-    sweep = _Sweep(score)
-    return float((2 * sweep.rows(labels) / (sweep.alarms + labels.sum())).max())
+    return float(hmean(precision_recall_curve(labels, dense_ranks(score))[:2]).max())
 
 
 def point_adjusted_f1(
     labels: Array, score: ArrayLike, starts: Sequence[int] | Array = ()
 ) -> float | None:
     """The best-threshold F1 when one alarm inside an event counts for all of its rows."""
-    adjusted = levels(score)
+    adjusted = dense_ranks(score)
     for start, end in segments(labels, starts):
         adjusted[start:end] = adjusted[start:end].max()
     return best_f1(labels, adjusted)
@@ -58,12 +42,8 @@ def point_adjusted_f1(
 def composite_f1(labels: Array, alarm: Array, starts: Sequence[int] | Array = ()) -> float | None:
     """The harmonic mean of precision over rows and recall over events."""
     counted = event_metrics(labels, alarm, starts)
-    if not counted["events"]:
-        return None
-    if not counted["events_found"]:
-        return 0.0
-    precision, recall = labels[alarm].mean(), counted["events_found"] / counted["events"]
-    return float(2 * precision * recall / (precision + recall))
+    recall = ratio(counted["events_found"] or 0, counted["events"] or 0)
+    return float(hmean([labels[alarm].mean(), recall])) if recall else recall
 
 
 def vus_pr(
@@ -77,22 +57,27 @@ def vus_pr(
     """
     if not labels.any():
         return None
-    sweep, events = _Sweep(score), segments(labels, starts)
+    ranks, events = dense_ranks(score), segments(labels, starts)
+
+    def in_alarm(of: Array, weights: Array | None = None) -> Array:
+        """[thresholds], from the highest down: the number, or weight, of these ranks in alarm."""
+        return np.bincount(of, weights, ranks.max() + 1)[::-1].cumsum()
+
+    alarms, true_alarms = in_alarm(ranks), in_alarm(ranks[labels])
     edges = np.unique([0, *starts, len(labels)])
     recording = np.searchsorted(edges, events[:, 0], side="right")
     limits = np.column_stack([edges[recording - 1], edges[recording]])
     areas = []
     for width in range(window + 1):
         reach = np.clip(events + width // 2 * np.array([-1, 1]), limits[:, :1], limits[:, 1:])
-        hits = sweep.rows(_buffered(labels, events, reach, width))
-        near_hits = hits - sweep.rows(labels)
+        hits = in_alarm(ranks, _buffered(labels, events, reach, width))
         # Events whose buffers overlap are found together.
         apart = np.flatnonzero(reach[1:, 0] >= reach[:-1, 1])
         ranges = zip(reach[np.r_[0, apart + 1], 0], reach[np.r_[apart, -1], 1], strict=True)
-        peaks = np.array([sweep.levels[start:end].max() for start, end in ranges])
-        recall = np.minimum(hits / (labels.sum() + near_hits / 2), 1)
-        recall *= sweep.count(peaks) / len(peaks)
-        areas.append(np.diff(recall, prepend=0) @ (hits / sweep.alarms))
+        peaks = np.array([ranks[start:end].max() for start, end in ranges])
+        recall = np.minimum(hits / (labels.sum() + (hits - true_alarms) / 2), 1)
+        recall *= in_alarm(peaks) / len(peaks)
+        areas.append(np.diff(recall, prepend=0) @ (hits / alarms))
     return float(np.mean(areas))
 
 

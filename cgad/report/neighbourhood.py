@@ -12,7 +12,7 @@ MAX_BROKEN = 3
 
 
 def neighbourhood(graph: Graph, why: Explanation, plotted: list[str]) -> dict[str, Any]:
-    """The cause, the plotted signals, the ends of the changed links, and their nearest kin."""
+    """The cause, the plotted signals, the ends of the changed links, and their neighbours."""
     cause = why.causes.index[0]
     broken = [Link(*link) for link in why.links[:MAX_BROKEN].itertuples(index=False)]
     core = [*plotted, *(name for link in broken for name in link[:2])]

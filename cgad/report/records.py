@@ -13,19 +13,9 @@ TOP = 5
 """How many signals and links an event's record lists."""
 DISTURBED = 3.0
 """A signal affected more than this is worth a mention."""
-EVENT_COLUMNS = [
-    "start",
-    "end",
-    "start_time",
-    "end_time",
-    "peak",
-    "ongoing",
-    "cause",
-    "cause_2",
-    "cause_3",
-    "link_source",
-    "link_target",
-]
+EXTENT_COLUMNS = ["start", "end", "start_time", "end_time", "peak", "ongoing"]
+CAUSE_COLUMNS = ["cause", "cause_2", "cause_3"]
+EVENT_COLUMNS = [*EXTENT_COLUMNS, *CAUSE_COLUMNS, "link_source", "link_target"]
 
 
 def plain(value: Any) -> Any:
@@ -52,7 +42,7 @@ def explanation_record(why: Explanation, top: int | None = None) -> dict[str, An
 
 
 def _extent(event: Event) -> dict[str, Any]:
-    return {name: plain(getattr(event, name)) for name in EVENT_COLUMNS[:6]}
+    return {name: plain(getattr(event, name)) for name in EXTENT_COLUMNS}
 
 
 def event_record(event: Event) -> dict[str, Any]:
@@ -63,7 +53,7 @@ def events_frame(events: Iterable[Event]) -> pd.DataFrame:
     """One row per event, with its first three causes and its most changed link."""
     rows = []
     for event in events:
-        row = _extent(event) | dict(zip(EVENT_COLUMNS[6:9], event.causes.index, strict=False))
+        row = _extent(event) | dict(zip(CAUSE_COLUMNS, event.causes.index, strict=False))
         if len(event.links):
             row["link_source"], row["link_target"] = event.links.iloc[0][["source", "target"]]
         rows.append(row | {"ongoing": int(event.ongoing)})

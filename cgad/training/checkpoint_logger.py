@@ -1,9 +1,10 @@
 """The checkpoints and the CSV log of one network."""
 
-import csv
 import io
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from cgad.core import files, notes
 from cgad.errors import ModelError
@@ -26,13 +27,13 @@ def read_checkpoint(path: Path, run: RunFolder) -> dict[str, Any]:
             f"{path} is damaged, or is not a checkpoint that cgad wrote. Use another checkpoint "
             "or the model folder, or train again without --resume."
         ) from error
-    if origin != run.stamp:
+    if origin != run.run_id:
         raise ModelError(f"{path} belongs to another run than {run.path}. Put it back in its own.")
     return checkpoint
 
 
-class NetworkJournal:
-    """Writes to the network's folder in the run, if there is a run, and tells the tracker."""
+class RunLogger:
+    """A checkpoint logger that writes to the network's folder, if any, and to the tracker."""
 
     def __init__(self, name: str, run: RunFolder | None, tracker: Tracker) -> None:
         self.name, self.run, self.tracker = name, run, tracker
@@ -49,17 +50,12 @@ class NetworkJournal:
 
         if self.run:
             content = io.BytesIO()  # torch.save would hide a full disk behind its own error.
-            torch.save(checkpoint | {"cgad_run": self.run.stamp}, content)
+            torch.save(checkpoint | {"cgad_run": self.run.run_id}, content)
             with files.replacing(self.run.path / self.name / which) as draft:
                 draft.write_bytes(content.getbuffer())
 
     def log(self, history: list[dict[str, Any]]) -> None:
         if self.run:
-            with (
-                files.replacing(self.run.path / self.name / LOG) as draft,
-                draft.open("w", newline="") as handle,
-            ):
-                writer = csv.DictWriter(handle, history[0].keys())
-                writer.writeheader()
-                writer.writerows(history)
+            with files.replacing(self.run.path / self.name / LOG) as draft:
+                pd.DataFrame(history).to_csv(draft, index=False)
         self.tracker.losses(self.name, history[-1])

@@ -1,7 +1,7 @@
-"""The processes that train together. Importing this module imports neither torch nor Lightning.
+"""The process group of a training run. Importing this imports neither torch nor Lightning.
 
-The first process leads: it alone finds the graph, calibrates and writes. The others only help
-with each network, which the leader sends them together with its data.
+Rank 0 alone finds the graph, calibrates and writes. The other ranks are workers: rank 0 sends
+them each network with its data as a job, and all train it together, data-parallel.
 """
 
 import os
@@ -12,11 +12,11 @@ from cgad.config import Config
 from cgad.config.training import TrainingConfig
 from cgad.core.series import Array, Runs
 from cgad.errors import ConfigError
-from cgad.lightning.logger_protocol import Journal
+from cgad.lightning.logger_protocol import CheckpointLogger
 
 if TYPE_CHECKING:
     from cgad.models.network import Network
-    from cgad.training.rendezvous import Group
+    from cgad.training.rendezvous import JobChannel
 
 
 def launched_rank(config: TrainingConfig) -> int | None:
@@ -45,24 +45,23 @@ class ProcessGroup:
     def __init__(self, config: Config) -> None:
         self.config = config
         self._rank = launched_rank(config.training)
-        self._group: Group | None = None
+        self._channel: JobChannel | None = None
         self._exits = ExitStack()
 
     @property
-    def leads(self) -> bool:
+    def is_global_zero(self) -> bool:
         return not self._rank
 
     def __enter__(self) -> Self:
-        """Refuse missing hardware before any work is done, and meet a launcher's processes."""
+        """Refuse missing hardware before any work is done, and join a launcher's processes."""
         settings = self.config.training
         particular = settings.accelerator == "cuda" or settings.precision == "16-mixed"
         if self.config.model.kind != "linear" and (particular or settings.distributed):
-            from cgad.training import hardware
-            from cgad.training import rendezvous as group
+            from cgad.training import hardware, rendezvous
 
             hardware.choose_accelerator(settings)
             if self._rank is not None:
-                self._group = self._exits.enter_context(group.joined(settings, self._rank))
+                self._channel = self._exits.enter_context(rendezvous.join(settings, self._rank))
         return self
 
     def __exit__(self, *error: Any) -> None:
@@ -74,24 +73,23 @@ class ProcessGroup:
         data: Runs,
         held_out: Array,
         name: str,
-        journal: Journal | None = None,
+        logger: CheckpointLogger | None = None,
     ) -> None:
-        """Train a network in place. Only the leader calls this."""
-        from cgad.training import rendezvous as group
-        from cgad.training import trainer
+        """Train a network in place. Only rank 0 calls this."""
+        from cgad.training import rendezvous, trainer
 
-        start = journal.last() if journal else None
-        order = trainer.Order(self.config, network, data, held_out, name, start)
+        start = logger.last() if logger else None
+        job = trainer.TrainingJob(self.config, network, data, held_out, name, start)
         if self.config.training.distributed:
-            if self._group is None:
-                self._group = self._exits.enter_context(group.started(self.config.training))
-            self._group.send(order)
-        trainer.carry_out(order, journal)
+            if self._channel is None:
+                self._channel = self._exits.enter_context(rendezvous.spawn(self.config.training))
+            self._channel.send(job)
+        trainer.run_job(job, logger)
 
-    def follow(self) -> None:
-        """Help with each network until the leader is done."""
-        if self._group:
-            self._group.follow()
+    def serve(self) -> None:
+        """In a worker: run the jobs of rank 0 until it is done."""
+        if self._channel:
+            self._channel.serve()
 
 
 def train_network(
@@ -99,7 +97,7 @@ def train_network(
 ) -> None:
     """Train ``network`` in place, and leave it on the CPU with its best weights."""
     with ProcessGroup(config) as group:
-        if group.leads:
+        if group.is_global_zero:
             group.train(network, data, held_out, name)
         else:
-            group.follow()
+            group.serve()

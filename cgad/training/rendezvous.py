@@ -1,6 +1,6 @@
 """Forming the process group of a distributed run.
 
-Without a launcher the leader starts its followers itself, by running this module. That never runs
+Without a launcher rank 0 starts its workers itself, by running this module. That never runs
 the user's script again, so it works from a notebook too, and it listens on no outside address.
 """
 
@@ -24,33 +24,33 @@ from torch import distributed
 from cgad.config.training import TrainingConfig
 from cgad.errors import ConfigError, ModelError
 from cgad.training.hardware import choose_accelerator
-from cgad.training.trainer import Order, carry_out
+from cgad.training.trainer import TrainingJob, run_job
 
 _LONGEST_WAIT = timedelta(days=7)
-"""For the leader's next order, while it finds the graph. Its death ends the wait at once."""
+"""For the next job of rank 0, while it finds the graph. Its death ends the wait at once."""
 
 
-class Group:
-    """The channel on which the leader sends out its orders."""
+class JobChannel:
+    """Broadcasts jobs from rank 0 to the workers. None means that there are no more."""
 
     def __init__(self) -> None:
         self._channel = distributed.new_group(backend="gloo", timeout=_LONGEST_WAIT)
 
-    def send(self, order: Order | None) -> None:
-        distributed.broadcast_object_list([order], src=0, group=self._channel)
+    def send(self, job: TrainingJob | None) -> None:
+        distributed.broadcast_object_list([job], src=0, group=self._channel)
 
-    def follow(self) -> None:
+    def serve(self) -> None:
         while True:
-            box: list[Order | None] = [None]
+            box: list[TrainingJob | None] = [None]
             distributed.broadcast_object_list(box, src=0, group=self._channel)
             if box[0] is None:
                 return
-            carry_out(box[0])
+            run_job(box[0])
 
 
 @contextmanager
-def joined(config: TrainingConfig, rank: int) -> Iterator[Group]:
-    """Meet the processes that torchrun or srun started."""
+def join(config: TrainingConfig, rank: int) -> Iterator[JobChannel]:
+    """Join the processes that torchrun or srun started."""
     address = {}
     if "RANK" not in os.environ:
         try:
@@ -58,45 +58,45 @@ def joined(config: TrainingConfig, rank: int) -> Iterator[Group]:
         except RuntimeError as error:  # Its message names the sbatch option to change.
             raise ConfigError(str(error)) from error
         address = {"MASTER_ADDR": slurm.main_address, "MASTER_PORT": str(slurm.main_port)}
-    with _environment(address), _connected(config, rank) as group:
-        yield group
+    with _environment(address), _process_group(config, rank) as channel:
+        yield channel
 
 
 @contextmanager
-def started(config: TrainingConfig) -> Iterator[Group]:
-    """Start a follower for each further device of this machine, and lead them."""
+def spawn(config: TrainingConfig) -> Iterator[JobChannel]:
+    """Start a worker for each further device of this machine, with this process as rank 0."""
     share = max(1, torch.get_num_threads() // config.devices)
     loopback = next((name for _, name in socket.if_nameindex() if name.startswith("lo")), None)
     variables = {"OMP_NUM_THREADS": str(share)}
     if loopback:
         variables["GLOO_SOCKET_IFNAME"] = loopback
     with tempfile.TemporaryDirectory(prefix="cgad-") as folder, _environment(variables):
-        meeting = str(Path(folder) / "store")
-        store = distributed.FileStore(meeting, config.devices)
-        followers = [_start(config, rank, meeting) for rank in range(1, config.devices)]
+        store_path = str(Path(folder) / "store")
+        store = distributed.FileStore(store_path, config.devices)
+        workers = [_start(config, rank, store_path) for rank in range(1, config.devices)]
         try:
-            while store.add("ready", 0) < len(followers):
-                _check_alive(followers, meeting)
+            while store.add("ready", 0) < len(workers):
+                _check_alive(workers, store_path)
                 time.sleep(0.05)
-            with _connected(config, 0, store=store) as group:
+            with _process_group(config, 0, store=store) as channel:
                 torch.set_num_threads(share)
-                yield group
-            for follower in followers:
-                follower.wait()
+                yield channel
+            for worker in workers:
+                worker.wait()
         except RuntimeError:
-            time.sleep(0.5)  # A follower's connection closes just before it can be seen to be gone.
-            _check_alive(followers, meeting)
+            time.sleep(0.5)  # A worker's connection closes just before it can be seen to be gone.
+            _check_alive(workers, store_path)
             raise
         finally:
-            for follower in followers:
-                follower.kill()
-                follower.communicate()
+            for worker in workers:
+                worker.kill()
+                worker.communicate()
 
 
-def _start(config: TrainingConfig, rank: int, meeting: str) -> subprocess.Popen[bytes]:
-    with Path(f"{meeting}.{rank}").open("wb") as messages:
+def _start(config: TrainingConfig, rank: int, store_path: str) -> subprocess.Popen[bytes]:
+    with Path(f"{store_path}.{rank}").open("wb") as messages:
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, config.model_dump_json(), str(rank), meeting],
+            [sys.executable, "-P", "-m", __name__, config.model_dump_json(), str(rank), store_path],
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             stdin=subprocess.PIPE,
             stderr=messages,
@@ -104,19 +104,19 @@ def _start(config: TrainingConfig, rank: int, meeting: str) -> subprocess.Popen[
         )
 
 
-def _check_alive(followers: list[subprocess.Popen[bytes]], meeting: str) -> None:
-    for rank, follower in enumerate(followers, start=1):
-        if follower.poll():
-            said = Path(f"{meeting}.{rank}").read_text(errors="replace").strip().splitlines()
+def _check_alive(workers: list[subprocess.Popen[bytes]], store_path: str) -> None:
+    for rank, worker in enumerate(workers, start=1):
+        if worker.poll():
+            said = Path(f"{store_path}.{rank}").read_text(errors="replace").strip().splitlines()
             raise ModelError(
-                f"Training process {rank} ended with status {follower.returncode}"
+                f"Training process {rank} ended with status {worker.returncode}"
                 f"{f' ({said[-1]})' if said else ''}. Go on with --resume; if memory ran out, "
                 "lower training.devices."
             )
 
 
 @contextmanager
-def _connected(config: TrainingConfig, rank: int, **meeting: Any) -> Iterator[Group]:
+def _process_group(config: TrainingConfig, rank: int, **options: Any) -> Iterator[JobChannel]:
     if distributed.is_initialized():
         raise ConfigError(
             "This process is already in a torch process group. Train in a process of its own, "
@@ -127,12 +127,12 @@ def _connected(config: TrainingConfig, rank: int, **meeting: Any) -> Iterator[Gr
         backend = "nccl"
         torch.cuda.set_device(rank % config.devices)
     threads = torch.get_num_threads()
-    distributed.init_process_group(backend, rank=rank, world_size=config.processes, **meeting)
+    distributed.init_process_group(backend, rank=rank, world_size=config.processes, **options)
     try:
-        group = Group()
-        yield group
+        channel = JobChannel()
+        yield channel
         if rank == 0:
-            group.send(None)
+            channel.send(None)
     finally:
         distributed.destroy_process_group()
         torch.set_num_threads(threads)
@@ -152,17 +152,17 @@ def _environment(variables: dict[str, str]) -> Iterator[None]:
                 os.environ[name] = before[name]
 
 
-def _help(config: TrainingConfig, rank: int, meeting: str) -> None:
-    def end_with_leader() -> None:
-        os.read(0, 1)  # Nothing is ever written: this returns when the leader is gone.
+def _worker_main(config: TrainingConfig, rank: int, store_path: str) -> None:
+    def exit_with_parent() -> None:
+        os.read(0, 1)  # Nothing is ever written: this returns when rank 0 is gone.
         os._exit(1)
 
-    threading.Thread(target=end_with_leader, daemon=True).start()
-    store = distributed.FileStore(meeting, config.devices)
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+    store = distributed.FileStore(store_path, config.devices)
     store.add("ready", 1)
-    with _connected(config, rank, store=store) as group:
-        group.follow()
+    with _process_group(config, rank, store=store) as channel:
+        channel.serve()
 
 
 if __name__ == "__main__":
-    _help(TrainingConfig.model_validate_json(sys.argv[1]), int(sys.argv[2]), sys.argv[3])
+    _worker_main(TrainingConfig.model_validate_json(sys.argv[1]), int(sys.argv[2]), sys.argv[3])

@@ -4,7 +4,7 @@ Resuming simply runs every stage again. The costly ones, graphs and networks, fi
 earlier work in the run's folder.
 """
 
-from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,10 +18,10 @@ from cgad.graph import Graph
 from cgad.pipeline import Pipeline
 from cgad.preprocessing import Preparer
 from cgad.training import tracking
-from cgad.training.checkpoint_logger import NetworkJournal
+from cgad.training.checkpoint_logger import RunLogger
 from cgad.training.learn import check_length, learn
 from cgad.training.process_group import ProcessGroup
-from cgad.training.run_folder import RunFolder, adopt_run, fingerprint, open_run
+from cgad.training.run_folder import RunFolder, fingerprint, open_run, promote_run
 
 if TYPE_CHECKING:
     from cgad.models.network import Network
@@ -32,67 +32,58 @@ def fit_pipeline(
 ) -> Pipeline | None:
     """Train, keeping the run in ``folder`` if there is one.
 
-    Gives None in a process that only helps the first one of a distributed run.
+    Gives None in a worker of a distributed run: only rank 0 has the model.
     """
     with ProcessGroup(config) as group:
-        if not group.leads:
-            group.follow()
+        if not group.is_global_zero:
+            group.serve()
             return None
-        preparer, data = Preparer.fit(runs, config.data)
-        check_length(len(data))
+        preparer, normal = Preparer.fit(runs, config.data)
+        check_length(len(normal))
         config = tracking.with_record(config, None)
-        run = open_run(folder, config, fingerprint(data, known), resume) if folder else None
+        run = open_run(folder, config, fingerprint(normal, known), resume) if folder else None
         with tracking.Tracker(run.config.wandb if run else config.wandb) as tracker:
             tracker.configuration(config)
             config = tracking.with_record(config, tracker.id)
             if run:
                 run.describe(config)
-            stages = _Stages(config, known, preparer, data, run, group, tracker)
-            pipeline = learn(preparer, data, config, stages.find_graph, stages.train)
+            find_graph = partial(_find_graph, config, known, run)
+            trained: set[str] = set()
+
+            def train(network: "Network", data: Runs, held_out: Array, name: str) -> None:
+                assert name not in trained, "Two networks of one name would share checkpoints."
+                trained.add(name)
+                if run:
+                    run.save_data(preparer, normal)
+                logger = RunLogger(name, run, tracker) if run or tracker.active else None
+                group.train(network, data, held_out, name, logger)
+
+            pipeline = learn(preparer, normal, config, find_graph, train)
             tracker.trained(pipeline)
     if folder and run:
         run.describe(config, finished=True)
         if not storage.has_model(folder):
-            adopt_run(folder, config)
+            promote_run(folder, config)
     return pipeline
 
 
 def record_model(config: Config, folder: Path) -> None:
     """Once a model is safely saved, its run replaces the old model's, and the tracker gets it."""
-    adopt_run(folder, config)
+    promote_run(folder, config)
     with tracking.Tracker(config.wandb, continues=True) as tracker:
         tracker.model(folder)
 
 
-@dataclass(frozen=True)
-class _Stages:
-    """The two stages whose work is kept."""
-
-    config: Config
-    known: Graph | None
-    preparer: Preparer
-    data: Runs
-    run: RunFolder | None
-    group: ProcessGroup
-    tracker: tracking.Tracker
-    trained: set[str] = field(default_factory=set)
-
-    def find_graph(self, data: Runs, name: str) -> Graph:
-        if self.run and (graph := self.run.graph(name)) is not None:
-            notes.inform("Using the graph that the interrupted run found.")
-            return graph
-        from cgad.discovery import find_graph
-
-        graph = find_graph(data, self.config, self.known)
-        if self.run:
-            self.run.keep_graph(name, graph)
+def _find_graph(
+    config: Config, known: Graph | None, run: RunFolder | None, data: Runs, name: str
+) -> Graph:
+    """The graph that the run has stored under this name, or else a new one, which it stores."""
+    if run and (graph := run.graph(name)) is not None:
+        notes.inform("Using the graph that the interrupted run found.")
         return graph
+    from cgad.discovery import find_graph
 
-    def train(self, network: "Network", data: Runs, held_out: Array, name: str) -> None:
-        assert name not in self.trained, "Two networks of one name would share their checkpoints."
-        self.trained.add(name)
-        if self.run:
-            self.run.keep_data(self.preparer, self.data)
-        kept = self.run or self.tracker.active
-        journal = NetworkJournal(name, self.run, self.tracker) if kept else None
-        self.group.train(network, data, held_out, name, journal)
+    graph = find_graph(data, config, known)
+    if run:
+        run.save_graph(name, graph)
+    return graph

@@ -22,13 +22,14 @@ from cgad.core.series import Array, Runs
 from cgad.errors import CgadError, ModelError
 from cgad.graph import Graph, dump_graph, load_graph
 from cgad.preprocessing import Preparer
-from cgad.storage import state_dicts as trees
-from cgad.storage.state_dicts import write_json
+from cgad.storage import state_dicts
 
 FORMAT, FORMAT_VERSION = "cgad run", 1
 DESCRIPTION, DATA = "run.json", "data.safetensors"
-CURRENT, NEXT, RETIRED = "run", "run-next", ".run-retired"
+CURRENT, NEXT, REMOVED = "run", "run-next", ".run-retired"
 
+_HEADER = "tree"
+"""The array of the data file that holds its JSON part, under its stored name."""
 _REMEDY = "Use the model folder itself, or train again without --resume."
 _FREE_KEYS = {"training": {"accelerator", "devices", "nodes", "strategy"}, "wandb": {"id"}}
 """What may differ when a run is resumed."""
@@ -53,66 +54,63 @@ class RunFolder:
     config: Config
     inputs: str
     """The fingerprint of its data."""
-    stamp: str = field(default_factory=lambda: uuid.uuid4().hex)
+    run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Marks its checkpoints, which would mean nothing beside another run's graph and rows."""
     finished: bool = False
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        with trees.reading(path / DESCRIPTION, _REMEDY):
-            tree = json.loads((path / DESCRIPTION).read_bytes())
-            trees.check_format(tree, FORMAT, FORMAT_VERSION, path)
-            config = Config.model_validate(tree["configuration"])
-            return cls(path, config, tree["inputs"], tree["stamp"], tree["finished"])
+        with state_dicts.reading(path / DESCRIPTION, _REMEDY):
+            state = json.loads((path / DESCRIPTION).read_bytes())
+            state_dicts.check_format(state, FORMAT, FORMAT_VERSION, path)
+            config = Config.model_validate(state["configuration"])
+            return cls(path, config, state["inputs"], state["stamp"], state["finished"])
 
     def describe(self, config: Config, finished: bool = False) -> None:
         self.config, self.finished = config, finished
-        tree = {
+        state = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "inputs": self.inputs,
-            "stamp": self.stamp,
+            "stamp": self.run_id,
             "finished": finished,
             "configuration": config.model_dump(mode="json"),
         }
-        self._write(DESCRIPTION, tree)
+        state_dicts.write_json(self.path / DESCRIPTION, state)
 
     def graph(self, name: str) -> Graph | None:
         path = self.path / f"{name}.json"
-        with trees.reading(path, _REMEDY):
+        with state_dicts.reading(path, _REMEDY):
             return load_graph(json.loads(path.read_bytes())) if path.exists() else None
 
-    def keep_graph(self, name: str, graph: Graph) -> None:
-        self._write(f"{name}.json", dump_graph(graph))
+    def save_graph(self, name: str, graph: Graph) -> None:
+        state_dicts.write_json(self.path / f"{name}.json", dump_graph(graph))
 
     def data(self) -> tuple[Preparer, Runs]:
-        with trees.reading(self.path / DATA, _REMEDY):
+        with state_dicts.reading(self.path / DATA, _REMEDY):
             arrays = safetensors.numpy.load_file(self.path / DATA)
-            tree = trees.join(json.loads(arrays["tree"].tobytes()), arrays)
-            preparer = Preparer.load(tree["signals"], self.config.data)
-            data = Runs(tree["values"], tree["observed"], tree["bounds"], preparer.signals)
-            if fingerprint(data, None) != tree["checksum"]:
+            state = state_dicts.join(json.loads(arrays[_HEADER].tobytes()), arrays)
+            preparer = Preparer.load(state["signals"], self.config.data)
+            data = Runs(state["values"], state["observed"], state["bounds"], preparer.signals)
+            if fingerprint(data, None) != state["checksum"]:
                 raise ValueError("its rows do not match their checksum")
         return preparer, data
 
-    def keep_data(self, preparer: Preparer, data: Runs) -> None:
+    def save_data(self, preparer: Preparer, data: Runs) -> None:
         """Keep the rows, from which a checkpoint gets its other stages and its calibration."""
         if (self.path / DATA).exists():
             return
         rows = {"values": data.values, "observed": data.observed, "bounds": data.bounds}
-        tree = {"signals": preparer.state_dict(), "checksum": fingerprint(data, None), **rows}
+        state = {"signals": preparer.state_dict(), "checksum": fingerprint(data, None), **rows}
         arrays: dict[str, Array] = {}
-        text = json.dumps(trees.split(tree, arrays))
-        arrays["tree"] = np.frombuffer(text.encode(), dtype=np.uint8)
+        text = json.dumps(state_dicts.split(state, arrays))
+        arrays[_HEADER] = np.frombuffer(text.encode(), dtype=np.uint8)
         with files.replacing(self.path / DATA) as draft:
             try:
                 safetensors.numpy.save_file(arrays, draft)  # Without a copy of the rows in memory.
             except safetensors.SafetensorError as error:
                 raise OSError(str(error)) from error
             shutil.copymode(self.path / DESCRIPTION, draft)  # safetensors ignores the umask.
-
-    def _write(self, name: str, tree: dict[str, Any]) -> None:
-        write_json(self.path / name, tree)
 
 
 def open_run(folder: Path, config: Config, inputs: str, resume: bool) -> RunFolder:
@@ -128,27 +126,27 @@ def open_run(folder: Path, config: Config, inputs: str, resume: bool) -> RunFold
         notes.note(f"{folder} holds no run to resume, so training starts from the beginning.")
     if folder / NEXT in earlier:
         notes.note(f"The interrupted run in {folder / NEXT} is dropped for this new one.")
-        _retire(folder / NEXT)
+        _remove(folder / NEXT)
     run = RunFolder(folder / (NEXT if folder / CURRENT in earlier else CURRENT), config, inputs)
     run.describe(config)
     return run
 
 
-def adopt_run(folder: Path, config: Config) -> None:
+def promote_run(folder: Path, config: Config) -> None:
     """Let a finished run with this configuration take the earlier run's place."""
     if (folder / NEXT / DESCRIPTION).is_file():
         try:
             run = RunFolder.read(folder / NEXT)
             if run.finished and run.config.model_dump() == config.model_dump():
                 if _holds_run(folder / CURRENT):
-                    _retire(folder / CURRENT)
+                    _remove(folder / CURRENT)
                 run.path.rename(folder / CURRENT)
         except (OSError, CgadError) as error:
             notes.note(f"The run in {folder / NEXT} stays where it is: {error}")
 
 
 def _resumed(paths: list[Path], config: Config, inputs: str) -> RunFolder:
-    objections = []
+    mismatches = []
     for run in map(RunFolder.read, paths):
         old, new = (each.model_dump(exclude=_FREE_KEYS) for each in (run.config, config))
         changed = _changed_keys(old, new)
@@ -157,9 +155,9 @@ def _resumed(paths: list[Path], config: Config, inputs: str) -> RunFolder:
                 draft.unlink()
             return run
         what = f"other settings for {notes.listing(changed)}" if changed else "other data or graph"
-        objections.append(f"The run in {run.path} was started with {what}.")
+        mismatches.append(f"The run in {run.path} was started with {what}.")
     raise ModelError(
-        f"{objections[0]} Resume it with the command that started it, or start afresh without "
+        f"{mismatches[0]} Resume it with the command that started it, or start afresh without "
         "--resume."
     )
 
@@ -185,9 +183,9 @@ def _holds_run(path: Path) -> bool:
     return False
 
 
-def _retire(path: Path) -> None:
+def _remove(path: Path) -> None:
     """Move a run aside before deleting it, so that no half-deleted run is ever found."""
-    aside = path.with_name(RETIRED)
+    aside = path.with_name(REMOVED)
     try:
         shutil.rmtree(aside, ignore_errors=True)
         path.rename(aside)

@@ -8,11 +8,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import torch
 from lightning.fabric.plugins.environments import LightningEnvironment
-from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.callbacks import LambdaCallback
 from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.seed import isolate_rng
 
@@ -21,17 +21,17 @@ from cgad.config.training import TrainingConfig
 from cgad.core import notes, progress
 from cgad.core.series import Array, Runs
 from cgad.errors import ModelError
-from cgad.lightning.checkpoints import JournalIO, KeepJournal
+from cgad.lightning.checkpoints import LoggerCheckpointIO, SaveCheckpoints
 from cgad.lightning.data_module import WindowDataModule
 from cgad.lightning.early_stopping import BestEpoch
-from cgad.lightning.logger_protocol import LAST, Checkpoint, Journal
+from cgad.lightning.logger_protocol import LAST, Checkpoint, CheckpointLogger
 from cgad.lightning.module import NetworkModule
 from cgad.models.network import Network
-from cgad.training.hardware import choose_accelerator
+from cgad.training.hardware import choose_accelerator, working_kernels
 
 
 @dataclass(frozen=True)
-class Order:
+class TrainingJob:
     """One network to train: everything that each process needs for it."""
 
     config: Config
@@ -43,44 +43,45 @@ class Order:
     """The last checkpoint of an interrupted run."""
 
 
-def carry_out(order: Order, journal: Journal | None = None) -> None:
+def run_job(job: TrainingJob, logger: CheckpointLogger | None = None) -> None:
     """Train the network in place, and leave it on the CPU with its best weights."""
-    best = BestEpoch(order.config.training.patience)
-    if order.start:
-        best.load_state_dict(order.start["callbacks"][best.state_key])
-    if not best.exhausted and len(best.history) <= order.config.training.epochs:
-        _fit(order, best, journal)
-    _check_losses(best, order.name)
-    order.network.cpu().load_state_dict(best.weights)
-    order.network.zero_grad()
-    order.network.eval()
+    best = BestEpoch(job.config.training.patience)
+    if job.start:
+        best.load_state_dict(job.start["callbacks"][best.state_key])
+    if not best.exhausted and len(best.history) <= job.config.training.epochs:
+        _fit(job, best, logger)
+    _check_losses(best, job.name)
+    job.network.cpu().load_state_dict(best.weights)
+    job.network.zero_grad()
+    job.network.eval()
 
 
-def _fit(order: Order, best: BestEpoch, journal: Journal | None) -> None:
-    settings, seed, network = order.config.training, order.config.seed, order.network
+def _fit(job: TrainingJob, best: BestEpoch, logger: CheckpointLogger | None) -> None:
+    settings, seed, network = job.config.training, job.config.seed, job.network
     accelerator = choose_accelerator(settings)
-    windows = WindowDataModule(order.data, order.held_out, network.history, settings, seed)
+    windows = WindowDataModule(job.data, job.held_out, network.history, settings, seed)
     module = NetworkModule(network.train(), settings.learning_rate, seed)
     # Buffers are constants, and a process with no held-out batch must not be waited for.
     ddp = DDPStrategy(broadcast_buffers=False) if settings.distributed else None
     with (
         _quiet(),
+        working_kernels(accelerator, settings.precision),
         isolate_rng(include_cuda=accelerator == "cuda"),
         torch.enable_grad(),
-        progress.task(f"Training {order.name}", settings.epochs) as advance,
+        progress.task(f"Training {job.name}", settings.epochs) as advance,
     ):
-        callbacks = [best, _Progress(advance), _KeepSignals()]
-        if journal or ddp:
-            callbacks.append(KeepJournal(best, journal))
+        callbacks = [best, _progress_bar(advance), _restore_sigterm()]
+        if logger or ddp:
+            callbacks.append(SaveCheckpoints(best, logger))
         trainer = Trainer(
             accelerator=accelerator,
             devices=settings.devices,
             num_nodes=settings.nodes,
             strategy=ddp or "auto",
             precision=settings.precision,
-            plugins=[_Joined(settings), JournalIO(journal, order.start)],
+            plugins=[_ExistingProcesses(settings), LoggerCheckpointIO(logger, job.start)],
             max_epochs=settings.epochs,
-            num_sanity_val_steps=0 if order.start else -1,  # This pass scores the untrained start.
+            num_sanity_val_steps=0 if job.start else -1,  # This pass scores the untrained start.
             callbacks=callbacks,
             logger=False,
             enable_checkpointing=False,
@@ -90,7 +91,7 @@ def _fit(order: Order, best: BestEpoch, journal: Journal | None) -> None:
             inference_mode=False,
         )
         try:
-            trainer.fit(module, datamodule=windows, ckpt_path=LAST if order.start else None)
+            trainer.fit(module, datamodule=windows, ckpt_path=LAST if job.start else None)
         except SystemExit as stop:  # Lightning turns Ctrl+C into an exit.
             raise (stop.__context__ or stop) from None
 
@@ -108,7 +109,7 @@ def _check_losses(best: BestEpoch, name: str) -> None:
         )
 
 
-class _Joined(LightningEnvironment):
+class _ExistingProcesses(LightningEnvironment):
     """Tells Lightning that the processes are already there, and which one this is."""
 
     def __init__(self, config: TrainingConfig) -> None:
@@ -130,30 +131,23 @@ class _Joined(LightningEnvironment):
         """Leave the launcher's variables in place, for the next network."""
 
 
-class _Progress(Callback):
+def _progress_bar(advance: progress.Advance) -> Callback:
     """Reports epochs done, in fractions so that a long epoch still moves the bar."""
-
-    def __init__(self, advance: progress.Advance) -> None:
-        self.advance = advance
-
-    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self.advance(trainer.current_epoch)
-
-    def on_train_batch_end(self, trainer: Trainer, *_: Any, **__: Any) -> None:
-        self.advance(1 / trainer.num_training_batches)
+    return LambdaCallback(
+        on_train_start=lambda trainer, _: advance(trainer.current_epoch),
+        on_train_batch_end=lambda trainer, *_: advance(1 / trainer.num_training_batches),
+    )
 
 
-class _KeepSignals(Callback):
+def _restore_sigterm() -> Callback:
     """Takes back SIGTERM from Lightning, which would end a terminated run with status 0."""
+    handler = signal.getsignal(signal.SIGTERM)
 
-    def __init__(self) -> None:
-        self.handler = signal.getsignal(signal.SIGTERM)
+    def restore(*_: object) -> None:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)
 
-    def on_sanity_check_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        if self.handler is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, self.handler)
-
-    on_train_start = on_sanity_check_start
+    return LambdaCallback(on_sanity_check_start=restore, on_train_start=restore)
 
 
 @contextmanager

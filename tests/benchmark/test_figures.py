@@ -23,8 +23,8 @@ def test_the_rate_is_cut_at_the_reference_and_averaged_over_faults():
     assert found["events"] == 2
 
 
-def test_rows_that_are_not_judged_count_for_nothing():
-    unit = entity(recording([0, 0, 1], judged=np.array([True, False, True])))
+def test_rows_that_are_not_evaluated_count_for_nothing():
+    unit = entity(recording([0, 0, 1], evaluated=np.array([True, False, True])))
     found = detection_figures(unit, [[0, 9, 1]], [[0, 1, 1]])
     assert (found["ap"], found["f1"], found["false_alarm_rate"]) == (1, 1, 0)
 
@@ -41,12 +41,12 @@ def test_skab_pools_its_alarms_and_smd_averages_them():
 def test_every_incident_weighs_the_same_and_an_unlisted_cause_is_missed():
     ranking = pd.Series({"a": 3, "b": 2, "c": 1})
 
-    def judge(*causes):
+    def evaluate(*causes):
         incidents = tuple(Incident(0, 1, (cause,), ("a", cause)) for cause in causes)
         system, rankings = entity(recording(incidents=incidents)), [ranking] * len(causes)
         return cause_figures(system, rankings) | affected_figures(system, rankings)
 
-    systems = [judge("a"), judge("b", "c", "absent")]
+    systems = [evaluate("a"), evaluate("b", "c", "absent")]
     summary = summarise(DATASETS["petshop"], systems)
     assert [summary[f"top{k}"] for k in (1, 3, 5)] == pytest.approx([1 / 4, 3 / 4, 3 / 4])
     assert systems[1]["hit"] == pytest.approx(2 / 3)

@@ -22,7 +22,7 @@ def test_cmapss(shared_data):
     for unit in fleet.tests:
         assert unit.data.shape[1] == 21
         assert unit.labels.sum() == unit.labels[-20:].sum() == 20
-        assert (unit.judged & ~unit.labels).sum() == max(len(unit.data) - 131, 0)
+        assert (unit.evaluated & ~unit.labels).sum() == max(len(unit.data) - 131, 0)
 
 
 def test_batadal(shared_data):

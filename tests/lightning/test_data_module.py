@@ -60,15 +60,15 @@ def test_processes_take_equal_steps_and_share_out_the_held_out_rows(held):
     ranks = [module(100, held, rank, 3, batch_size=8) for rank in range(3)]
     assert len({len(list(each.train_dataloader())) for each in ranks}) == 1
     assert {end for each in ranks for end in ends(each.train_dataloader())} == {*range(100 - held)}
-    judged = [end for each in ranks for end in ends(each.val_dataloader())]
-    assert sorted(judged) == list(range(100 - held, 100))
+    validated = [end for each in ranks for end in ends(each.val_dataloader())]
+    assert sorted(validated) == list(range(100 - held, 100))
 
 
 def test_a_cap_bounds_both_passes():
     capped = module(10_000, 2_000, batch_size=10, steps_per_epoch=3)
     assert [len(windows) for windows, _ in capped.train_dataloader()] == [10, 10, 10]
-    judged = ends(capped.val_dataloader())
-    assert (len(judged), judged[0], judged[-1]) == (30, 8_000, 9_999)
+    validated = ends(capped.val_dataloader())
+    assert (len(validated), validated[0], validated[-1]) == (30, 8_000, 9_999)
 
 
 def test_nothing_held_out_is_an_error():

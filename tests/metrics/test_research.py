@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import f1_score, roc_curve
 
-from cgad.metrics import best_f1, composite_f1, point_adjusted_f1, tpr_at_fpr, vus_pr
+from cgad.metrics.research import best_f1, composite_f1, point_adjusted_f1, tpr_at_fpr, vus_pr
 
 cases = (
     st.lists(st.tuples(st.booleans(), st.integers(0, 6)), min_size=2, max_size=25)

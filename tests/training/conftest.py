@@ -31,19 +31,19 @@ def run(capsys):
 @pytest.fixture
 def interrupt(monkeypatch):
     """Press Ctrl+C once, just after the checkpoint of the given epoch."""
-    from cgad.training.checkpoint_logger import NetworkJournal
+    from cgad.training.checkpoint_logger import RunLogger
 
     def arm(epoch, network=None):
-        save = NetworkJournal.save
+        save = RunLogger.save
 
         def saving(self, which, checkpoint):
             save(self, which, checkpoint)
             due = which == "last.ckpt" and checkpoint["epoch"] + 1 == epoch
             if due and network in (None, self.name):
-                monkeypatch.setattr(NetworkJournal, "save", save)
+                monkeypatch.setattr(RunLogger, "save", save)
                 raise KeyboardInterrupt
 
-        monkeypatch.setattr(NetworkJournal, "save", saving)
+        monkeypatch.setattr(RunLogger, "save", saving)
 
     return arm
 

@@ -22,10 +22,9 @@ from cgad.errors import ConfigError, ModelError
 from cgad.lightning.data_module import WindowDataModule
 from cgad.lightning.module import NetworkModule
 from cgad.scoring import Calibration
-from cgad.training import rendezvous as group
-from cgad.training import trainer
-from cgad.training.checkpoint_logger import NetworkJournal
-from cgad.training.process_group import launched_rank, train_network
+from cgad.training import rendezvous, trainer
+from cgad.training.checkpoint_logger import RunLogger
+from cgad.training.process_group import ProcessGroup, launched_rank, train_network
 from tests.plants import faulty, plant
 
 NORMAL, NEW = plant(404, seed=0), faulty()
@@ -40,11 +39,11 @@ VARIANTS = {
 
 
 @cache
-def orders(variant):
+def jobs(variant):
     """The untrained networks that a preset hands to training, with their data."""
     found = []
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(trainer, "carry_out", lambda order, _: found.append(copy.deepcopy(order)))
+        patch.setattr(trainer, "run_job", lambda job, _: found.append(copy.deepcopy(job)))
         cgad.Detector(variant.split()[0], VARIANTS[variant], GRAPH).fit(NORMAL)
     assert found
     return found
@@ -67,9 +66,9 @@ def test_no_preset_with_a_network_is_left_out():
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_a_training_step_leaves_no_tensor_on_the_cpu(variant):
-    for order in copy.deepcopy(orders(variant)):
-        network, settings = order.network, order.config.training
-        windows = WindowDataModule(order.data, order.held_out, network.history, settings, 0)
+    for job in copy.deepcopy(jobs(variant)):
+        network, settings = job.network, job.config.training
+        windows = WindowDataModule(job.data, job.held_out, network.history, settings, 0)
         module = NetworkModule(network, 1e-3, 0).to("meta")
         batch = module.transfer_batch_to_device(windows.cut(torch.arange(8)), module.device, 0)
         optimiser = module.configure_optimizers()
@@ -84,16 +83,33 @@ def test_a_training_step_leaves_no_tensor_on_the_cpu(variant):
 def test_bfloat16_trains_about_as_single_precision_does(variant):
     losses = []
     for precision in ("32-true", "bf16-mixed"):
-        order = copy.deepcopy(orders(variant)[-1])
-        journal = NetworkJournal(order.name, None, None)
-        journal.log = lambda history: losses.append(history[-1]["train_loss"])
+        job = copy.deepcopy(jobs(variant)[-1])
+        logger = RunLogger(job.name, None, None)
+        logger.log = lambda history: losses.append(history[-1]["train_loss"])
         config = load_config("ae", {"training": {"epochs": 1, "precision": precision}})
-        with cgad.training.ProcessGroup(config) as group:
-            group.train(order.network, order.data, order.held_out, order.name, journal)
-        assert {weight.dtype for weight in order.network.parameters()} == {torch.float32}
+        with ProcessGroup(config) as group:
+            group.train(job.network, job.data, job.held_out, job.name, logger)
+        assert {weight.dtype for weight in job.network.parameters()} == {torch.float32}
     _, single, _, mixed = losses
     assert mixed != single
     assert mixed == pytest.approx(single, rel=0.1, abs=0.05)
+
+
+def test_bfloat16_trains_every_network_on_a_processor_without_avx512():
+    """oneDNN reads the variable once, so the test above runs again in a process of its own."""
+    test = f"{__file__}::{test_bfloat16_trains_about_as_single_precision_does.__name__}"
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", test]
+    variables = os.environ | {"ONEDNN_MAX_CPU_ISA": "AVX2"}
+    done = subprocess.run(command, env=variables, capture_output=True, text=True)
+    assert f"{len(VARIANTS)} passed" in done.stdout, done.stdout
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="CUDA has float16")
+@pytest.mark.parametrize("preset", ["default", "lstm-vae"])
+def test_float16_on_the_cpu_is_refused_before_any_work(preset, searches):
+    with pytest.raises(ConfigError, match="16-mixed needs CUDA"):
+        cgad.Detector(preset, {"training.precision": "16-mixed"}).fit(NORMAL)
+    assert not searches
 
 
 def test_two_processes_train_as_one_with_twice_the_batch(
@@ -165,12 +181,12 @@ def test_under_a_launcher_only_the_first_rank_writes(tables, run, monkeypatch):
     assert cgad.Detector.load("first").score(NEW).alarm.any()
 
 
-def test_a_follower_that_dies_is_reported(monkeypatch):
-    order, start = copy.deepcopy(orders("ae")[0]), group._start
-    monkeypatch.setattr(group, "_start", lambda *args: (each := start(*args)).kill() or each)
+def test_a_worker_that_dies_is_reported(monkeypatch):
+    job, start = copy.deepcopy(jobs("ae")[0]), rendezvous._start
+    monkeypatch.setattr(rendezvous, "_start", lambda *args: (each := start(*args)).kill() or each)
     config = load_config("ae", {"training.devices": 2})
     with pytest.raises(ModelError, match="Training process 1 ended"):
-        train_network(config, order.network, order.data, order.held_out, "ae")
+        train_network(config, job.network, job.data, job.held_out, "ae")
 
 
 def test_a_launchers_ranks_must_match_the_configuration(monkeypatch):

@@ -26,9 +26,9 @@ TRAIN = "train normal.csv --out m --preset vae " + " ".join(
 PAUSING = """
 import sys
 from cgad.cli import main
-from cgad.training.checkpoint_logger import NetworkJournal
+from cgad.training.checkpoint_logger import RunLogger
 
-log = NetworkJournal.log
+log = RunLogger.log
 
 def log_and_pause(self, history):
     log(self, history)
@@ -36,7 +36,7 @@ def log_and_pause(self, history):
         print("paused", flush=True)
         sys.stdin.read()
 
-NetworkJournal.log = log_and_pause
+RunLogger.log = log_and_pause
 main()
 """
 

@@ -127,8 +127,8 @@ def test_the_sweep_file_drives_train_py(tables):
     for key, options in choices.items():
         assert all(load_config("te-gcn", {key: option}) for option in options)
     trial = {key: options[0] for key, options in choices.items()} | {"training.epochs": 1}
-    order = {"args": {key: {"value": value} for key, value in trial.items()}}
-    Path("trial.json").write_text(create_sweep_command_args(order)["args_json"][0])
+    job = {"args": {key: {"value": value} for key, value in trial.items()}}
+    Path("trial.json").write_text(create_sweep_command_args(job)["args_json"][0])
     Path("data").mkdir()
     Path("normal.csv").rename("data/normal.csv")
     Path(sweep["program"]).write_text((ROOT / sweep["program"]).read_text())

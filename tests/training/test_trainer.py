@@ -34,7 +34,7 @@ class Levels(Network):
 
 
 class Memory:
-    """A journal that can interrupt training after an epoch's checkpoint."""
+    """A logger that can interrupt training after an epoch's checkpoint."""
 
     def __init__(self, stop_after=None):
         self.files, self.history, self.stop_after = {}, [], stop_after
@@ -59,10 +59,10 @@ def levels(*held_out_levels):
     return Runs(values, np.isfinite(values), np.array([0, 40]), signals)
 
 
-def train(network, data, journal=None, **settings):
+def train(network, data, logger=None, **settings):
     settings = {"epochs": 8, "learning_rate": 0.1, "patience": 2} | settings
     with ProcessGroup(Config(training=settings)) as group:
-        group.train(network, data, HELD_OUT, "levels", journal)
+        group.train(network, data, HELD_OUT, "levels", logger)
     return network.level.detach().numpy()
 
 
@@ -82,13 +82,13 @@ def test_a_member_ends_as_it_would_alone_even_if_it_would_improve_later():
 
 
 def test_training_stops_when_patience_runs_out():
-    journal = Memory()
-    found = train(Levels([0]), levels(0.3), journal, epochs=50)
-    assert [row["epoch"] for row in journal.history] == [0, 1, 2, 3, 4, 5]
-    assert journal.history[0]["held_out_loss"] == pytest.approx(0.09)
-    assert journal.history[1]["train_loss"] == pytest.approx(1.0)
-    assert journal.files[BEST]["state_dict"]["network.level"].item() == found[0]
-    assert journal.files[LAST]["state_dict"]["network.level"].item() > found[0] + 0.1
+    logger = Memory()
+    found = train(Levels([0]), levels(0.3), logger, epochs=50)
+    assert [row["epoch"] for row in logger.history] == [0, 1, 2, 3, 4, 5]
+    assert logger.history[0]["held_out_loss"] == pytest.approx(0.09)
+    assert logger.history[1]["train_loss"] == pytest.approx(1.0)
+    assert logger.files[BEST]["state_dict"]["network.level"].item() == found[0]
+    assert logger.files[LAST]["state_dict"]["network.level"].item() > found[0] + 0.1
 
 
 def test_an_interrupted_run_ends_exactly_as_an_unbroken_one():
@@ -105,11 +105,11 @@ def test_an_interrupted_run_ends_exactly_as_an_unbroken_one():
 
 def test_a_run_resumes_on_whole_epochs_though_their_steps_change():
     """As when it moves to another number of devices."""
-    journal = Memory(stop_after=2)
+    logger = Memory(stop_after=2)
     with pytest.raises(KeyboardInterrupt):
-        train(Levels([0]), levels(1.0), journal, batch_size=10, learning_rate=0.01)
-    train(Levels([0]), levels(1.0), journal, batch_size=6, learning_rate=0.01)
-    assert journal.files[LAST]["global_step"] == 2 * 3 + 6 * 5
+        train(Levels([0]), levels(1.0), logger, batch_size=10, learning_rate=0.01)
+    train(Levels([0]), levels(1.0), logger, batch_size=6, learning_rate=0.01)
+    assert logger.files[LAST]["global_step"] == 2 * 3 + 6 * 5
 
 
 def test_the_caller_is_left_as_it_was(tmp_path, monkeypatch, capfd, recwarn):

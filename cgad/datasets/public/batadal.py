@@ -6,7 +6,7 @@ import pandas as pd
 
 from cgad.core.series import Array
 from cgad.datasets.base import Dataset, Entity, Recording
-from cgad.datasets.public.locate import locate, split_labels
+from cgad.datasets.public.locate import locate, one_entity, split_labels
 
 TRAIN = "*dataset03.csv"
 TESTS = ("dataset04", "test_dataset")
@@ -14,11 +14,6 @@ TESTS = ("dataset04", "test_dataset")
 
 def _table(path: Path) -> tuple[pd.DataFrame, Array]:
     return split_labels(pd.read_csv(path, index_col=0, skipinitialspace=True), "ATT_FLAG")
-
-
-def _find(folder: Path) -> list[str]:
-    locate(folder, TRAIN)
-    return ["batadal"]
 
 
 def _read(folder: Path, name: str) -> Entity:
@@ -31,6 +26,6 @@ BATADAL = Dataset(
     "https://github.com/scy-phy/www.batadal.net (the fully labelled test files from "
     "https://github.com/rtaormina/aeed)",
     "BATADAL_dataset03.csv, dataset04.csv and test_dataset.csv",
-    _find,
+    one_entity("batadal", TRAIN),
     _read,
 )

@@ -6,16 +6,12 @@ import numpy as np
 import pandas as pd
 
 from cgad.datasets.base import Dataset, Entity, Recording
-from cgad.datasets.public.locate import locate, numbers
+from cgad.datasets.public.locate import locate, numbers, one_entity
 
+FILE = "train_FD004.txt"
 SENSORS = [f"s{n}" for n in range(1, 22)]
 NORMAL_ABOVE, ANOMALOUS_BELOW = 130, 20  # Cycles left.
 TEST_EVERY = 6
-
-
-def _find(folder: Path) -> list[str]:
-    locate(folder, "train_FD004.txt")
-    return ["FD004"]
 
 
 def _read(folder: Path, name: str) -> Entity:
@@ -33,4 +29,6 @@ def _read(folder: Path, name: str) -> Entity:
     return Entity(name, train, tests)
 
 
-CMAPSS = Dataset("cmapss", "https://github.com/oluies/tedsds", "train_FD004.txt", _find, _read)
+CMAPSS = Dataset(
+    "cmapss", "https://github.com/oluies/tedsds", FILE, one_entity("FD004", FILE), _read
+)

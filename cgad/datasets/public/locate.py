@@ -1,5 +1,6 @@
 """Finding the files of a data set, plain or gzipped, and reading those with a fixed layout."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -39,3 +40,8 @@ def split_labels(table: pd.DataFrame, column: str) -> tuple[pd.DataFrame, Array]
         raise ValueError(f"the column {column} holds values other than 0 and 1")
     signals = table.drop(columns=column).reset_index(drop=True)
     return signals.astype(np.float64), table[column].to_numpy() == 1
+
+
+def one_entity(name: str, pattern: str) -> Callable[[Path], list[str]]:
+    """The ``find`` of a data set with a single entity, which is there if this file is."""
+    return lambda folder: [name] if locate(folder, pattern) else []

@@ -6,16 +6,11 @@ import numpy as np
 import pandas as pd
 
 from cgad.datasets.base import Dataset, Entity, Recording
-from cgad.datasets.public.locate import locate, numbers
+from cgad.datasets.public.locate import locate, numbers, one_entity
 
 SIGNALS = [f"XMEAS{n}" for n in range(1, 42)] + [f"XMV{n}" for n in range(1, 12)]
 FAULTS = 21
 NORMAL_ROWS = 160
-
-
-def _find(folder: Path) -> list[str]:
-    locate(folder, "d00.dat")
-    return ["tep"]
 
 
 def _read(folder: Path, name: str) -> Entity:
@@ -32,7 +27,7 @@ TEP = Dataset(
     "tep",
     "https://github.com/camaramm/tennessee-eastman-profBraatz",
     "d00.dat and d00_te.dat to d21_te.dat",
-    _find,
+    one_entity("tep", "d00.dat"),
     _read,
     measures=("rate", "f1", "false_alarm_rate"),
 )

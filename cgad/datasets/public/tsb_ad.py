@@ -14,7 +14,7 @@ def _find(folder: Path) -> list[str]:
 
 
 def _read(folder: Path, name: str) -> Entity:
-    """As in TSB-AD itself, the whole file is judged, its training rows included."""
+    """As in TSB-AD itself, the whole file is evaluated, its training rows included."""
     table = pd.read_csv(locate(folder, f"**/{name}.csv"))
     data, labels = split_labels(table, "Label")
     rows = int(re.findall(r"_tr_(\d+)", name)[-1])

@@ -4,14 +4,14 @@ Each simulator is a module with ``simulate(seed, **parameters) -> Simulation``.
 """
 
 import inspect
-from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import import_module
-from typing import Any, get_type_hints
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError, validate_call
 
 from cgad.core.notes import listing
 from cgad.core.series import Array
@@ -40,18 +40,16 @@ class Simulation:
 
     train: pd.DataFrame = field(repr=False)
     test: pd.DataFrame = field(repr=False)
-    labels: Array = field(repr=False)
-    """[test rows], True where a fault is active."""
     graph: Graph = field(repr=False)
     faults: list[Fault]
 
-
-def label_rows(faults: Iterable[Fault], rows: int) -> Array:
-    """[rows], True where one of the faults is active."""
-    labels = np.zeros(rows, dtype=bool)
-    for fault in faults:
-        labels[fault.start : fault.end] = True
-    return labels
+    @cached_property
+    def labels(self) -> Array:
+        """[test rows], True where a fault is active."""
+        labels = np.zeros(len(self.test), dtype=bool)
+        for fault in self.faults:
+            labels[fault.start : fault.end] = True
+        return labels
 
 
 def simulate(name: str, /, seed: int = 0, **parameters: Any) -> Simulation:
@@ -62,17 +60,12 @@ def simulate(name: str, /, seed: int = 0, **parameters: Any) -> Simulation:
         raise ConfigError(f"The seed is {seed}. Give one that is 0 or more.")
     function = import_module(f"{__name__}.{name}").simulate
     known = [key for key in inspect.signature(function).parameters if key != "seed"]
-    hints = get_type_hints(function, include_extras=True)
-    checked = {}
-    for key, value in parameters.items():
+    try:
+        return validate_call(function)(seed, **parameters)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = problem["loc"][0]
+        reason = f"cannot take {key}={problem['input']!r}. {problem['msg']}"
         if key not in known:
-            raise ConfigError(
-                f"The simulator {name!r} has no parameter {key!r}. It takes {listing(known, 20)}."
-            )
-        try:
-            checked[key] = TypeAdapter(hints[key]).validate_python(value)
-        except ValidationError as error:
-            raise ConfigError(
-                f"The simulator {name!r} cannot take {key}={value!r}. {error.errors()[0]['msg']}."
-            ) from None
-    return function(seed, **checked)
+            reason = f"has no parameter {key!r}. It takes {listing(known, 20)}"
+        raise ConfigError(f"The simulator {name!r} {reason}.") from None

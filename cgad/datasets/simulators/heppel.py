@@ -2,6 +2,11 @@
 
 The graph is our choice within what their text says: x1 drives x2, which has children, and x5 has
 neither children nor a link from its own past.
+
+Reference:
+    L. Heppel, A. Gerhardus, F. Rewicki, J. Deeken and G. Waxenegger-Wilfing, "Leveraging Causal
+    Information for Multivariate Timeseries Anomaly Detection", DX 2024,
+    doi:10.4230/OASIcs.DX.2024.11.
 """
 
 from typing import Annotated, Literal
@@ -49,14 +54,14 @@ def simulate(
     factors = random.uniform(*FACTORS, len(test))
     signal = NAMES.index(FAULTY[anomaly])
 
-    def follow(row: int) -> None:
+    def advance(row: int) -> None:
         values[row] += own * values[row - 1] + dependency(values[row - 1]) @ others
 
     for row in range(1, split):
-        follow(row)
+        advance(row)
     limits = train[:, signal].min(), train[:, signal].max()
     for row in range(len(test)):
-        follow(split + row)
+        advance(split + row)
         if labels[row] and anomaly == "intervention":
             test[row, signal] = np.clip(factors[row] * test[row, signal], *limits)
     if anomaly != "intervention":
@@ -64,7 +69,7 @@ def simulate(
 
     faults = [Fault(row, row + 1, anomaly, NAMES[signal]) for row in labels.nonzero()[0].tolist()]
     frames = (pd.DataFrame(part, columns=list(NAMES)) for part in (train, test))
-    return Simulation(next(frames), next(frames), labels, Graph(NAMES, links), faults)
+    return Simulation(next(frames), next(frames), Graph(NAMES, links), faults)
 
 
 def dependency(x: Array) -> Array:

@@ -1,6 +1,11 @@
 """A linear system in which one link changes, the kind of fault that Meli (2024) looks for.
 
 Each signal depends on its own last value and on one or two signals before it in the list.
+
+Reference:
+    D. Meli, "Explainable Online Unsupervised Anomaly Detection for Cyber-Physical Systems via
+    Causal Discovery from Time Series", IEEE International Conference on Automation Science and
+    Engineering (CASE), 2024, pp. 4120-4125.
 """
 
 from typing import Annotated

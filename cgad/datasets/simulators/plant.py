@@ -8,9 +8,10 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 from pydantic import Field
+from scipy.signal import lfilter
 
 from cgad.core.series import Array
-from cgad.datasets.simulators import Fault, Simulation, label_rows
+from cgad.datasets.simulators import Fault, Simulation
 from cgad.graph import Graph, Link
 
 # In causal order. Name: level, size of one unit, decimals recorded, noise in units.
@@ -75,7 +76,7 @@ def simulate(seed: int, train_rows: Rows = 4000, test_rows: Rows = 1440) -> Simu
     ]
     first = WARM_UP + train_rows
     values = _run(np.random.default_rng(seed), first + test_rows, first, faults)
-    _misread(values[first:], faults)
+    _add_sensor_faults(values[first:], faults)
     frame = pd.DataFrame(
         {
             name: np.round(level + unit * column, decimals)
@@ -86,7 +87,7 @@ def simulate(seed: int, train_rows: Rows = 4000, test_rows: Rows = 1440) -> Simu
         pd.date_range("2025-03-03", periods=train_rows + test_rows, freq="min", name="time"),
     ).astype({SWITCH: int})
     train, test = frame.iloc[:train_rows].copy(), frame.iloc[train_rows:].copy()
-    return Simulation(train, test, label_rows(faults, test_rows), Graph(NAMES, LINKS), faults)
+    return Simulation(train, test, Graph(NAMES, LINKS), faults)
 
 
 def _run(random: np.random.Generator, rows: int, first: int, faults: list[Fault]) -> Array:
@@ -112,13 +113,11 @@ def _run(random: np.random.Generator, rows: int, first: int, faults: list[Fault]
                 continue
             parent = np.roll(values[:, NAMES.index(link.source)], link.lag)
             column += weights[link] * parent + (CURVATURE * parent**2 if link == CURVED else 0)
-        if memory:
-            for row in range(1, rows):
-                column[row] += memory * column[row - 1]
+        column[:] = lfilter([1], [1, -memory], column)
     return values
 
 
-def _misread(values: Array, faults: list[Fault]) -> None:
+def _add_sensor_faults(values: Array, faults: list[Fault]) -> None:
     """Add the faults of sensors, which the plant itself does not feel."""
     for fault in faults:
         column = values[fault.start : fault.end, NAMES.index(fault.signal)]

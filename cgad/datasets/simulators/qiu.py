@@ -2,6 +2,10 @@
 
 As in the paper there are ten signals and three lags, the first signal drives all others, and only
 the links into the first three change. The links and their weights are our choices.
+
+Reference:
+    H. Qiu, Y. Liu, N. A. Subrahmanya and W. Li, "Granger Causality for Time-Series Anomaly
+    Detection", IEEE International Conference on Data Mining (ICDM), 2012, pp. 1074-1079.
 """
 
 from collections.abc import Sequence
@@ -11,7 +15,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from cgad.datasets.simulators import Fault, Simulation, label_rows
+from cgad.datasets.simulators import Fault, Simulation
 from cgad.graph import Graph, Link
 
 WARM_UP = 100
@@ -58,6 +62,4 @@ def switching_system(
         Fault(normal, normal + changed, "link", link.target, link) for link in altered.values()
     ]
     test = frame[train:].reset_index(drop=True)
-    return Simulation(
-        frame[:train], test, label_rows(faults, len(test)), Graph(names, before), faults
-    )
+    return Simulation(frame[:train], test, Graph(names, before), faults)

@@ -3,6 +3,10 @@
 The sizes below are our choices. An anomaly stretches a signal about its median for a few rows.
 A ``measurement`` anomaly changes the record only, an ``intervention`` is passed on to the
 children, and an ``effect`` anomaly falls on a signal without children.
+
+Reference:
+    W. Yang, K. Zhang and S. C. H. Hoi, "A Causal Approach to Detecting Multivariate Time-series
+    Anomalies and Root Causes", arXiv:2206.15033, 2022.
 """
 
 from typing import Annotated, Literal
@@ -10,9 +14,10 @@ from typing import Annotated, Literal
 import numpy as np
 import pandas as pd
 from pydantic import Field
+from scipy.signal import lfilter
 
 from cgad.core.series import Array
-from cgad.datasets.simulators import Fault, Simulation, label_rows
+from cgad.datasets.simulators import Fault, Simulation
 from cgad.errors import ConfigError
 from cgad.graph import Graph, Link
 
@@ -56,7 +61,7 @@ def simulate(
             for parents in linked.T
         ]
     )
-    values = _follow(own, weights, relation)
+    values = _propagate(own, weights, relation)
     train, test = values[: rows // 2], values[rows // 2 :]
     median = np.median(train, axis=0)
     candidates = np.flatnonzero(~linked.any(axis=1)) if anomaly == "effect" else np.arange(signals)
@@ -67,20 +72,15 @@ def simulate(
         if anomaly == "intervention":
             pushed = own[len(train) + start : len(train) + end].copy()
             pushed[:, signal] += push
-            test[start:end] = _follow(pushed, weights, relation)
+            test[start:end] = _propagate(pushed, weights, relation)
         else:
             test[start:end, signal] += push
         faults.append(Fault(start, end, anomaly, names[signal]))
     noisy = round(noisy_share * len(train))
     train[:noisy] += random.normal(size=(noisy, signals)) * train.std(axis=0)
     links = [Link(names[i], names[j], 0, float(weights[i, j])) for i, j in np.argwhere(linked)]
-    return Simulation(
-        pd.DataFrame(train, columns=names),
-        pd.DataFrame(test, columns=names),
-        label_rows(faults, len(test)),
-        Graph(names, links),
-        faults,
-    )
+    frames = (pd.DataFrame(part, columns=names) for part in (train, test))
+    return Simulation(next(frames), next(frames), Graph(names, links), faults)
 
 
 def _root(random: np.random.Generator, rows: int) -> Array:
@@ -88,17 +88,14 @@ def _root(random: np.random.Generator, rows: int) -> Array:
     kind = random.choice(["harmonic", "pseudo-periodic", "autoregressive"])
     noise = random.normal(size=rows) * random.uniform(*ROOT_NOISE)
     if kind == "autoregressive":
-        memory = random.uniform(*MEMORY)
-        for row in range(1, rows):
-            noise[row] += memory * noise[row - 1]
-        return noise
+        return lfilter([1], [1, -random.uniform(*MEMORY)], noise)
     steps = np.full(rows, 2 * np.pi / random.uniform(*PERIODS))
     if kind == "harmonic":
         return np.sin(np.cumsum(steps)) + noise
     return (1 + noise) * np.sin(np.cumsum(steps * random.normal(1, 0.5, rows)))
 
 
-def _follow(own: Array, weights: Array, relation: str) -> Array:
+def _propagate(own: Array, weights: Array, relation: str) -> Array:
     """Add to each signal's own part what its parents give it. Columns are in causal order."""
     values = own.copy()
     for signal, incoming in enumerate(weights.T):

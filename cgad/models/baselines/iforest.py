@@ -78,8 +78,8 @@ class Forest:
         return asdict(self)
 
     @classmethod
-    def load(cls, tree: StateDict) -> Self:
-        return cls(**tree)
+    def load(cls, state: StateDict) -> Self:
+        return cls(**state)
 
 
 class IsolationForestModel(WindowModel):
@@ -104,5 +104,5 @@ class IsolationForestModel(WindowModel):
     def state_dict(self) -> StateDict:
         return {"forest": self.forest.state_dict(), "low": self.low, "high": self.high}
 
-    def load(self, tree: StateDict) -> None:
-        self.forest, self.low, self.high = Forest.load(tree["forest"]), tree["low"], tree["high"]
+    def load(self, state: StateDict) -> None:
+        self.forest, self.low, self.high = Forest.load(state["forest"]), state["low"], state["high"]

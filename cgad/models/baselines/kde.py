@@ -24,8 +24,8 @@ class KdeModel(Model):
     def state_dict(self) -> StateDict:
         return {"sample": self._sample}
 
-    def load(self, tree: StateDict) -> None:
-        self._sample = tree["sample"]
+    def load(self, state: StateDict) -> None:
+        self._sample = state["sample"]
         rows, width = self._sample.shape
         bandwidth = np.full(width, rows ** (-1 / (self.signals.varying.sum() + 4)))
         self._kernels = KernelSum(self._sample, bandwidth)

@@ -21,5 +21,5 @@ class MahalanobisModel(WindowModel):
     def state_dict(self) -> StateDict:
         return {"mean": self.mean, "whitening": self.whitening}
 
-    def load(self, tree: StateDict) -> None:
-        self.mean, self.whitening = tree["mean"], tree["whitening"]
+    def load(self, state: StateDict) -> None:
+        self.mean, self.whitening = state["mean"], state["whitening"]

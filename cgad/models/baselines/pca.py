@@ -55,6 +55,6 @@ class PcaModel(WindowModel):
     def state_dict(self) -> StateDict:
         return {name: getattr(self, name) for name in ("mean", "axes", "variances", "weights")}
 
-    def load(self, tree: StateDict) -> None:
-        self.mean, self.axes = tree["mean"], tree["axes"]
-        self.variances, self.weights = tree["variances"], tree["weights"]
+    def load(self, state: StateDict) -> None:
+        self.mean, self.axes = state["mean"], state["axes"]
+        self.variances, self.weights = state["variances"], state["weights"]

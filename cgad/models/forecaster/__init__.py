@@ -1,4 +1,14 @@
-"""The graph and temporal convolution forecaster of Febrinanto et al. (arXiv 2312.09478)."""
+"""CGAD's forecaster: gated temporal convolutions, and graph convolutions along the causal graph.
+
+It predicts row t of [rows, signals] from the ``window`` rows before it, and is trained on the mean
+squared error. The paper weights the graph by transfer entropy, and scores each signal's error by
+its median absolute deviation; the preset ``te-gcn`` puts the three together.
+
+Reference:
+    F. G. Febrinanto, K. Moore, C. Thapa, M. Liu, V. Saikrishna, J. Ma and F. Xia, "Entropy Causal
+    Graphs for Multivariate Time Series Anomaly Detection", arXiv:2312.09478, 2023;
+    doi:10.1145/3757922.
+"""
 
 import numpy as np
 

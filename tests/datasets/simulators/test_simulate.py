@@ -4,7 +4,7 @@ from typer.testing import CliRunner
 
 import cgad
 from cgad.cli import build_app
-from cgad.datasets.simulators import SIMULATORS, label_rows, simulate
+from cgad.datasets.simulators import SIMULATORS, simulate
 from cgad.errors import CgadError, ConfigError
 from cgad.graph import as_graph
 
@@ -14,7 +14,8 @@ def test_a_simulation_is_consistent_and_repeatable(name):
     first, again, other = (simulate(name, seed) for seed in (1, 1, 2))
     assert list(first.train) == list(first.test) == list(first.graph.signals)
     assert first.labels.any()
-    assert (first.labels == label_rows(first.faults, len(first.test))).all()
+    faulty = {row for fault in first.faults for row in range(fault.start, fault.end)}
+    assert set(first.labels.nonzero()[0]) == faulty
     assert {fault.signal for fault in first.faults} <= set(first.train)
     assert first.test.equals(again.test)
     assert not first.test.equals(other.test)

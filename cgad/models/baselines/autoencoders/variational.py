@@ -46,12 +46,12 @@ class _Variational(JointNetwork):
         """[samples, batch, latent], from a [batch, latent] posterior."""
         return posterior.loc + posterior.scale * self.draws[:, None]
 
-    def surprise(self, posterior: Normal, codes: Tensor, log_likelihood: Tensor) -> Tensor:
+    def nll(self, posterior: Normal, codes: Tensor, log_likelihood: Tensor) -> Tensor:
         """-log p(x), from log p(x | code) as [samples, batch]."""
         weights = (_prior(codes).log_prob(codes) - posterior.log_prob(codes)).sum(-1)
         return math.log(len(codes)) - torch.logsumexp(log_likelihood + weights, dim=0)
 
-    def bound(self, posterior: Normal, decoded: Normal, values: Tensor, seen: Tensor) -> Tensor:
+    def elbo_loss(self, posterior: Normal, decoded: Normal, values: Tensor, seen: Tensor) -> Tensor:
         """The negative evidence lower bound, per cell."""
         divergence = kl_divergence(posterior, _prior(posterior.loc)).sum()
         return (divergence - (decoded.log_prob(values) * seen).sum()) / values.numel()
@@ -69,14 +69,16 @@ class Vae(_Variational):
     def loss(self, windows: Tensor, seen: Tensor) -> Tensor:
         values, seen = (part.flatten(1) for part in self.own(windows, seen))
         posterior = _gaussian(self.encoder(values))
-        return self.bound(posterior, _gaussian(self.decoder(self.sample(posterior))), values, seen)
+        return self.elbo_loss(
+            posterior, _gaussian(self.decoder(self.sample(posterior))), values, seen
+        )
 
     def score(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
         values, seen = (part.flatten(1) for part in self.own(windows, seen))
         posterior = _gaussian(self.encoder(values))
         codes = self.codes(posterior)
         decoded = _gaussian(self.decoder(codes))
-        score = self.surprise(posterior, codes, (decoded.log_prob(values) * seen).sum(-1))
+        score = self.nll(posterior, codes, (decoded.log_prob(values) * seen).sum(-1))
         return decoded.loc[..., -len(self.columns) :].mean(0), score
 
 
@@ -97,7 +99,7 @@ class LstmVae(_Variational):
         windows, seen = self.own(windows, seen)
         posterior = _gaussian(self.to_code(self.encoder(windows)[0]))
         decoded = _gaussian(self.to_row(self.decoder(self.sample(posterior))[0]))
-        return self.bound(posterior, decoded, windows, seen)
+        return self.elbo_loss(posterior, decoded, windows, seen)
 
     def score(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
         windows, seen = self.own(windows, seen)
@@ -111,4 +113,4 @@ class LstmVae(_Variational):
         output, _ = self.decoder(codes.flatten(0, 1)[:, None], state)
         decoded = _gaussian(self.to_row(output.view(*codes.shape[:2], -1)))
         log_likelihood = (decoded.log_prob(windows[:, -1]) * seen[:, -1]).sum(-1)
-        return decoded.loc.mean(0), self.surprise(posterior, codes, log_likelihood)
+        return decoded.loc.mean(0), self.nll(posterior, codes, log_likelihood)

@@ -1,0 +1,66 @@
+"""A run folder and a fleet folder that release 0.1.0 wrote still open, resume and score.
+
+The folders, and the scores that the release gave with them, are never written again.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cgad
+from tools.fixtures import FIXTURES
+
+RUN_SETTINGS = {"training.epochs": 4, "training.batch_size": 32, "model.window": 2}
+
+
+@pytest.fixture
+def copy_of(tmp_path, monkeypatch):
+    """Work in a copy of a stored folder, and give the release's scores."""
+
+    def enter(name):
+        monkeypatch.chdir(shutil.copytree(FIXTURES / name, tmp_path / name))
+        return pd.read_csv("expected.csv")
+
+    return enter
+
+
+def assert_same(score, expected):
+    np.testing.assert_allclose(score, expected, rtol=1e-3, atol=1e-4)
+
+
+def test_a_stored_checkpoint_scores_as_it_did(copy_of):
+    expected = copy_of("run")["checkpoint"]
+    detector = cgad.Detector.load("interrupted/run/ae/last.ckpt")
+    assert_same(detector.score(FIXTURES / "new.csv").score, expected)
+
+
+def test_a_stored_run_resumes_where_it_was_interrupted(copy_of, caplog):
+    expected = copy_of("run")["resumed"]
+    detector = cgad.Detector("ae", RUN_SETTINGS)
+    with caplog.at_level("INFO", "cgad"):
+        detector.fit("normal.csv", checkpoints="interrupted", resume=True)
+    assert "Resuming ae after epoch 2." in caplog.messages
+    assert_same(detector.score(FIXTURES / "new.csv").score, expected)
+
+
+def test_a_stored_fleet_scores_as_it_did(copy_of, run_cli):
+    expected = copy_of("fleet")
+    assert run_cli("fleet", "score", "models", "new.csv", "--jobs", 1, "--out", "scored")[0] == 0
+    for folder in expected:
+        assert_same(pd.read_csv(f"scored/{folder}/scores.csv")["score"], expected[folder])
+
+
+def test_a_stored_fleet_resumes_with_the_entity_that_it_lacks(copy_of, run_cli):
+    copy_of("fleet")
+    shutil.rmtree("models/north")
+    (manifest,) = Path("models").glob("*/manifest.json")
+    # The stored settings, since a preset that has changed since rightly asks for --overwrite.
+    Path("settings.yaml").write_text(json.dumps(cgad.Detector.load(manifest.parent).config))
+    line = "fleet train normal.csv --entity site --config settings.yaml --jobs 1 --out models"
+    assert run_cli(*line.split())[0] == 0
+    status = pd.read_csv("models/summary.csv", index_col="entity")["status"]
+    assert status.to_dict() == {"South 2": "kept", "north": "trained"}
