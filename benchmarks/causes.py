@@ -17,6 +17,7 @@ import cgad
 from cgad.core.evidence import Trace
 from cgad.datasets import DATASETS
 from cgad.datasets.simulators import simulate
+from cgad.detector import pipeline_of
 from cgad.diagnosis import Diagnoser, origin
 from cgad.inference import CONTEXT
 from cgad.metrics import rank_of
@@ -39,10 +40,10 @@ class Case(NamedTuple):
 
 def incidents(name: str, folder: str) -> Iterator[Case]:
     for entity in DATASETS[name].load_all(folder):
-        pipeline = cgad.Detector("fast", graph=entity.graph).fit(entity.train)._trained
+        pipeline = pipeline_of(cgad.Detector("fast", graph=entity.graph).fit(entity.train))
         for test in entity.tests:
             (incident,) = test.incidents
-            trace = pipeline.step(test.data, {})
+            trace = pipeline.step(pipeline.read(test.data), {})
             yield Case(pipeline.diagnoser, trace, 0, incident.target, incident.causes)
 
 
@@ -51,8 +52,8 @@ def planted() -> Iterator[Case]:
     settings = product(["linear", "nonlinear"], ["measurement", "intervention", "effect"])
     for seed, (relation, anomaly) in enumerate(settings):
         simulation = simulate("yang", seed, relation=relation, anomaly=anomaly, rows=6000)
-        pipeline = cgad.Detector("fast").fit(simulation.train)._trained
-        trace = pipeline.step(simulation.test, {})
+        pipeline = pipeline_of(cgad.Detector("fast").fit(simulation.train))
+        trace = pipeline.step(pipeline.read(simulation.test), {})
         for fault in simulation.faults:
             lead = min(CONTEXT, fault.start)
             excerpt = trace[fault.start - lead : fault.end]

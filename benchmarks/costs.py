@@ -161,10 +161,11 @@ def training(folder: Path) -> None:
 
 
 def _score(model: Path, file: Path) -> tuple[float, float]:
+    from cgad.detector import pipeline_of
     from cgad.inference.score_file import score_file
 
     start = time.perf_counter()
-    score_file(cgad.Detector.load(model), file, file.with_suffix(".out"), None)
+    score_file(pipeline_of(cgad.Detector.load(model)), file, file.with_suffix(".out"), None)
     return time.perf_counter() - start, peak_mb()
 
 

@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from cgad import storage
-from cgad.config import Config, Layer, amend, load_config
+from cgad.config import Layer, amend, load_config
 from cgad.core import notes
-from cgad.core.evidence import Trace
 from cgad.core.files import PathLike
 from cgad.errors import ConfigError, DataError, ModelError
 from cgad.graph import Graph, as_graph
-from cgad.inference import CONTEXT, Stream, traces
-from cgad.inference.arguments import row_span, signal_named
-from cgad.io import load_table
+from cgad.inference import Stream
+from cgad.inference.explain import explain_rows
+from cgad.inference.scorer import Scorer
+from cgad.io.reader import ordered_table
+from cgad.io.table import Loaded
 from cgad.pipeline import Pipeline
 from cgad.preprocessing import Preparer
 from cgad.results import Explanation, Result
@@ -37,6 +37,19 @@ class Detector:
             list of them, later ones winning.
         graph: Known structure, used instead of discovery: a ``Graph``, a file, a networkx
             graph, or a DataFrame with ``source``, ``target`` and ``lag``.
+
+    Raises:
+        ConfigError: The preset or a setting is unknown, or a setting has a bad value.
+        DataError: The graph cannot be read.
+
+    Example:
+        >>> import cgad, numpy as np, pandas as pd
+        >>> pump, noise = np.random.default_rng(0).normal(size=(2, 600))
+        >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+        >>> detector = cgad.Detector("fast").fit(normal)
+        >>> new = normal.assign(flow=normal["flow"] + 3 * (normal.index >= 500))
+        >>> detector.score(new).events[-1].causes.index[0]
+        'flow'
     """
 
     def __init__(
@@ -60,29 +73,109 @@ class Detector:
 
     @property
     def preset(self) -> str:
+        """The preset that the settings began from.
+
+        Returns:
+            Its name, or ``"checkpoint"`` for a model opened from a ``.ckpt``.
+
+        Example:
+            >>> import cgad
+            >>> cgad.Detector("fast").preset
+            'fast'
+        """
         return self._preset
 
     @property
     def config(self) -> dict[str, Any]:
-        """Every setting, as a nested mapping that ``config=`` takes back."""
+        """Every setting.
+
+        Returns:
+            A nested mapping, which ``config=`` takes back. Changing it changes no detector.
+
+        Example:
+            >>> import cgad
+            >>> cgad.Detector("fast", {"threshold.risk": 0.01}).config["threshold"]["risk"]
+            0.01
+        """
         return self._config.model_dump(mode="json")
 
     @property
     def signals(self) -> list[str]:
-        """The names of the signals that the model knows."""
+        """The signals that the model knows.
+
+        Returns:
+            Their names, in the order of training.
+
+        Raises:
+            ModelError: The detector is not trained.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> pump, noise = np.random.default_rng(0).normal(size=(2, 600))
+            >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+            >>> detector = cgad.Detector("fast").fit(normal)
+            >>> detector.signals
+            ['pump', 'flow']
+        """
         return list(self._trained.preparer.signals.names)
 
     @property
     def graph(self) -> Graph:
+        """The causal graph that the model uses.
+
+        Returns:
+            The graph that was discovered, or the one that was given.
+
+        Raises:
+            ModelError: The detector is not trained.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> pump, noise = np.random.default_rng(0).normal(size=(2, 600))
+            >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+            >>> detector = cgad.Detector("fast").fit(normal)
+            >>> sorted(detector.graph.signals)
+            ['flow', 'pump']
+        """
         return self._trained.graph
 
     @property
     def threshold(self) -> float:
-        """The score above which a row is in alarm."""
+        """The score above which a row is in alarm.
+
+        Returns:
+            The threshold, set on held-out training rows for the risk ``threshold.risk``.
+
+        Raises:
+            ModelError: The detector is not trained.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> pump, noise = np.random.default_rng(0).normal(size=(2, 600))
+            >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+            >>> detector = cgad.Detector("fast").fit(normal)
+            >>> detector.threshold == detector.score(normal).threshold
+            True
+        """
         return self._trained.calibration.threshold
 
     def summary(self) -> str:
-        """What was learnt and what to expect of it, in plain sentences."""
+        """What was learnt and what to expect of it.
+
+        Returns:
+            Plain sentences, one or a few to a line.
+
+        Raises:
+            ModelError: The detector is not trained.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> pump, noise = np.random.default_rng(0).normal(size=(2, 600))
+            >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+            >>> detector = cgad.Detector("fast").fit(normal)
+            >>> detector.summary().split(",")[0]
+            'Preset fast: 2 signals'
+        """
         head = (
             f"Preset {self._preset}: {len(self.signals)} signals, {len(self.graph.links)} links, "
             f"threshold {self.threshold:.4g} at risk {self._config.threshold.risk:g}."
@@ -92,16 +185,32 @@ class Detector:
     def fit(
         self, normal: Any, *, checkpoints: PathLike | None = None, resume: bool = False
     ) -> Self:
-        """Learn from normal data, or from a list of separate runs of it.
+        """Learn the graph, the mechanisms and the threshold from normal data.
 
-        ``checkpoints`` is a folder for the logs and checkpoints of neural training, and
-        ``resume`` goes on with the run that was interrupted there.
+        Args:
+            normal: A table, or a list of separate runs that no lag crosses.
+            checkpoints: A folder for the logs and checkpoints of neural training.
+            resume: Go on with the run that was interrupted in ``checkpoints``.
+
+        Returns:
+            This detector, trained.
+
+        Raises:
+            DataError: The data cannot be read, or has no signal or too few rows.
+            ConfigError: ``resume`` is given without ``checkpoints``.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> pump, noise = np.random.default_rng(0).normal(size=(2, 600))
+            >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+            >>> cgad.Detector("fast").fit([normal[:300], normal[300:]])
+            <cgad.Detector 'fast', 2 signals>
         """
         if resume and checkpoints is None:
             raise ConfigError("resume=True needs checkpoints=, the folder of the interrupted run.")
         folder = None if checkpoints is None else Path(checkpoints).expanduser()
         with notes.collect():
-            runs = _tables(normal, self._config)
+            runs = [ordered_table(source, self._config.data) for source in _runs(normal)]
             self._pipeline = fit_pipeline(runs, self._config, self._known, folder, resume)
         self._writes = self._pipeline is not None
         if self._pipeline is not None:
@@ -109,7 +218,28 @@ class Detector:
         return self
 
     def calibrate(self, normal: Any = None, *, risk: float | None = None) -> Self:
-        """Refresh the scales and the threshold from new normal data, change the risk, or both."""
+        """Refresh the scales and the threshold from new normal data, change the risk, or both.
+
+        Args:
+            normal: New normal data, as for ``fit``.
+            risk: The share of normal rows that may be in alarm.
+
+        Returns:
+            This detector, changed in place.
+
+        Raises:
+            ConfigError: Neither is given, or the threshold's rule has no risk.
+            DataError: The data has too few rows, or no values of some signal.
+            ModelError: The detector is not trained.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> pump, noise = np.random.default_rng(0).normal(size=(2, 600))
+            >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+            >>> detector = cgad.Detector("fast").fit(normal)
+            >>> detector.calibrate(normal[300:], risk=0.01).config["threshold"]["risk"]
+            0.01
+        """
         pipeline, config = self._trained, self._config
         if normal is None and risk is None:
             raise ConfigError("Nothing to calibrate: give new normal data, a new risk, or both.")
@@ -118,50 +248,102 @@ class Detector:
                 raise ConfigError("This model uses its paper's threshold rule, which has no risk.")
             config = amend(config, "threshold", {"threshold.risk": risk})
         with notes.collect():
-            runs = [] if normal is None else list(map(pipeline.read_in_order, _runs(normal)))
-            data = pipeline.prepare(runs) if runs else None
+            data = None if normal is None else pipeline.prepare(_runs(normal))
             self._pipeline, self._config = calibrate(pipeline, config, data), config
         return self
 
     def score(self, new: Any) -> Result:
-        """Score every row. Each call starts afresh."""
+        """Score every row. Each call starts afresh.
+
+        Args:
+            new: A table with the signals of training. Other columns are ignored.
+
+        Returns:
+            Scores and alarms on the table's index, and the events with their causes.
+
+        Raises:
+            DataError: The table cannot be read, or lacks a signal of the model.
+            ModelError: The detector is not trained.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> pump, noise = np.random.default_rng(0).normal(size=(2, 600))
+            >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+            >>> detector = cgad.Detector("fast").fit(normal)
+            >>> new = normal.assign(flow=normal["flow"] + 3 * (normal.index >= 500))
+            >>> bool(detector.score(new).alarm[510])
+            True
+        """
         return self.stream().update(new)
 
     def stream(self, state: PathLike | None = None) -> Stream:
-        """Start scoring rows as they arrive, or go on from a file that ``Stream.save`` wrote."""
-        stream = Stream(self._trained, self._preset)
-        if state is not None:
-            stream._restore(Path(state).expanduser())
-        return stream
+        """Start scoring rows as they arrive.
+
+        Args:
+            state: A file that ``Stream.save`` wrote, to go on from.
+
+        Returns:
+            A stream of its own; a detector can feed several.
+
+        Raises:
+            ModelError: The detector is not trained, or the state is damaged or another model's.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> pump, noise = np.random.default_rng(0).normal(size=(2, 600))
+            >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+            >>> detector = cgad.Detector("fast").fit(normal)
+            >>> len(detector.stream().update(normal[:10]).score)
+            10
+        """
+        return Stream(Scorer(self._trained, self._preset, state))
 
     def explain(
         self, new: Any, start: Any = None, end: Any = None, target: str | None = None
     ) -> Explanation:
-        """Rank the causes of whatever is abnormal between ``start`` and ``end``.
+        """Rank the causes of whatever is abnormal in a stretch of rows.
 
-        They are row positions, the end excluded, or timestamps, both included. ``target``
-        names the signal whose trouble is to be explained.
+        Args:
+            new: A table, as for ``score``.
+            start: The first row, as a position or a timestamp. By default the table's first.
+            end: The position after the last row, or the timestamp of the last.
+            target: The signal whose trouble is to be explained.
+
+        Returns:
+            The likely causes, the affected signals and the changed links, strongest first.
+
+        Raises:
+            DataError: The table cannot be read, the stretch is empty, or the target is unknown.
+            ModelError: The detector is not trained.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> pump, noise = np.random.default_rng(0).normal(size=(2, 600))
+            >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+            >>> detector = cgad.Detector("fast").fit(normal)
+            >>> new = normal.assign(flow=normal["flow"] + 3 * (normal.index >= 500))
+            >>> detector.explain(new, 500, 550).causes.index[0]
+            'flow'
         """
-        pipeline = self._trained
-        target = None if target is None else signal_named(self.signals, target)
-        with notes.collect():
-            frame = pipeline.read_in_order(new)
-            first, last = row_span(times := pipeline.times(frame), start, end)
-            pieces: list[Trace] = []
-            for at, new_run, trace in traces(pipeline, frame.iloc[:last], {}):
-                if new_run and at <= first:
-                    pieces.clear()
-                if at + len(trace) > first - CONTEXT:
-                    pieces.append(trace[max(first - CONTEXT - at, 0) :])
-            trace = Trace.join(pieces)
-        lead = len(trace) - (last - first)
-        period = f" ({times[first]} to {times[last - 1]})" * isinstance(times, pd.DatetimeIndex)
-        alarms = trace.alarm[lead:].sum() or "none"
-        notes.inform(f"Explaining rows {first} to {last - 1}{period}, {alarms} of them in alarm.")
-        return pipeline.diagnoser.explain(trace, lead, target)
+        return explain_rows(self._trained, new, start, end, target)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the model folder. In a distributed run, only the first rank does."""
+        """Write the model folder. In a distributed run, only the first rank does.
+
+        Args:
+            path: The folder.
+            overwrite: Replace a model that is already there.
+
+        Raises:
+            ModelError: The detector is not trained, or the folder is taken.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> pump, noise = np.random.default_rng(0).normal(size=(2, 600))
+            >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+            >>> detector = cgad.Detector("fast").fit(normal)
+            >>> detector.save("pump-model", overwrite=True)
+        """
         if self._writes:
             folder = Path(path).expanduser()
             origin = {"preset": self._preset, "graph_given": self._known is not None}
@@ -170,9 +352,27 @@ class Detector:
 
     @classmethod
     def load(cls, path: PathLike, config: Layer = None) -> Self:
-        """Open a model folder, or one ``.ckpt`` of a training run.
+        """Open a trained model.
 
-        ``config`` may change ``data.*`` keys, for files laid out unlike the training files.
+        Args:
+            path: A model folder, or one ``.ckpt`` of a training run.
+            config: Changes to ``data.*`` keys, for files laid out unlike the training files.
+
+        Returns:
+            A detector that scores as the saved one did.
+
+        Raises:
+            ModelError: There is no model there, or it is damaged or of a later format.
+            ConfigError: ``config`` changes anything but ``data.*``.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> pump, noise = np.random.default_rng(0).normal(size=(2, 600))
+            >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+            >>> detector = cgad.Detector("fast").fit(normal)
+            >>> detector.save("pump-model", overwrite=True)
+            >>> cgad.Detector.load("pump-model").threshold == detector.threshold
+            True
         """
         path = Path(path).expanduser()
         if path.suffix == ".ckpt" and not path.is_dir():
@@ -198,9 +398,29 @@ def discover(
     alpha: float | str | None = None,
     config: Layer | list[Layer] = None,
 ) -> Graph:
-    """Find the causal graph of normal data, or of a list of separate runs of it.
+    """Find the causal graph of normal data.
 
-    ``max_lag`` and ``alpha`` default to the method's own values. ``config`` is as for ``Detector``.
+    Args:
+        normal: A table, or a list of separate runs that no lag crosses.
+        method: A ``discovery.kind``, such as ``pcmci_plus``, ``fges`` or ``granger_lasso``.
+        max_lag: The longest lag, in rows. By default the method's own.
+        alpha: The significance level, or ``"auto"``. By default the method's own.
+        config: Further settings, as for ``Detector``.
+
+    Returns:
+        The graph, which ``Detector(graph=...)`` takes.
+
+    Raises:
+        ConfigError: The method is unknown, or does not take a setting.
+        DataError: The data cannot be read, or has no signal or too few rows.
+
+    Example:
+        >>> import cgad, numpy as np, pandas as pd
+        >>> pump, noise = np.random.default_rng(0).normal(size=(2, 600))
+        >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+        >>> normal["flow"] = normal["flow"].shift(1)
+        >>> [link[:3] for link in cgad.discover(normal, max_lag=1, alpha=0.001).links]
+        [('pump', 'flow', 1)]
     """
     from cgad.discovery import find_graph
 
@@ -209,9 +429,19 @@ def discover(
     layers = [{"discovery.kind": "none"}, {"discovery.kind": method}, *_listed(config)]
     settings = load_config("fast", *layers, {"discovery": chosen})
     with notes.collect():
-        _, data = Preparer.fit(_tables(normal, settings), settings.data)
+        _, data = Preparer.fit(_runs(normal), settings.data)
         check_length(len(data))
         return find_graph(data, settings, None)
+
+
+def pipeline_of(detector: Detector) -> Pipeline:
+    """The trained stages behind a detector, for the commands, the fleet and the monitor."""
+    return detector._trained
+
+
+def saves_model(detector: Detector) -> bool:
+    """False in a process that only helped the first one of a distributed run."""
+    return detector._writes
 
 
 def _listed(given: Any) -> list[Any]:
@@ -227,13 +457,9 @@ def _runs(data: Any) -> list[Any]:
 
 def _is_row(item: Any) -> bool:
     """Whether a list's item is one row's cells, or one cell, and not a table."""
-    if isinstance(item, str | os.PathLike):
+    if isinstance(item, str | os.PathLike | Loaded):
         return False
     if isinstance(item, np.ndarray) and item.ndim == 1:
         return len(item) < MIN_ROWS  # A longer one is a run of a single signal.
     cells = item.values() if isinstance(item, dict) else _listed(item)
     return all(np.ndim(cell) == 0 for cell in cells)
-
-
-def _tables(data: Any, config: Config) -> list[pd.DataFrame]:
-    return [load_table(source, config.data) for source in _runs(data)]

@@ -1,18 +1,15 @@
 """The stages of a trained detector, applied in order."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any, Self
-
-import numpy as np
-import pandas as pd
 
 from cgad.config import Config
 from cgad.core.evidence import Trace
 from cgad.core.series import Array, Runs, StateDict
 from cgad.diagnosis import Diagnoser
 from cgad.graph import Graph
-from cgad.io import load_table, time_as_index
+from cgad.io import load_table
+from cgad.io.table import Table
 from cgad.models.base import Model
 from cgad.preprocessing import Preparer
 from cgad.scoring import Calibration
@@ -29,26 +26,23 @@ class Pipeline:
     calibration: Calibration
     diagnoser: Diagnoser
 
-    def read(self, source: Any) -> pd.DataFrame:
-        """A DataFrame, array or file as a table, read the way the training files were."""
-        return load_table(source, self.config.data, self.preparer.schema)
+    def read(self, source: Any, state: StateDict | None = None, *, ordered: bool = False) -> Table:
+        """A DataFrame, array or file as a table, read the way the training files were.
 
-    def read_in_order(self, source: Any) -> pd.DataFrame:
-        """``read``, with the rows in time order and each repeated row once."""
-        frame = self.read(source)
-        order = self.preparer.order(frame)
-        return frame if order is None else frame.iloc[order.take]
+        Its times and run starts are worked out here, once; ``state`` carries them from chunk to
+        chunk. If ``ordered``, the rows are put in time order, each repeated row once.
+        """
+        config, schema = self.config.data, self.preparer.schema
+        state = {} if state is None else state
+        table = Table.of(load_table(source, config, schema), config, schema, state)
+        return self.preparer.timeline.mark_runs(table.in_order(config) if ordered else table, state)
 
-    def times(self, frame: pd.DataFrame) -> pd.Index:
-        """The rows' times, from the index or a time column; else the index as it is."""
-        return time_as_index(frame, self.config.data, self.preparer.schema).index
-
-    def step(self, frame: pd.DataFrame, state: StateDict) -> Trace:
+    def step(self, table: Table, state: StateDict) -> Trace:
         """Score the next rows of one run. ``state`` is empty at its start."""
-        values, observed = self.preparer.transform(frame, state.setdefault("preparer", {}))
-        return self.judge(values, observed, state)
+        values, observed = self.preparer.transform(table.frame, state.setdefault("preparer", {}))
+        return self.score(values, observed, state)
 
-    def judge(self, values: Array, observed: Array, state: StateDict) -> Trace:
+    def score(self, values: Array, observed: Array, state: StateDict) -> Trace:
         """``step`` for rows that are already prepared."""
         evidence = self.model.step(values, observed, state.setdefault("model", {}))
         return self.calibration.score(values, observed, evidence, state.setdefault("scoring", {}))
@@ -58,13 +52,6 @@ class Pipeline:
         preparer = Preparer.load(self.preparer.state_dict(), config.data)
         return replace(self, config=config, preparer=preparer)
 
-    def prepare(self, frames: list[pd.DataFrame]) -> Runs:
+    def prepare(self, sources: list[Any]) -> Runs:
         """Whole tables as prepared runs."""
-        prepared = []
-        for frame in frames:
-            cuts = sorted({0, *self.preparer.run_starts(frame, {}), len(frame)})
-            for start, end in pairwise(cuts):
-                prepared.append(self.preparer.transform(frame.iloc[start:end], {}))
-        lengths = [len(values) for values, _ in prepared]
-        values, observed = (np.concatenate(parts) for parts in zip(*prepared, strict=True))
-        return Runs(values, observed, np.cumsum([0, *lengths]), self.preparer.signals)
+        return self.preparer.prepare([self.read(source, ordered=True) for source in sources])

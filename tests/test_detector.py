@@ -188,10 +188,10 @@ def test_a_stream_warns_that_it_resamples_chunk_by_chunk(fast_model):
 
 
 @pytest.mark.parametrize("method", ["pcmci_plus", "fges", "granger_lasso"])
-def test_a_few_wild_rows_do_not_change_the_graph(method):
+def test_a_few_outliers_do_not_change_the_graph(method):
     def strong(normal):
         return {link[:3] for link in cgad.discover(normal, method).links if abs(link.weight) > 0.2}
 
-    clean, wild = plant(1500, 0), plant(1500, 0)
-    wild.iloc[[50, 400, 900, 1300]] = 1e6
-    assert strong(wild) == strong(clean) >= {("feed", "flow", 1), ("heat", "fan", 1)}
+    clean, contaminated = plant(1500, 0), plant(1500, 0)
+    contaminated.iloc[[50, 400, 900, 1300]] = 1e6
+    assert strong(contaminated) == strong(clean) >= {("feed", "flow", 1), ("heat", "fan", 1)}

@@ -11,7 +11,7 @@ from cgad.config import Config
 from cgad.fleet.cache import digest, read_record, write_record
 from cgad.fleet.jobs import check_shared
 from cgad.graph import dump_graph, load_graph
-from cgad.io import load_table
+from cgad.io.reader import ordered_table
 from cgad.training.run import fit_pipeline
 
 
@@ -50,7 +50,7 @@ class Cell:
         path = self.graphs / f"{self.graph_key}.json"
         if shares_graph and (kept := read_record(path, self.graph_key)):
             known = load_graph(kept)
-        runs = [load_table(run, config.data) for run in entity.train]
+        runs = [ordered_table(run, config.data) for run in entity.train]
         pipeline = fit_pipeline(runs, config, known, None, False)
         assert pipeline is not None, "only a distributed run has ranks without a model"
         if known is None and shares_graph:

@@ -35,9 +35,8 @@ class _Bars:
         from rich.progress import Progress
 
         if self._bars is None:
-            self._bars = Progress(
-                console=Console(stderr=True), transient=True, redirect_stdout=False
-            )
+            console = Console(stderr=True)
+            self._bars = Progress(console=console, transient=True, redirect_stdout=False)
             self._bars.start()
         bars = self._bars
         task = bars.add_task(escape(description), total=total)

@@ -35,26 +35,28 @@ def command(
     settings: ReadSettings = None,
 ) -> None:
     """Compare the alarms with labels. The threshold stays the model's own."""
-    from cgad.core.notes import note
+    from cgad.core.notes import collect, note
+    from cgad.detector import pipeline_of
+    from cgad.inference.scorer import Scorer
     from cgad.io import read_labels
     from cgad.metrics import detection_metrics
     from cgad.report.records import events_frame, plain
     from cgad.training.tracking import record_evaluation
 
-    detector = open_model(model, settings, label=labels)
-    config = detector._config
+    pipeline = pipeline_of(open_model(model, settings, label=labels))
+    config, scorer = pipeline.config, Scorer(pipeline)
     if config.data.label is None:
         raise ConfigError("Name the column that holds the labels with --labels COLUMN.")
-    if config.data.label in detector.signals:
+    if config.data.label in pipeline.preparer.signals.names:
         note(
             f"The model took {config.data.label!r} for a signal, so these figures are too good. "
             "Train again with --set data.label=COLUMN."
         )
-    frame = detector._trained.read_in_order(file)
-    truth = read_labels(frame, config.data.label)
-    result = detector.score(frame)
-    starts = detector._trained.preparer.run_starts(frame, {})
-    found = detection_metrics(truth, result.score.to_numpy(), result.alarm.to_numpy(), starts)
+    with collect():
+        table = scorer.read(file)
+        truth = read_labels(table.frame, config.data.label)
+        result = scorer.score(table)
+    found = detection_metrics(truth, result.score.to_numpy(), result.alarm.to_numpy(), table.starts)
     metrics = {name: plain(value) for name, value in found.items()}
     if as_json:
         print(json.dumps(metrics | {"threshold": result.threshold}, indent=2))

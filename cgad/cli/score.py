@@ -22,7 +22,9 @@ def command(
     settings: ReadSettings = None,
 ) -> None:
     """Score new data, and name the cause of each event."""
-    from cgad.inference.score_file import score_file, write_results
+    from cgad.detector import pipeline_of
+    from cgad.inference.score_file import score_file
+    from cgad.inference.write_results import write_results
     from cgad.report.records import sentence
 
     out, events = (Path("/dev/stdout") if path == Path("-") else path for path in (out, events))
@@ -30,21 +32,21 @@ def command(
     check_outputs([file, model / "manifest.json"], [out, events, report])
     detector = open_model(model, settings)
     if report is None:
-        tally = score_file(detector, file, out, events)
+        total = score_file(pipeline_of(detector), file, out, events)
     else:
         result = detector.score(file)
-        tally = write_results([result], out, events)
+        total = write_results([result], out, events)
         result.report(report)
-    share = tally.alarms / tally.rows
-    say(f"{tally.rows:,} rows, {tally.alarms:,} in alarm ({share:.1%}). Events: {tally.events:,}.")
-    if share > 0.9 and tally.rows >= 200:
+    share = total.alarms / total.rows
+    say(f"{total.rows:,} rows, {total.alarms:,} in alarm ({share:.1%}). Events: {total.events:,}.")
+    if share > 0.9 and total.rows >= 200:
         note(
             "Nearly every row is in alarm. If this is normal operation at another working point, "
             "train on data that includes it, or run `cgad calibrate`."
         )
-    if tally.events > len(tally.strongest):
-        say(f"The {len(tally.strongest)} strongest (--events FILE writes them all):")
-    for event in sorted(tally.strongest, key=lambda event: event.start):
+    if total.events > len(total.strongest):
+        say(f"The {len(total.strongest)} strongest (--events FILE writes them all):")
+    for event in sorted(total.strongest, key=lambda event: event.start):
         say(f"- {sentence(event, detector.threshold)}")
     for path in filter(None, (out, events, report)):
         say(f"Wrote {path}.")

@@ -72,9 +72,10 @@ def command(
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, source.stop)
 
+    from cgad.detector import pipeline_of
     from cgad.monitor.line_monitor import MAX_LINE_BYTES, Monitor
 
-    monitor = Monitor(open_model(model, settings), state)
+    monitor = Monitor(pipeline_of(open_model(model, settings)), state)
     monitor.save()
     for lines in source.batches(MAX_LINE_BYTES):
         records = [record for line in lines for record in monitor.feed(line)]

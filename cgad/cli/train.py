@@ -21,7 +21,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Learn a model from normal data."""
-    from cgad.detector import Detector
+    from cgad.detector import Detector, saves_model
     from cgad.storage import check_free
 
     detector = Detector(preset, layers(config, settings), graph)
@@ -29,6 +29,6 @@ def command(
     replace = overwrite or resume
     check_free(out, replace)
     detector.fit(files, checkpoints=out, resume=resume).save(out, overwrite=replace)
-    if detector._writes:
+    if saves_model(detector):
         print(detector.summary())
         print(f"Saved the model in {out}.")

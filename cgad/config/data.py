@@ -79,7 +79,7 @@ class DataConfig(Section):
     separator: Annotated[str, AfterValidator(_separator)] | None = None
     """The character between cells, or `tab`, or `space` for any run of blanks."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark, which settles whether `1,234` is above a thousand."""
+    """The decimal mark, which decides whether `1,234` is above a thousand."""
     dayfirst: bool | None = None
     """Whether `04/01/17` is the 4th of January."""
     time_format: str | None = None

@@ -11,7 +11,7 @@ from cgad.core import notes
 from cgad.core.series import Array
 from cgad.errors import ConfigError, DataError
 from cgad.graph import Graph, Link
-from cgad.io.names import match
+from cgad.io.columns.names import match
 
 
 def spelled_rules(rules: GraphConfig, names: Sequence[str]) -> GraphConfig:

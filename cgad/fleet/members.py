@@ -12,6 +12,7 @@ from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.io import read_groups
 from cgad.io.schema import NO_SCHEMA, Schema
+from cgad.io.table import Loaded
 
 _PLAIN = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9][a-z0-9_-]{0,63}")
 _PACKED = re.compile(r"(?<=.)(\.(gz|bz2|xz|zip))+$", re.I)
@@ -20,7 +21,7 @@ _PACKED = re.compile(r"(?<=.)(\.(gz|bz2|xz|zip))+$", re.I)
 @dataclass(frozen=True, eq=False)
 class Member:
     name: str
-    tables: list[Path | pd.DataFrame]
+    tables: list[Path | Loaded]
     """Its own file, or its rows from each file."""
 
     def checksums(self) -> list[str]:
@@ -58,11 +59,12 @@ def find_members(
     return sorted(members.values(), key=lambda member: member.name)
 
 
-def _checksum(table: Path | pd.DataFrame) -> str:
-    if isinstance(table, pd.DataFrame):
-        rows = pd.util.hash_pandas_object(table, index=isinstance(table.index, pd.DatetimeIndex))
+def _checksum(table: Path | Loaded) -> str:
+    if isinstance(table, Loaded):
+        frame = table.frame
+        rows = pd.util.hash_pandas_object(frame, index=isinstance(frame.index, pd.DatetimeIndex))
         return hashlib.sha256(
-            repr(list(table.columns)).encode() + rows.to_numpy().tobytes()
+            repr(list(frame.columns)).encode() + rows.to_numpy().tobytes()
         ).hexdigest()
     try:
         with table.open("rb") as handle:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cgad.config import Config, amend
 from cgad.core import notes
-from cgad.detector import Detector
+from cgad.detector import Detector, pipeline_of
 from cgad.errors import CgadError, ModelError
 from cgad.fleet.cache import check_writable, digest, read_record, write_record
 from cgad.fleet.jobs import check_shared
@@ -17,7 +17,9 @@ from cgad.fleet.manifest import MANIFEST, open_fleet
 from cgad.fleet.members import Member, find_members, folder_name
 from cgad.fleet.summary import gather, write_summary
 from cgad.fleet.workers import Workers
-from cgad.inference.score_file import score_file, write_results
+from cgad.inference.score_file import score_file
+from cgad.inference.write_results import write_results
+from cgad.io.table import Loaded
 from cgad.storage import model_folder
 
 RECORD = "scored.json"
@@ -66,9 +68,10 @@ def _score(fleet: Path, out: Path, settings: dict[str, Any], member: Member) -> 
     with notes.collect() as remarks:
         detector, first = Detector.load(model, settings), member.tables[0]
         if isinstance(first, Path):
-            totals = score_file(detector, first, *outputs)
+            totals = score_file(pipeline_of(detector), first, *outputs)
         else:
-            totals = write_results([detector.score(pd.concat(member.tables))], *outputs)
+            rows = pd.concat([part.frame for part in member.tables if isinstance(part, Loaded)])
+            totals = write_results([detector.score(Loaded(rows))], *outputs)
     record = {
         "alarm_share": totals.alarms / totals.rows,
         "alarms": totals.alarms,

@@ -20,7 +20,7 @@ from cgad.fleet.members import Member, find_members, folder_name
 from cgad.fleet.summary import gather, write_summary
 from cgad.fleet.workers import Workers
 from cgad.graph import Graph, as_graph, dump_graph
-from cgad.io.schema import NO_SCHEMA, Schema
+from cgad.io.schema import NO_SCHEMA
 from cgad.storage import has_model
 from cgad.storage.model_folder import MANIFEST
 
@@ -45,7 +45,7 @@ def train_fleet(
     known = None if graph is None else as_graph(graph)
     members = find_members(files, column, config.data)
     first = members[0].tables[0]
-    schema = NO_SCHEMA if isinstance(first, Path) else Schema.of(first)
+    schema = NO_SCHEMA if isinstance(first, Path) else first.schema
     create_fleet(out, column, config.data, schema, overwrite)
     train = partial(
         _train, out.absolute(), preset, config.model_dump(mode="json"), known, overwrite

@@ -87,23 +87,25 @@ class EventTracker:
         return Event(event.start, event.end, event.peak, *times, ongoing, self._explained[1])
 
     def state_dict(self) -> StateDict:
-        tree: StateDict = {"position": self.position}
+        stored: StateDict = {"position": self.position}
         if self._recent is not None:
-            tree["recent"] = self._recent.state_dict()
+            stored["recent"] = self._recent.state_dict()
         if event := self._open:
-            times = {name: _dump_label(getattr(event, name)) for name in ("start_time", "end_time")}
-            tree["open"] = {**vars(event), **times, "excerpt": event.excerpt.state_dict()}
-        return tree
+            times = {
+                name: _store_label(getattr(event, name)) for name in ("start_time", "end_time")
+            }
+            stored["open"] = {**vars(event), **times, "excerpt": event.excerpt.state_dict()}
+        return stored
 
-    def load(self, tree: StateDict) -> None:
-        self.position = tree["position"]
-        self._recent = Trace.load(tree["recent"]) if "recent" in tree else None
-        if event := tree.get("open"):
+    def load(self, stored: StateDict) -> None:
+        self.position = stored["position"]
+        self._recent = Trace.load(stored["recent"]) if "recent" in stored else None
+        if event := stored.get("open"):
             times = {name: _load_label(event[name]) for name in ("start_time", "end_time")}
             self._open = _Open(**{**event, **times, "excerpt": Trace.load(event["excerpt"])})
 
 
-def _dump_label(label: Any) -> Any:
+def _store_label(label: Any) -> Any:
     if isinstance(label, pd.Timestamp):
         return {"time": label.isoformat()}
     return label if isinstance(label, int | float | np.integer | np.floating) else str(label)

@@ -1,15 +1,10 @@
-"""Reading tables as people save them."""
+"""Reading tables as people save them.
 
-from cgad.io.labels import read_labels
-from cgad.io.lines import LineParser
-from cgad.io.table import load_table, read_chunks, read_groups, read_table, time_as_index
+``formats`` brings each kind of file to blocks of cells, ``schema_inference`` decides from all of
+them how ``columns`` and ``time`` are written, and ``reader`` gives the table with that schema.
+"""
 
-__all__ = [
-    "LineParser",
-    "load_table",
-    "read_chunks",
-    "read_groups",
-    "read_labels",
-    "read_table",
-    "time_as_index",
-]
+from cgad.io.columns.labels import read_labels
+from cgad.io.reader import load_table, read_chunks, read_groups, read_table
+
+__all__ = ["load_table", "read_chunks", "read_groups", "read_labels", "read_table"]

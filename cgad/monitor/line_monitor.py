@@ -11,9 +11,11 @@ import pandas as pd
 
 from cgad.core import notes
 from cgad.core.series import Array
-from cgad.detector import Detector
 from cgad.errors import DataError
-from cgad.io import LineParser
+from cgad.inference.scorer import Scorer
+from cgad.io.line_parser import LineParser
+from cgad.io.table import Loaded
+from cgad.pipeline import Pipeline
 from cgad.report.records import event_record, plain
 
 MAX_LINE_BYTES = 4_000_000
@@ -29,8 +31,8 @@ def _is_timed(frame: pd.DataFrame) -> bool:
 class _Recent:
     """The time and a digest of the last rows scored, to recognise replayed input after a restart.
 
-    A row is old if it is one of these, or is earlier than their median time, which one wild
-    timestamp cannot move.
+    A row is old if it is one of these, or is earlier than their median time, which one
+    outlying timestamp cannot move.
     """
 
     def __init__(self, saved: Array | None) -> None:
@@ -38,7 +40,7 @@ class _Recent:
         self._rows = deque(map(tuple, rows), maxlen=RECENT_ROWS)
         self._known = set(self._rows)
         self._median = median_low(time for time, _ in rows) if rows else 0.0
-        self._patience = 2 if rows else 0
+        self._new_rows_needed = 2 if rows else 0
 
     @staticmethod
     def _key(frame: pd.DataFrame) -> tuple[float, ...]:
@@ -51,11 +53,11 @@ class _Recent:
 
     def is_replay(self, frame: pd.DataFrame) -> bool:
         """Two new rows in succession show that any replay is over."""
-        if not self._patience or not _is_timed(frame):
+        if not self._new_rows_needed or not _is_timed(frame):
             return False
         key = self._key(frame)
         old = key in self._known or key[0] < self._median
-        self._patience = 2 if old else self._patience - 1
+        self._new_rows_needed = 2 if old else self._new_rows_needed - 1
         if old:
             notes.note(
                 "Passing over the rows that were scored before the restart. "
@@ -70,14 +72,14 @@ class _Recent:
 class Monitor:
     """Scores one line at a time. With a state file, it goes on where an earlier one stopped."""
 
-    def __init__(self, detector: Detector, state: Path | None = None) -> None:
+    def __init__(self, pipeline: Pipeline, state: Path | None = None) -> None:
         self._lines = self._scored = self._skipped = 0
         self._path = state
         self._notes: list[str] = []
-        self._stream = detector.stream(state if state and state.exists() else None)
-        self._memory = self._stream._state.setdefault("monitor", {})
-        pipeline = detector._trained
-        self._parser = LineParser(pipeline.config.data, detector.signals, pipeline.preparer.schema)
+        self._scorer = Scorer(pipeline, saved=state if state and state.exists() else None)
+        self._memory = self._scorer.state.setdefault("monitor", {})
+        schema = pipeline.preparer.schema
+        self._parser = LineParser(pipeline.config.data, schema.names, schema)
         self._parser.state.update(self._memory.get("parser", {}))
         self._recent = _Recent(self._memory.get("recent"))
 
@@ -100,9 +102,9 @@ class Monitor:
                 return []
 
     def _score(self, frame: pd.DataFrame) -> list[Record]:
-        position = self._stream._events.position
+        position = self._scorer.events.position
         timed = _is_timed(frame)
-        result = self._stream.update(frame if timed else frame.set_axis([position]))
+        result = self._scorer.update(Loaded(frame if timed else frame.set_axis([position])))
         self._scored += 1
         row: Record = {"type": "row", "row": position}
         if timed:
@@ -120,11 +122,11 @@ class Monitor:
     def save(self) -> None:
         if self._path is not None:
             self._memory.update(parser=self._parser.state, recent=self._recent.state_dict())
-            self._stream.save(self._path)
+            self._scorer.save(self._path)
 
     def finish(self) -> list[Record]:
         """The input has ended. An open event is closed, unless a state file carries it on."""
         if self._skipped and not self._scored:
             raise DataError("No line could be scored. The warnings above say why.")
-        ongoing = [] if self._path else self._stream._events.ongoing()
+        ongoing = [] if self._path else self._scorer.events.ongoing()
         return [{"type": "event_close", **event_record(event)} for event in ongoing]

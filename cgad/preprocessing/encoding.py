@@ -10,9 +10,10 @@ from cgad.config.data import DataConfig
 from cgad.core.notes import listing, note
 from cgad.core.series import Array
 from cgad.errors import DataError
-from cgad.io import cells
-from cgad.io.cells import Style
-from cgad.io.columns import Tally, is_numeric, note_unread, numbers, settle_styles, texts
+from cgad.io.columns import cells
+from cgad.io.columns.cells import Style
+from cgad.io.columns.convert import is_numeric, numbers, texts
+from cgad.io.columns.statistics import ColumnStatistics, infer_styles, note_unread
 
 UNSEEN = -1.0
 """The code of a state that training never showed."""
@@ -23,7 +24,7 @@ _FEW_ROWS = 4
 
 @dataclass
 class Encoder:
-    """Reads each signal the way that training settled, so that no chunk reads it otherwise."""
+    """Reads each signal the way that training decided, so that no chunk reads it otherwise."""
 
     states: dict[str, dict[str, float]] = field(default_factory=dict)
     """For each text signal, the code of each of its states."""
@@ -31,17 +32,17 @@ class Encoder:
 
     def learn(self, columns: Iterable[tuple[str, Sequence[pd.Series]]], config: DataConfig) -> None:
         """Tell states from numbers written as text. Each signal has a column in several runs."""
-        tallies = {}
+        statistics = {}
         for name, parts in columns:
             if all(is_numeric(part) or part.dtype.kind == "m" for part in parts):
                 continue
-            tally = Tally()
+            found = ColumnStatistics()
             for part in parts:
                 if part.dtype.kind == "c":
                     raise DataError(f"Column {name!r} is complex. Split it into real columns.")
-                tally.add(texts(part))
-            if tally.numeric:
-                tallies[name] = tally
+                found.add(texts(part))
+            if found.numeric:
+                statistics[name] = found
             else:
                 spelled = {cell for part in parts for cell in texts(part).unique().to_pylist()}
                 seen = {cell: cells.state(cell) for cell in spelled if cell and cell.strip()}
@@ -49,8 +50,8 @@ class Encoder:
                 self.states[name] = {state: float(code) for code, state in enumerate(ranked)}
                 if gaps := sorted(cell for cell, state in seen.items() if state is None):
                     note(f"Cells such as {listing(gaps, 4)} in {name!r} count as gaps.")
-        self.styles |= settle_styles(tallies, config.decimal, self.styles)
-        note_unread(tallies)
+        self.styles |= infer_styles(statistics, config.decimal, self.styles)
+        note_unread(statistics)
 
     def column(self, name: str, column: pd.Series, odd: dict[str, str]) -> Array:
         """One signal as float64. A cell that training cannot account for is put in ``odd``."""
@@ -93,15 +94,10 @@ class Encoder:
             if block.dtype.kind in "biuf" and not self.states:
                 values = block[:, positions].astype(float)
             else:
-                rows = block[:, positions].tolist()
-                read = [
-                    [
-                        self.cell(name, value, odd) if at >= 0 else np.nan
-                        for name, value, at in zip(names, row, positions, strict=True)
-                    ]
-                    for row in rows
-                ]
-                values = np.array(read, float).reshape(len(frame), len(names))
+                values = np.empty((len(frame), len(names)))
+                for slot in np.flatnonzero(positions >= 0).tolist():
+                    column = block[:, positions[slot]].tolist()
+                    values[:, slot] = [self.cell(names[slot], value, odd) for value in column]
             values[:, positions < 0] = np.nan
             return values
         present = positions[positions >= 0]

@@ -10,11 +10,11 @@ from cgad.config.data import DataConfig
 from cgad.core.notes import listing
 from cgad.core.series import Array, Signals
 from cgad.errors import DataError
-from cgad.io import cells
-from cgad.io.clock_search import is_time_name
-from cgad.io.names import match, set_aside, unique_names
+from cgad.io.columns import cells
+from cgad.io.columns.names import match, set_aside, unique_names
+from cgad.io.time.search import is_time_name
 
-_ROWS_TO_JUDGE = 30
+_MIN_ROWS = 30
 
 
 class Placement(NamedTuple):
@@ -71,13 +71,13 @@ def on_infinities(signals: Signals, infinite: Array) -> Iterator[str]:
         yield f"Infinite values count as gaps: {_named(signals, infinite.max(axis=0))}."
 
 
-def on_dead_sensors(signals: Signals, raw: Array, present: Array, lively: Array) -> Iterator[str]:
-    """Remarks on signals that are silent, or are stuck though ``lively`` in training."""
-    if len(raw) < _ROWS_TO_JUDGE:
+def on_dead_sensors(signals: Signals, raw: Array, present: Array, moving: Array) -> Iterator[str]:
+    """Remarks on signals that are silent, or are stuck though always ``moving`` in training."""
+    if len(raw) < _MIN_ROWS:
         return
-    tail = raw[-max(_ROWS_TO_JUDGE, len(raw) // 4) :]
+    tail = raw[-max(_MIN_ROWS, len(raw) // 4) :]
     silent = ~np.isfinite(tail).any(axis=0) & present & ~signals.of_kind("empty")
-    stuck = (tail == tail[-1]).all(axis=0) & lively & ~silent
+    stuck = (tail == tail[-1]).all(axis=0) & moving & ~silent
     for mask, fault in ((silent, "give no value"), (stuck, "are stuck at one value")):
         if mask.any():
             yield f"Sensors that {fault} for a long stretch may be dead: {_named(signals, mask)}."

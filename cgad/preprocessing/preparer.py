@@ -1,7 +1,8 @@
 """From users' tables to prepared values: learnt once, then applied row by row."""
 
 from collections.abc import Sequence
-from typing import Self
+from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,10 @@ from cgad.config.data import DataConfig
 from cgad.core.notes import inform, listing, note
 from cgad.core.series import Array, Runs, Signals, StateDict
 from cgad.errors import DataError
-from cgad.io.names import check_width, with_plain_names
-from cgad.io.order import Order, in_time_order, time_order
+from cgad.io.columns.names import check_width
+from cgad.io.reader import ordered_table
 from cgad.io.schema import Schema
+from cgad.io.table import Table
 from cgad.preprocessing import matching, roles
 from cgad.preprocessing.encoding import UNSEEN, Encoder
 from cgad.preprocessing.scaling import Scaling, measure
@@ -34,33 +36,31 @@ class Preparer:
     """Turns tables into the finite, scaled values that the models work on."""
 
     def __init__(
-        self, signals: Signals, encoder: Encoder, timeline: Timeline, lively: Array
+        self, signals: Signals, schema: Schema, encoder: Encoder, timeline: Timeline, moving: Array
     ) -> None:
         self.signals = signals
-        self.schema = timeline.schema
+        self.schema = schema
         """For the reader, so that a short scoring file is read as the training files were."""
         self._encoder = encoder
-        self._timeline = timeline
+        self.timeline = timeline
         self._config = timeline.config
-        self._lively = lively
+        self._moving = moving
         self._constant = np.flatnonzero(signals.of_kind("constant"))
         self._empty = signals.of_kind("empty")
         self._text = np.flatnonzero([name in encoder.states for name in signals.names])
         self._placement: matching.Placement | None = None
 
     @classmethod
-    def fit(cls, frames: Sequence[pd.DataFrame], config: DataConfig) -> tuple[Self, Runs]:
-        """Learn the signals from normal runs, and prepare those runs."""
-        read = [Schema.of(frame) for frame in frames]
-        frames = [in_time_order(with_plain_names(frame), config) for frame in frames if len(frame)]
+    def fit(cls, runs: Sequence[Any], config: DataConfig) -> tuple[Self, Runs]:
+        """Learn the signals from normal runs, each a ``Table`` or its source, and prepare them."""
+        tables = [table for run in runs if len(table := ordered_table(run, config))]
+        frames, read = [table.frame for table in tables], [table.schema for table in tables]
         if not frames:
             raise DataError("Too few rows: the training data has none. Give a longer recording.")
         names = roles.candidates(frames, config)
         roles.check_upright(frames, names, config)
         check_width(len(names), "The training data")
-        encoder = Encoder(
-            styles={name: style for each in read for name, style in each.styles.items()}
-        )
+        encoder = Encoder(styles=dict(pair for each in read for pair in each.styles.items()))
         found = _measure(frames, names, encoder, config)
         scalings = [scaling for scaling, _ in found.values()]
         kinds, *numbers = zip(*scalings, strict=True)
@@ -69,69 +69,44 @@ class Preparer:
         encoder.styles = {name: style for name, style in encoder.styles.items() if name in found}
         order = next((each.order for each in read if each.order), None)
         schema = Schema(signals.names, tuple(encoder.states), encoder.styles, order)
-        lively = np.array([moves for _, moves in found.values()])
-        self = cls(signals, encoder, Timeline.fit(frames, config, schema), lively)
-        return self, self._prepare_runs(frames)
+        moving = np.array([moves for _, moves in found.values()])
+        self = cls(signals, schema, encoder, Timeline.fit(tables, config), moving)
+        return self, self.prepare([self.timeline.mark_runs(table, {}) for table in tables], True)
 
-    def _prepare_runs(self, frames: Sequence[pd.DataFrame]) -> Runs:
-        shape = (sum(map(len, frames)), len(self.signals))
+    def prepare(self, tables: Sequence[Table], training: bool = False) -> Runs:
+        """Whole tables as prepared runs. A ``training`` table may lack some of the signals."""
+        shape = (sum(map(len, tables)), len(self.signals))
         values, observed = np.empty(shape), np.empty(shape, dtype=bool)
-        block = max(_BLOCK_CELLS // shape[1], 1)
-        bounds, offset, infinite = [], 0, np.zeros(shape[1], dtype=bool)
-        for frame in frames:
-            positions = matching.positions_of(self.signals.names, frame.columns.tolist())
-            starts = {0, *self.run_starts(frame, {}).tolist()}
-            bounds += [offset + start for start in sorted(starts)]
-            for top in range(0, len(frame), block):
-                raw = self._encoder.table(
-                    frame.iloc[top : top + block], self.signals.names, positions, {}
-                )
-                infinite |= np.isinf(raw).any(axis=0)
-                rows = slice(offset + top, offset + top + len(raw))
-                values[rows], observed[rows] = self._scale(raw)
-            offset += len(frame)
-        for remark in matching.on_infinities(self.signals, infinite[None]):
-            note(remark)
-        data = Runs(values, observed, np.array([*bounds, offset]), self.signals)
-        for run in data.slices():
-            _hold(values[run], observed[run], np.zeros(shape[1]))
-        return data
+        block, bounds = max(_BLOCK_CELLS // shape[1], 1), [0]
+        for table in tables:
+            for start, end in pairwise(sorted({0, *table.starts, len(table)})):
+                state: StateDict = {}
+                for top in range(start, end, block):
+                    part = table.frame.iloc[top : min(top + block, end)]
+                    rows = slice(at := bounds[-1] + top - start, at + len(part))
+                    values[rows], observed[rows] = self.transform(part, state, training)
+                bounds.append(bounds[-1] + end - start)
+        return Runs(values, observed, np.array(bounds), self.signals)
 
     def state_dict(self) -> StateDict:
         return {
             "signals": self.signals.state_dict(),
             "states": [[name, list(codes)] for name, codes in self._encoder.states.items()],
             "habits": self.schema.state_dict(),
-            "steps": list(self._timeline.steps),
-            "lively": self._lively.tolist(),
+            "steps": list(self.timeline.steps),
+            "lively": self._moving.tolist(),
         }
 
     @classmethod
-    def load(cls, tree: StateDict, config: DataConfig) -> Self:
-        schema = Schema.load(tree["habits"])
+    def load(cls, stored: StateDict, config: DataConfig) -> Self:
+        schema = Schema.load(stored["habits"])
         states = {
             name: {state: float(code) for code, state in enumerate(seen)}
-            for name, seen in tree["states"]
+            for name, seen in stored["states"]
         }
-        timeline = Timeline(config, schema, tree["steps"])
-        return cls(
-            Signals.load(tree["signals"]),
-            Encoder(states, schema.styles),
-            timeline,
-            np.array(tree["lively"], dtype=bool),
-        )
-
-    def order(self, frame: pd.DataFrame) -> Order | None:
-        """How to put rows in time order for scoring, and their scores back. None if they are."""
-        return (
-            time_order(with_plain_names(frame), self._config, self.schema)
-            if len(frame) > 1
-            else None
-        )
-
-    def run_starts(self, frame: pd.DataFrame, state: StateDict) -> Array:
-        """The rows at which a new run begins. ``state`` is carried from chunk to chunk."""
-        return self._timeline.run_starts(with_plain_names(frame), state)
+        encoder, timeline = Encoder(states, schema.styles), Timeline(config, stored["steps"])
+        moving = np.array(stored["lively"], dtype=bool)
+        return cls(Signals.load(stored["signals"]), schema, encoder, timeline, moving)
 
     def raw(self, frame: pd.DataFrame) -> Array:
         """[rows, signals] in the user's units, NaN in a gap; text states as their codes."""
@@ -139,17 +114,25 @@ class Preparer:
         values[np.isinf(values)] = np.nan
         return values
 
-    def transform(self, frame: pd.DataFrame, state: StateDict) -> tuple[Array, Array]:
+    def transform(
+        self, frame: pd.DataFrame, state: StateDict, training: bool = False
+    ) -> tuple[Array, Array]:
         """The prepared values of the next rows of a run, and where they were observed."""
-        _, positions, remarks = self._locate(frame)
+        names = self.signals.names
+        placement = None if training else self._locate(frame)
+        at = (
+            placement.positions
+            if placement
+            else matching.positions_of(names, frame.columns.tolist())
+        )
         odd: dict[str, str] = {}
-        raw = self._encoder.table(frame, self.signals.names, positions, odd)
-        remarks = [
-            *remarks,
-            *matching.on_infinities(self.signals, np.isinf(raw)),
-            *matching.on_dead_sensors(self.signals, raw, positions >= 0, self._lively),
-        ]
-        keyed = [*zip(remarks, remarks, strict=True), *matching.on_cells(odd, self.schema.states)]
+        raw = self._encoder.table(frame, names, at, odd)
+        remarks = list(matching.on_infinities(self.signals, np.isinf(raw)))
+        if placement:
+            dead = matching.on_dead_sensors(self.signals, raw, at >= 0, self._moving)
+            remarks = [*placement.remarks, *remarks, *dead]
+        cells = matching.on_cells(odd if placement else {}, self.schema.states)
+        keyed = [*zip(remarks, remarks, strict=True), *cells]
         told = state.setdefault("told", [])
         for key, message in keyed:  # A run says each thing once.
             if key not in told and len(told) < 100:
@@ -187,12 +170,12 @@ class Preparer:
 
 def _hold(values: Array, observed: Array, before: Array) -> None:
     """Fill each gap, in place, with the last value seen."""
-    if len(values) == 1:
-        np.copyto(values[0], before, where=~observed[0])
+    if len(values) == 1 or observed.all():
+        np.copyto(values, before, where=~observed)
         return
-    for signal in np.flatnonzero(~observed.all(axis=0)):
-        last_seen = np.maximum.accumulate(np.arange(1, len(values) + 1) * observed[:, signal])
-        values[:, signal] = np.append(before[signal], values[:, signal])[last_seen]
+    gappy = ~observed.all(axis=0)
+    known = np.vstack([before[gappy], np.where(observed[:, gappy], values[:, gappy], np.nan)])
+    values[:, gappy] = pd.DataFrame(known).ffill().to_numpy()[1:]
 
 
 def _measure(
@@ -207,11 +190,12 @@ def _measure(
     if partial := [name for name, parts in columns.items() if len(parts) < len(frames)]:
         note(f"Some runs lack these columns, which count as gaps there: {listing(partial)}.")
     encoder.learn(columns.items(), config)
-    found, impostors = {}, {}
+    found, non_signals = {}, {}
     for name, parts in columns.items():
         values = np.concatenate([encoder.column(name, part, {}) for part in parts])
-        if not config.signals and (role := roles.impostor(name, values, encoder.states.get(name))):
-            impostors[name] = role
+        states = encoder.states.get(name)
+        if not config.signals and (role := roles.non_signal_role(name, values, states)):
+            non_signals[name] = role
             continue
         scaling = measure(values)
         if name in encoder.states and scaling.kind == "continuous":
@@ -219,7 +203,7 @@ def _measure(
         values = values[np.isfinite(values)]
         repeats = int(np.count_nonzero(values[1:] == values[:-1]))
         found[name] = scaling, scaling.kind == "continuous" and repeats < 0.1 * len(values)
-    roles.note_impostors(impostors)
+    roles.note_non_signals(non_signals)
     if all(scaling.kind == "empty" for scaling, _ in found.values()):
         raise DataError(
             f"There is no signal to learn from: the columns {listing(frames[0].columns)} are "

@@ -10,9 +10,9 @@ from cgad.config.data import DataConfig
 from cgad.core.notes import inform, listing, note
 from cgad.core.series import Array
 from cgad.errors import DataError
-from cgad.io.names import find, is_counter_name, match, require, set_aside, words
-from cgad.io.order import frame_clock
+from cgad.io.columns.names import find, is_counter_name, match, require, set_aside, words
 from cgad.io.schema import NO_SCHEMA
+from cgad.io.time.row_times import frame_time_parser
 
 _LABEL = re.compile(
     r".*(label|anomal|attack|outlier|groundtruth|changepoint).*|attflag|class|ytrue"
@@ -29,10 +29,8 @@ def candidates(frames: Sequence[pd.DataFrame], config: DataConfig) -> list[str]:
     """The columns of all the runs that have no other role, in the order first met."""
     names = frames[0].columns.tolist()
     for frame in frames[1:]:
-        columns = frame.columns.tolist()
-        names += [
-            name for name, at in zip(columns, match(columns, names), strict=True) if at is None
-        ]
+        found = match(frame.columns.tolist(), names)
+        names += frame.columns[[at is None for at in found]].tolist()
     indexes = [str(name) for frame in frames for name in frame.index.names if name is not None]
     for key in ("time", "run"):
         if (name := getattr(config, key)) is not None:
@@ -41,21 +39,20 @@ def candidates(frames: Sequence[pd.DataFrame], config: DataConfig) -> list[str]:
     if absent:
         note(f"The training data has no column {listing(absent)} to leave out. Check the spelling.")
     if config.signals:
-        return list(
-            dict.fromkeys(names[require(name, names, "data.signals")] for name in config.signals)
-        )
+        chosen = (names[require(name, names, "data.signals")] for name in config.signals)
+        return list(dict.fromkeys(chosen))
     others = set_aside(names, config)
     for frame in frames:
-        clock = frame_clock(frame, config, NO_SCHEMA)
+        parser = frame_time_parser(frame, config, NO_SCHEMA)
         times = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]
-        others.update(times, clock.columns if clock else ())
+        others.update(times, parser.columns if parser else ())
     if others:
         inform(f"Not signals: {listing(name for name in names if name in others)}.")
     return [name for name in names if name not in others]
 
 
-def impostor(name: str, values: Array, states: Collection[str] | None) -> str | None:
-    """What a column is if it is no signal, judged by its name and its training values."""
+def non_signal_role(name: str, values: Array, states: Collection[str] | None) -> str | None:
+    """What a column is if it is no signal, going by its name and its training values."""
     head = values[:100_000]
     seen = np.unique(head[np.isfinite(head)])
     classes = len(seen) <= 32 and (seen == np.round(seen)).all()
@@ -84,9 +81,9 @@ def impostor(name: str, values: Array, states: Collection[str] | None) -> str | 
     return None
 
 
-def note_impostors(impostors: dict[str, str]) -> None:
-    for role in dict.fromkeys(impostors.values()):
-        names = listing(name for name, found in impostors.items() if found == role)
+def note_non_signals(non_signals: dict[str, str]) -> None:
+    for role in dict.fromkeys(non_signals.values()):
+        names = listing(name for name, found in non_signals.items() if found == role)
         note(f"Taken for {role}, not for a signal: {names}. {_OVERRULE}")
 
 

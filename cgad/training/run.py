@@ -8,13 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from cgad import storage
 from cgad.config import Config
 from cgad.core import notes
 from cgad.core.series import Array, Runs
 from cgad.graph import Graph
+from cgad.io.table import Table
 from cgad.pipeline import Pipeline
 from cgad.preprocessing import Preparer
 from cgad.training import tracking
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
 
 
 def fit_pipeline(
-    runs: list[pd.DataFrame], config: Config, known: Graph | None, folder: Path | None, resume: bool
+    runs: list[Table], config: Config, known: Graph | None, folder: Path | None, resume: bool
 ) -> Pipeline | None:
     """Train, keeping the run in ``folder`` if there is one.
 

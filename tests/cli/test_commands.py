@@ -9,7 +9,7 @@ import pytest
 from sklearn.metrics import average_precision_score, f1_score
 
 import cgad
-from cgad.inference import score_file as exports
+from cgad.inference.write_results import write_results
 from tests.plants import FAULT, faulty, plant, timed
 
 ROOT = Path(__file__).parents[2]
@@ -41,7 +41,7 @@ def test_files_are_the_same_in_any_chunks(fast_model, tmp_path):
     for name, size in (("whole", 185), ("parts", 1)):
         stream = detector.stream()
         results = (stream.update(new[at : at + size]) for at in range(0, len(new), size))
-        exports.write_results(results, tmp_path / f"{name}-s.csv", tmp_path / f"{name}-e.csv")
+        write_results(results, tmp_path / f"{name}-s.csv", tmp_path / f"{name}-e.csv")
     for kind in "se":
         whole, parts = (pd.read_csv(tmp_path / f"{name}-{kind}.csv") for name in ("whole", "parts"))
         assert len(whole) > 0

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import cgad
+from cgad.detector import pipeline_of
 from cgad.monitor.line_monitor import Monitor
 from tests.plants import FAULT, faulty, timed
 
@@ -100,7 +101,7 @@ def test_columns_that_do_not_suit_the_model_are_an_error(monitor, header):
     assert "feed" in err
 
 
-def clocked(times):
+def timed_lines(times):
     return NEW[:40].set_axis(pd.Index(times, name="time")).to_csv().encode().splitlines()
 
 
@@ -115,13 +116,13 @@ MINUTES = NEW.index[:40]
         MINUTES.floor("10min"),
         np.arange(40) * 1.5,
     ],
-    ids=["wild last time", "coarse clock", "elapsed seconds"],
+    ids=["outlying last time", "coarse times", "elapsed seconds"],
 )
 def test_every_row_is_answered_once_over_a_restart(fast_model, tmp_path, times, replay):
-    header, *lines = clocked(times)
+    header, *lines = timed_lines(times)
     answered = []
     for part in (lines[:23], lines[0 if replay else 23 :]):
-        monitor = Monitor(cgad.Detector.load(fast_model), tmp_path / "state")
+        monitor = Monitor(pipeline_of(cgad.Detector.load(fast_model)), tmp_path / "state")
         answered += [record for line in [header, *part] for record in monitor.feed(line)]
         monitor.save()
     assert [record["row"] for record in answered if "score" in record] == list(range(40))

@@ -9,15 +9,17 @@ import pytest
 from cgad.config.data import DataConfig
 from cgad.core import notes
 from cgad.errors import DataError
-from cgad.io import LineParser, load_table, read_chunks, read_table, text
-from cgad.io.cells import Style
-from cgad.io.order import in_time_order
+from cgad.io import load_table, read_chunks, read_table
+from cgad.io.columns.cells import Style
+from cgad.io.formats import delimited
+from cgad.io.line_parser import LineParser
+from cgad.io.reader import ordered_table
 from cgad.io.schema import Schema
 
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    return lambda: monkeypatch.setattr(text, "BLOCK_CHARACTERS", 1500)
+    return lambda: monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 1500)
 
 
 def long_table():
@@ -45,20 +47,20 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_chunks_equal_the_whole(case, save, same, small_blocks):
     path, config = save(CASES[case](long_table())), DataConfig(run="pump")
-    whole, ordered = load_table(path, config), read_table(path, run="pump")
+    whole, ordered = load_table(path, config).frame, read_table(path, run="pump")
     small_blocks()
     chunks = list(read_chunks(path, config))
-    same(pd.concat(chunks), whole)
-    same(pd.concat([in_time_order(chunk, config) for chunk in chunks]), ordered)
+    same(pd.concat([chunk.frame for chunk in chunks]), whole)
+    same(pd.concat([ordered_table(chunk, config).frame for chunk in chunks]), ordered)
     assert (len(chunks) > 2) == (case not in ("newest first", "interleaved runs"))
 
 
-def test_training_settles_what_a_short_file_leaves_open(save):
+def test_training_decides_what_a_short_file_leaves_open(save):
     schema = Schema(("a", "mode"), ("mode",), {"a": Style(",")}, "mdy")
-    frame = load_table(save("time;a;mode\n03/04/24 10:00;1.234;01\n"), DataConfig(), schema)
+    frame = load_table(save("time;a;mode\n03/04/24 10:00;1.234;01\n"), DataConfig(), schema).frame
     assert (frame.index[0].month, *frame.iloc[0]) == (3, 1234, "01")
     with notes.collect() as said:
-        frame = load_table(save("time;a\n13/04/24 10:00;1.25\n"), DataConfig(), schema)
+        frame = load_table(save("time;a\n13/04/24 10:00;1.25\n"), DataConfig(), schema).frame
     assert (frame.index[0].month, *frame.iloc[0]) == (4, 1.25)
     assert "in training they were month first" in said[0]
 
@@ -67,7 +69,9 @@ def test_a_model_trained_on_a_transposed_file_takes_both(save):
     values, schema = np.random.default_rng(0).normal(size=(9, 4)), Schema(tuple("0123"))
     for table in (values, values.T):
         path = save(pd.DataFrame(table).to_csv(header=False, index=False))
-        np.testing.assert_array_equal(load_table(path, DataConfig(transpose=True), schema), values)
+        np.testing.assert_array_equal(
+            load_table(path, DataConfig(transpose=True), schema).frame, values
+        )
 
 
 LINES = {

@@ -13,8 +13,11 @@ from hypothesis import strategies as st
 
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
-from cgad.io import LineParser, cells, read_table, unpack
-from cgad.io.columns import numbers, texts
+from cgad.io import read_table
+from cgad.io.columns import cells
+from cgad.io.columns.convert import numbers, texts
+from cgad.io.formats import unpack
+from cgad.io.line_parser import LineParser
 from cgad.preprocessing import Preparer
 
 

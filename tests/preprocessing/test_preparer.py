@@ -10,6 +10,7 @@ from cgad.config.data import DataConfig
 from cgad.core import notes
 from cgad.errors import DataError
 from cgad.io import load_table
+from cgad.io.table import Table
 from cgad.preprocessing import Preparer
 
 ROWS = 200
@@ -48,6 +49,12 @@ def fit(*frames, **options):
     return Preparer.fit(list(frames), DataConfig(**options))
 
 
+def run_starts(preparer, frame, state):
+    config = preparer.timeline.config
+    table = Table.of(load_table(frame, config), config, preparer.schema, state)
+    return preparer.timeline.mark_runs(table, state).starts
+
+
 def test_kinds_and_scales():
     frame = numeric()
     signals = fit(frame)[0].signals
@@ -82,7 +89,7 @@ def test_noise_on_a_level_of_1e12_is_still_a_signal():
     np.testing.assert_allclose(fit(frame + 1e12)[1].values, fit(frame)[1].values, atol=1e-3)
 
 
-def test_wild_rows_and_infinities():
+def test_outliers_and_infinities():
     frame = numeric()
     frame.loc[[3, 4, 5, 6, 7], "smooth"] = [1.7e308, -1.7e308, -9999, np.inf, -np.inf]
     with notes.collect() as said:
@@ -180,7 +187,7 @@ def test_runs_come_from_the_run_column_and_from_pauses():
     preparer, data = fit(frame, run="batch")
     assert data.bounds.tolist() == [0, 50, 150, ROWS]
     state = {}
-    assert [at for at in range(ROWS) if len(preparer.run_starts(frame[at : at + 1], state))] == [
+    assert [at for at in range(ROWS) if len(run_starts(preparer, frame[at : at + 1], state))] == [
         50,
         150,
     ]
@@ -196,9 +203,9 @@ def test_training_rows_are_put_in_time_order():
 def test_another_sampling_rate_is_noted():
     preparer, _ = fit(mixed())
     with notes.collect() as said:
-        preparer.run_starts(mixed(), {})
+        run_starts(preparer, mixed(), {})
         assert not said
-        preparer.run_starts(mixed()[::5], {})
+        run_starts(preparer, mixed()[::5], {})
     assert "5min apart" in said[0] and "data.resample=1min" in said[0]
 
 
@@ -206,9 +213,9 @@ def test_training_remembers_how_its_file_was_written(tmp_path):
     path = tmp_path / "a.csv"
     frame = numeric()[["smooth"]].set_axis(pd.date_range("2024-01-20", periods=ROWS, freq="h"))
     frame.to_csv(path, sep=";", decimal=",", date_format="%m/%d/%Y %H:%M")
-    schema = Preparer.load(fit(load_table(path, DataConfig()))[0].state_dict(), DataConfig()).schema
+    schema = Preparer.load(fit(path)[0].state_dict(), DataConfig()).schema
     path.write_text(";smooth\n02/03/2024 10:00;5,125\n")
-    row = load_table(path, DataConfig(), schema)
+    row = load_table(path, DataConfig(), schema).frame
     assert (row.index[0].month, row.iloc[0, 0]) == (2, 5.125)
 
 

@@ -10,7 +10,7 @@ from cgad.core.series import Array
 from cgad.datasets.base import Dataset, Entity, Recording
 from cgad.datasets.public.locate import locate
 from cgad.io import load_table, read_labels
-from cgad.io.names import fold
+from cgad.io.columns.names import fold
 
 SOURCE = "iTrust, on request (https://itrust.sutd.edu.sg/itrust-labs_datasets/)"
 FILES = {
@@ -31,7 +31,7 @@ def _find(name: str, folder: Path) -> list[str]:
 
 def _table(path: Path, name: str) -> tuple[pd.DataFrame, Array | None]:
     """The tags, in the order of the file's rows, and the labels if there are any."""
-    table = load_table(path, DataConfig.model_validate({"dayfirst": name == "swat"}))
+    table = load_table(path, DataConfig.model_validate({"dayfirst": name == "swat"})).frame
     marks = [column for column in table.columns if "attack" in fold(column)]
     tags = [c for c in table.columns if c not in marks and fold(c) not in NOT_SIGNALS]
     # WADI ends in rows that hold nothing but a label.

@@ -82,7 +82,7 @@ def reading(text: str, decimal: str) -> float | None:
 def number(cell: str, style: Style) -> float | None:
     """The number in a cell, NaN for a gap, None for other text.
 
-    The style's decimal mark only settles cells that can be read both ways.
+    The style's decimal mark only decides cells that can be read both ways.
     """
     text = tidy(cell)
     if is_gap(text) or text == "none":

@@ -14,9 +14,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cgad.core.series import Array, StateDict
-from cgad.io import cells, dates
-from cgad.io.cells import Style
-from cgad.io.columns import is_numeric, numbers, texts, trimmed
+from cgad.io.columns import cells
+from cgad.io.columns.cells import Style
+from cgad.io.columns.convert import is_numeric, numbers, texts, trimmed
+from cgad.io.time import dates
 
 NO_TIME = np.iinfo(np.int64).min
 
@@ -49,7 +50,7 @@ class Stamps:
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeParser:
     """Where a table keeps its times, and how it writes them."""
 
     columns: Sequence[str]
@@ -83,8 +84,8 @@ class Clock:
                 pc.cast(column[:16], pa.timestamp("us", zone))
                 parsed = pc.cast(column, pa.timestamp("us", zone)).cast(pa.int64())
                 return Stamps(pc.fill_null(parsed, NO_TIME).to_numpy(), {zone is not None})
-        day, clock = pc.extract_regex(column, dates.STAMP).flatten()
-        times, zones = _each(clock, dates.time_of_day)
+        day, time = pc.extract_regex(column, dates.STAMP).flatten()
+        times, zones = _each(time, dates.time_of_day)
         days = pc.fill_null(day, "1970-01-01").dictionary_encode()
         return Stamps(times, zones, days.dictionary.to_pylist(), days.indices.to_numpy())
 
@@ -151,9 +152,9 @@ def _each(
     return times[coded.indices.to_numpy()], {found[1] for found in read if found}
 
 
-def elapsed(name: str, usual: float = 0.0) -> Clock:
-    """The clock of a column that counts from some start: in seconds, unless its name says."""
+def elapsed(name: str, usual: float = 0.0) -> TimeParser:
+    """The parser of a column that counts from some start: in seconds, unless its name says."""
     units = {"ms": 1e3, "us": 1, "ns": 1e-3, "min": 6e7, "h": 3.6e9}
     suffix = re.search(r"[\W_](ms|us|ns|min|h)\W*$", name.lower())
     unit = units[suffix[1]] if suffix else 1e6
-    return Clock([name], "elapsed", unit if math.fabs(usual) * unit < _LIMIT / 10 else 1e-3)
+    return TimeParser([name], "elapsed", unit if math.fabs(usual) * unit < _LIMIT / 10 else 1e-3)

@@ -8,8 +8,8 @@ from functools import lru_cache
 from typing import Literal
 
 from cgad.errors import DataError
-from cgad.io import cells
-from cgad.io.clock_search import looks_like_time
+from cgad.io.columns import cells
+from cgad.io.time.search import looks_like_time
 
 Row = list[str]
 CellKind = Literal["gap", "number", "time", "word"]
@@ -17,7 +17,10 @@ CellKind = Literal["gap", "number", "time", "word"]
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 COLUMNS = 60
-"""So many columns are enough to judge a row by."""
+"""So many columns are enough to classify a row."""
+
+_HANDICAP = {",": 0.2, " ": 0.3}
+"""Commas and spaces also occur inside cells, so they lose a close contest."""
 
 _PLAIN = re.compile(r"\s*-?\d+(\.\d*)?([eE][+-]?\d+)?\s*")
 _BLANK_SEPARATED = re.compile(r'"([^"]*)"|(\S+)')
@@ -40,11 +43,10 @@ def split_lines(lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row
     """Each row's cells, with the number of lines before it. A space stands for any blanks."""
     if separator == " ":
         for before, line in enumerate(lines):
-            quoted = '"' in line
-            yield (
-                before,
-                [a or b for a, b in _BLANK_SEPARATED.findall(line)] if quoted else line.split(),
-            )
+            if '"' in line:
+                yield before, [quoted or bare for quoted, bare in _BLANK_SEPARATED.findall(line)]
+            else:
+                yield before, line.split()
         return
     reader, before = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
     try:
@@ -79,13 +81,8 @@ def find_separator(lines: Sequence[str]) -> str:
             kind_of(cell) == "word" and bool(re.search(r"[,;\t|]|\d +-?\d", cell)) for cell in some
         )
         scores[separator] = (len(cut) / len(rows) + even) * (1 - split_badly / len(some))
-    best = max(
-        scores,
-        key=lambda separator: (
-            scores[separator] - 0.2 * (separator in ", ") - 0.1 * (separator == " ")
-        ),
-        default=";",
-    )
+        scores[separator] -= _HANDICAP.get(separator, 0.0)
+    best = max(scores, key=scores.__getitem__, default=";")
     # One name over lines such as "3,14" is a column with decimal commas.
     named = len(lines) > 1 and not re.search(r"[,;]", lines[0]) and kind_of(lines[0]) == "word"
     padded = any(re.search(r",0\d", line) for line in lines)

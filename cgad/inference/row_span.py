@@ -1,13 +1,12 @@
-"""Turning what a user asks about, a stretch of rows or a signal, into positions and names."""
+"""The rows that a user means by a start and an end, given as positions or as times."""
 
-from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cgad.core.notes import listing, note
+from cgad.core.notes import note
 from cgad.errors import DataError
 
 _EPOCH_LIKE = 10**8
@@ -65,16 +64,3 @@ def _time(bound: Any, side: str, zone: Any) -> pd.Timestamp:
 def _ambiguous(bound: Any) -> bool:
     """Only year-first text is taken, since 04/01/17 could be either of two days."""
     return isinstance(bound, str) and not bound.strip()[:4].isdecimal()
-
-
-def signal_named(names: Sequence[str], wanted: Any) -> str:
-    """The signal with this name, or the only one that differs just in case or spaces."""
-    wanted = str(wanted)
-    if wanted in names:
-        return wanted
-    alike = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
-    if len(alike) != 1:
-        raise DataError(
-            f"The model has no signal {wanted!r}. Choose from {listing(alike or names)}."
-        )
-    return alike[0]

@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from cgad.config.data import DataConfig
-from cgad.io import cells, dates
-from cgad.io.cells import Style
-from cgad.io.clock import Clock, elapsed
-from cgad.io.names import find, words
+from cgad.io.columns import cells
+from cgad.io.columns.cells import Style
+from cgad.io.columns.names import find, words
 from cgad.io.schema import Schema
+from cgad.io.time import dates
+from cgad.io.time.parser import TimeParser, elapsed
 
 SAMPLE = 200
 _TIME_NAME = re.compile(
@@ -19,8 +20,8 @@ _TIME_NAME = re.compile(
     r"(time|timestamp|datetime|date|ts|epoch|zeit|zeitstempel|datum|temps|fecha|时间)"
     r"(s|sec|seconds|ms|us|ns|utc|local|unix|epoch)?"
 )
-_BARE_CLOCK = re.compile(r"\s*\d{1,2}:\d\d(:\d\d)?([.,]\d+)?( ?[A-Za-z.]{1,4})?([ +-]+[\d:]+)?\s*")
-_TIME_OF_DAY = re.compile(rf"{_BARE_CLOCK.pattern}|[012]?\d\.[0-5]\d\.[0-5]\d")
+_BARE_TIME = re.compile(r"\s*\d{1,2}:\d\d(:\d\d)?([.,]\d+)?( ?[A-Za-z.]{1,4})?([ +-]+[\d:]+)?\s*")
+_TIME_OF_DAY = re.compile(rf"{_BARE_TIME.pattern}|[012]?\d\.[0-5]\d\.[0-5]\d")
 
 
 def is_time_name(name: str) -> bool:
@@ -29,41 +30,40 @@ def is_time_name(name: str) -> bool:
 
 def looks_like_time(cell: str) -> bool:
     """Whether a cell is a date, a time of day, or both."""
-    return dates.split(cell) is not None or bool(_BARE_CLOCK.fullmatch(cell))
+    return dates.split(cell) is not None or bool(_BARE_TIME.fullmatch(cell))
 
 
-def find_clock(
+def find_time_parser(
     sample: Mapping[str, Sequence[object]], config: DataConfig, schema: Schema
-) -> Clock | None:
-    """The clock of a table, from the first values of its columns. None if it has no times."""
+) -> TimeParser | None:
+    """The parser of a table, from the first values of its columns. None if it has no times."""
     names = list(sample)
     chosen = find(config.time, names)
     roles = {config.label, config.run, config.tag, config.value}
     taken = roles.union(config.ignore, config.signals, schema.names)
     free = sorted((name for name in names if name not in taken), key=is_time_name, reverse=True)
-    fallbacks: list[Clock | None] = []
+    fallbacks: list[TimeParser | None] = []
     for name in free if chosen is None else [names[chosen]]:
         named = chosen is not None or is_time_name(name)
         column = _filled(sample[name][: SAMPLE if named or name == names[0] else 20])
-        by_format = Clock([name], "date", format=config.time_format)
+        by_format = TimeParser([name], "date", format=config.time_format)
         if config.time_format and _mostly(column, by_format.formatted):
             return by_format
         if _mostly(column, dates.split) and (named or not column[0].isdigit()):
             return _with_time_of_day(name, sample, free)
-        if _mostly(column, _BARE_CLOCK.fullmatch):
+        if _mostly(column, _BARE_TIME.fullmatch):
             days = (other for other in free if holds_dates(sample[other]))
-            if (day := next(days, None)) and (
-                both := _with_time_of_day(day, sample, [name])
-            ).columns[1:]:
+            day = next(days, None)
+            if day and (both := _with_time_of_day(day, sample, [name])).columns[1:]:
                 return both
-            fallbacks.append(Clock([name], "text"))
+            fallbacks.append(TimeParser([name], "text"))
         elif named and column:
             fallbacks.append(_counting(name, column, chosen is not None or name == names[0]))
         elif name == names[0] and name in ("t", "0", "Unnamed: 0") and len(column) >= 5:
             counted = _counting(name, column, False)
             rising = all(a < b for a, b in pairwise(column))
             fallbacks.append(counted if counted and counted.kind == "epoch" and rising else None)
-    return next((clock for clock in fallbacks if clock), None)
+    return next((parser for parser in fallbacks if parser), None)
 
 
 def holds_dates(values: Sequence[object]) -> bool:
@@ -84,30 +84,30 @@ def _mostly(column: Sequence[str], test: Callable[[str], object]) -> bool:
 
 def _with_time_of_day(
     name: str, sample: Mapping[str, Sequence[object]], others: Sequence[str]
-) -> Clock:
-    """The clock of a column of dates, with the time of day from another column if it has none."""
+) -> TimeParser:
+    """The parser of a column of dates, with the time of day from another column if it has none."""
     if not any(parts and parts[1] for parts in map(dates.split, _filled(sample[name]))):
         for other in others:
-            clocks = _filled(sample[other][:20])
-            if other != name and _mostly(clocks, _TIME_OF_DAY.fullmatch):
+            times = _filled(sample[other][:20])
+            if other != name and _mostly(times, _TIME_OF_DAY.fullmatch):
                 # Spreadsheets cut "18:00:01.0" to "00:01.0", which no longer gives the hour.
-                cut = re.fullmatch(r"\d+:\d\d[.,]\d+", clocks[0])
-                return Clock([name, other], "text" if cut else "date")
-    return Clock([name], "date")
+                cut = re.fullmatch(r"\d+:\d\d[.,]\d+", times[0])
+                return TimeParser([name, other], "text" if cut else "date")
+    return TimeParser([name], "date")
 
 
-def _counting(name: str, column: Sequence[str], likely: bool) -> Clock | None:
-    """The clock of a column that is named like a time and holds no dates."""
+def _counting(name: str, column: Sequence[str], likely: bool) -> TimeParser | None:
+    """The parser of a column that is named like a time and holds no dates."""
     values = np.array([cells.number(text, Style()) for text in column], float)
     values = values[np.isfinite(values)]
     if len(values) < 0.6 * len(column):
-        return Clock([name], "text")
+        return TimeParser([name], "text")
     usual = float(np.median(values))
     for unit in (1e6, 1e3, 1, 1e-3):
         if 6.3e14 < usual * unit < 4.1e15:  # From 1990 to 2100.
-            return Clock([name], "epoch", unit)
+            return TimeParser([name], "epoch", unit)
     if re.search("dat|stamp", words(name)) and 32_000 < usual < 73_000:
-        return Clock([name], "serial", dates.DAY)
+        return TimeParser([name], "serial", dates.DAY)
     steps = np.diff(values)
     if not likely and min((steps < 0).sum(), (steps > 0).sum()) > 0.05 * len(steps):
         return None  # A duration that is measured, such as a response time.

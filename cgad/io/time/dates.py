@@ -40,11 +40,11 @@ _DATES = [
     r"(?:19|20)[0-9]{2}-[01][0-9]",
 ]
 _WEEKDAY = r"(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
-STAMP = rf"^['\s]*{_WEEKDAY}(?P<date>{'|'.join(_DATES)})(?P<clock>.*)$"
+STAMP = rf"^['\s]*{_WEEKDAY}(?P<date>{'|'.join(_DATES)})(?P<time>.*)$"
 """Splits a time stamp in two. Python and Arrow both understand it."""
 
 _STAMP = re.compile(STAMP)
-_CLOCK = re.compile(
+_TIME_OF_DAY = re.compile(
     r"[.,]? ?(?:at |[t_:-])? ?"
     r"(?:(\d\d?)(?:([:.h-]?)(\d\d)(?:\2(\d\d)(?:[.,:](\d{1,12}))?)?)? ?(?:([ap])\.? ?m\.?|uhr)?)?"
     r" ?(z|[a-z]{3,4})? ?(?:([+-])(\d\d?)(?::?(\d\d))?)?(?: ?\[[\w/+-]+\]| utc)?",
@@ -83,9 +83,14 @@ def day_number(text: str, order: str) -> int | None:
         return None
 
 
+def is_date(text: str) -> bool:
+    """Whether there is such a day, read in some order."""
+    return any(day_number(text, order) is not None for order in ORDERS)
+
+
 def time_of_day(text: str) -> tuple[int, bool] | None:
     """Microseconds since midnight, in UTC if a zone is given, and whether one is."""
-    found = _CLOCK.fullmatch(" ".join(text.lower().split()))
+    found = _TIME_OF_DAY.fullmatch(" ".join(text.lower().split()))
     if not found:
         return None
     hours, _, minutes, seconds, fraction, half, zone, sign, ahead, ahead_minutes = found.groups("")
@@ -104,34 +109,30 @@ def time_of_day(text: str) -> tuple[int, bool] | None:
 def split(text: str) -> tuple[str, int, bool] | None:
     """A time stamp's date, its time of day and whether it has a zone; None if it is not one."""
     found = _STAMP.match(text.rstrip()) if len(text) < 80 else None
-    clock = found and time_of_day(found["clock"])
-    if not found or not clock or all(day_number(found["date"], way) is None for way in ORDERS):
+    time = found and time_of_day(found["time"])
+    if not found or not time or not is_date(found["date"]):
         return None
-    return found["date"], *clock
+    return found["date"], *time
 
 
-def settle_order(
-    dates: Collection[str], timed: bool, dayfirst: bool | None, habit: str | None, strict: bool
+def infer_order(
+    dates: Collection[str], timed: bool, dayfirst: bool | None, trained: str | None, strict: bool
 ) -> str | None:
     """The order of day, month and year that fits all the distinct dates of a column.
 
     None if it makes no difference. ``timed`` says that there are several rows a day, and
-    ``habit`` is the order in training. Unless ``strict``, an open case is taken as day first.
+    ``trained`` is the order in training. Unless ``strict``, an open case is taken as day first.
     """
     dates = [text for text in dates if len({day_number(text, order) for order in ORDERS}) > 1]
     days = {order: [day_number(text, order) for text in dates] for order in ORDERS}
     given = None if dayfirst is None else "dmy" if dayfirst else "mdy"
     if not dates:
         return None
-    fitting = {
-        order: np.unique(np.array(found)) for order, found in days.items() if None not in found
-    }
+    fitting = {way: np.unique(np.array(found)) for way, found in days.items() if None not in found}
     if not fitting or (given and given not in fitting):
         misfits = {order: dates[days[order].index(None)] for order in days if order not in fitting}
-        wrong = [
-            f"{misfits[way]!r} is not {ORDERS[way]}"
-            for way in ([given] if given else ["dmy", "mdy"])
-        ]
+        tried = [given] if given else ["dmy", "mdy"]
+        wrong = [f"{misfits[way]!r} is not {ORDERS[way]}" for way in tried]
         remedy = "Change data.dayfirst" if fitting else "Write them all one way"
         raise DataError(f"The dates do not agree: {', and '.join(wrong)}. {remedy}.")
     if given:
@@ -141,13 +142,13 @@ def settle_order(
     tightest = min(spans, key=spans.__getitem__)
     steps = np.diff(fitting[tightest])
     daily = len(steps) > 0 and np.median(steps) <= 3 and (timed or len(steps) > 12)
-    if not daily and len(fitting) > 1 and habit != "ymd":
+    if not daily and len(fitting) > 1 and trained != "ymd":
         fitting.pop("ymd", None)  # A short year in front is too rare to believe without evidence.
-    if habit in fitting:
-        order = habit
-        if daily and spans[habit] > spans[tightest]:
+    if trained in fitting:
+        order = trained
+        if daily and spans[trained] > spans[tightest]:
             note(
-                f"Dates such as {dates[0]!r} are read {ORDERS[habit]}, as in training, though they "
+                f"Dates such as {dates[0]!r} are read {ORDERS[order]}, as in training, though they "
                 f"would follow day by day if read {ORDERS[tightest]}. If so, set data.dayfirst."
             )
     elif daily:
@@ -159,9 +160,9 @@ def settle_order(
     else:
         example = next(text for text in dates if day_number(text, "dmy") != day_number(text, "mdy"))
         raise DataError(
-            f"The date {example!r} may be day first or month first, and no other date settles it. "
+            f"The date {example!r} may be day first or month first, and no other date decides it. "
             "Set data.dayfirst to true or false."
         )
-    if habit and order != habit:
-        note(f"The dates are read {ORDERS[order]}; in training they were {ORDERS[habit]}.")
+    if trained and order != trained:
+        note(f"The dates are read {ORDERS[order]}; in training they were {ORDERS[trained]}.")
     return order

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from cgad.config.data import DataConfig
 from cgad.core.files import from_text
 from cgad.errors import DataError
-from cgad.io.clock_search import is_time_name
-from cgad.io.names import check_width, fold
-from cgad.io.rows import COLUMNS, CellKind, Row, kind_of
+from cgad.io.columns.names import check_width, fold
+from cgad.io.formats.separators import COLUMNS, CellKind, Row, kind_of
 from cgad.io.schema import Schema
+from cgad.io.time.search import is_time_name
 
 TOP_ROWS = 200
 """The header and some data must be among this many rows."""
@@ -27,10 +27,10 @@ _SUMMARY = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
+class Header:
     names: list[str]
     """One per column; empty where the header has none."""
-    header: list[Row]
+    rows: list[Row]
     """The rows of names and units, as they would be repeated further down."""
     start: int
     """The first row of data."""
@@ -45,10 +45,10 @@ class Layout:
         return alone or self.first_kind == "time" or bool(_SUMMARY.match(row[0].strip()))
 
 
-def find_layout(
+def find_header(
     rows: Sequence[Row], lines: Sequence[int], config: DataConfig, schema: Schema
-) -> Layout:
-    """The layout of a table from its top rows, which begin on these lines (counted from 1)."""
+) -> Header:
+    """The header of a table, from its top rows, which begin on these lines (counted from 1)."""
     filled = [at for at, row in enumerate(rows) if any(cell.strip() for cell in row)]
     if not filled:
         raise DataError(
@@ -61,7 +61,7 @@ def find_layout(
     check_width(width, "The table")
     top = _Top(rows, filled, body, width, config, schema)
     if config.header_line is None:
-        first, start = top.find_header()
+        first, start = top.names_and_data()
     elif config.header_line == 0:
         first, start = None, top.first_data(None)
     elif config.header_line in lines:
@@ -73,9 +73,8 @@ def find_layout(
     if first is None:
         start = 0 if start == filled[0] and len(rows[0]) == width else start
         skipped = f", from line {lines[start]}" if 0 < start < len(rows) else ""
-        return Layout(
-            [str(at) for at in range(width)], [], start, first_kind, "no header" + skipped
-        )
+        numbered = [str(at) for at in range(width)]
+        return Header(numbered, [], start, first_kind, "no header" + skipped)
     header = [rows[at] for at in filled if first <= at < start] or [rows[first]]
     names = header_names(header)
     if len(names) == width - 1 and any(len(row) == width and row[-1].strip() for row in body):
@@ -86,11 +85,11 @@ def find_layout(
             names.insert(0, "")
     last = max(at for at in [first, *filled] if at < start)
     how = f"line {lines[first]}" if last == first else f"lines {lines[first]} to {lines[last]}"
-    return Layout(names, header, last + 1, first_kind, f"header on {how}")
+    return Header(names, header, last + 1, first_kind, f"header on {how}")
 
 
 class _Top:
-    """The top rows of a table, judged against what its columns hold further down."""
+    """The top rows of a table, compared with what its columns hold further down."""
 
     def __init__(
         self,
@@ -141,7 +140,7 @@ class _Top:
         found = (at for at in below if not self.kinds or self.is_data(at, header is not None))
         return next(found, len(self.rows))
 
-    def find_header(self) -> tuple[int | None, int]:
+    def names_and_data(self) -> tuple[int | None, int]:
         """The row of names, if there is one, and the first row of data."""
         if not self.kinds:
             first = next((at for at in self.filled if self.is_full(at)), self.filled[0])
@@ -228,16 +227,10 @@ def header_names(header: list[Row]) -> list[str]:
     levels = [row for row in levels if row is names or not _is_units(row)]
     if len(levels) > 1 and len(set(names)) <= 0.7 * len(names):
         names = ["/".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
-    if (
-        len(rows) > 1
-        and rows[-1][0]
-        and not any(rows[-1][1:])
-        and len(names) > 1
-        and not is_time_name(names[0])
-    ):
+    lone_cell = len(rows) > 1 and rows[-1][0] and not any(rows[-1][1:])
+    if lone_cell and len(names) > 1 and not is_time_name(names[0]):
         names[0] = rows[-1][0]  # As pandas writes the name of the index below such a header.
     # Historians put the server's path before every tag.
     folders = {name.rpartition("\\")[0] for name in names if name.startswith("\\\\")}
-    return (
-        [name.removeprefix(min(folders) + "\\") for name in names] if len(folders) == 1 else names
-    )
+    prefix = min(folders) + "\\" if len(folders) == 1 else ""
+    return [name.removeprefix(prefix) for name in names]

@@ -8,8 +8,8 @@ import pandas as pd
 from cgad.core.notes import inform, listing, note
 from cgad.core.series import Array
 from cgad.errors import DataError
-from cgad.io import cells
-from cgad.io.names import require, unique_names
+from cgad.io.columns import cells
+from cgad.io.columns.names import require, unique_names
 
 _NORMAL = {"normal", "no", "n", "ok", "good", "benign", "healthy", "nominal", "none", "noattack"}
 _ABNORMAL = re.compile(r"yes|y|nok|bad|abnormal|broken|(attack|anomal|fault|fail|outlier|alarm).*")

@@ -5,13 +5,13 @@ import gzip
 import lzma
 import re
 import tempfile
-import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from io import BufferedIOBase
 from pathlib import Path, PurePosixPath
 from typing import IO, Literal, NamedTuple
+from zipfile import BadZipFile, ZipFile, ZipInfo
 
 from cgad.core.notes import listing
 from cgad.errors import DataError
@@ -34,15 +34,7 @@ _MAGIC: dict[bytes, Format] = {
     rb"\x93NUMPY": "npy",
 }
 _IN_WORKBOOKS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_DAMAGE = (
-    EOFError,
-    OSError,
-    RuntimeError,
-    ValueError,
-    zipfile.BadZipFile,
-    zlib.error,
-    lzma.LZMAError,
-)
+_DAMAGE = (EOFError, OSError, RuntimeError, ValueError, BadZipFile, zlib.error, lzma.LZMAError)
 
 
 class Plain(NamedTuple):
@@ -84,7 +76,7 @@ def unpacked(path: Path, member: str | None) -> Iterator[Plain]:
                 if len(wrappers) > MAX_NESTING:
                     raise DataError(f"It is packed more than {MAX_NESTING} deep. Unpack it first.")
                 if format == "zip":
-                    with zipfile.ZipFile(path) as archive:
+                    with ZipFile(path) as archive:
                         chosen = _member(archive, member)
                         check_size(chosen.file_size, packed)
                         path = spool(archive.open(chosen), packed)
@@ -106,14 +98,14 @@ def _format(path: Path, packed: int) -> Format:
     known = [name for magic, name in _MAGIC.items() if re.match(magic, head)]
     format: Format = known[0] if known else "text"
     if format == "zip":
-        with zipfile.ZipFile(path) as archive:
+        with ZipFile(path) as archive:
             if _IN_WORKBOOKS.intersection(archive.namelist()):
                 check_size(sum(entry.file_size for entry in archive.infolist()), packed)
                 return "workbook"
     return format
 
 
-def _member(archive: zipfile.ZipFile, wanted: str | None) -> zipfile.ZipInfo:
+def _member(archive: ZipFile, wanted: str | None) -> ZipInfo:
     files = {entry.filename: entry for entry in archive.infolist() if not entry.is_dir()}
     clutter = re.compile(r"(^|/)(\.|__MACOSX|readme|licen[cs]e|thumbs\.db)", re.I)
     names = [name for name in files if not clutter.search(name)]

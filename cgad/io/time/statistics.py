@@ -1,18 +1,20 @@
-"""What a file's time column holds, judged over all of it."""
+"""What a file's time column holds, from statistics over all of it."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from cgad.config.data import DataConfig
 from cgad.core.notes import listing, note
 from cgad.errors import DataError
-from cgad.io import dates
-from cgad.io.clock import NO_TIME, Clock, Stamps
+from cgad.io.schema import Schema
+from cgad.io.time import dates
+from cgad.io.time.parser import NO_TIME, Stamps, TimeParser
 
 
 @dataclass
-class TimeTally:
+class TimeStatistics:
     """The evidence on the time column."""
 
     dates: dict[str, None] = field(default_factory=dict)
@@ -24,33 +26,28 @@ class TimeTally:
     first: Stamps | None = None
     """The first block with a time in it."""
 
-    def add(self, clock: Clock, frame: pd.DataFrame) -> Stamps:
+    def add(self, parser: TimeParser, frame: pd.DataFrame) -> Stamps:
         """Count in the times of one block, and give them."""
-        stamps = clock.read(frame)
+        stamps = parser.read(frame)
         known = stamps.times != NO_TIME
         if stamps.codes is not None:
-            real = [
-                any(dates.day_number(text, way) is not None for way in dates.ORDERS)
-                for text in stamps.dates
-            ]
+            real = [dates.is_date(text) for text in stamps.dates]
             known &= np.array(real, dtype=bool)[stamps.codes]
-            self.dates |= dict.fromkeys(
-                stamps.dates[code] for code in np.unique(stamps.codes[known])
-            )
+            self.dates |= {stamps.dates[code]: None for code in np.unique(stamps.codes[known])}
         if known.any():
             self.zones |= stamps.zones
             self.first = self.first or stamps
-            self.zone = getattr(frame[clock.columns[0]].dtype, "tz", "UTC")
+            self.zone = getattr(frame[parser.columns[0]].dtype, "tz", "UTC")
         if not known.all() and not self.unread:
-            self.example = clock.text(frame[~known].iloc[:1])[0].as_py() or ""
+            self.example = parser.text(frame[~known].iloc[:1])[0].as_py() or ""
         self.read += int(known.sum())
         self.unread += int((~known).sum())
         return stamps
 
-    def settle(self, clock: Clock, dayfirst: bool | None, habit: str | None) -> str | None:
+    def date_order(self, parser: TimeParser, config: DataConfig, schema: Schema) -> str | None:
         """The order of day, month and year, if it matters. Refuses a column of bad times."""
-        column = listing(clock.columns)
-        if clock.kind == "text":
+        column = listing(parser.columns)
+        if parser.kind == "text":
             note(
                 f"{column} gives no full date and time, so the rows are taken in the order "
                 "given. If it does, set data.time_format."
@@ -71,4 +68,4 @@ class TimeTally:
                 f"Some times in {column} have a zone and some have none. Write them all one way."
             )
         timed = self.read > len(self.dates) and bool((self.first.times > 0).any())
-        return dates.settle_order(self.dates, timed, dayfirst, habit, True)
+        return dates.infer_order(self.dates, timed, config.dayfirst, schema.order, True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgad.core.series import Array
-from cgad.io.clock import NO_TIME
+from cgad.io.time.parser import NO_TIME
 
 
 class _Piece(NamedTuple):
@@ -19,7 +19,7 @@ class _Piece(NamedTuple):
     latest: int
 
 
-class Cuts:
+class ChunkBounds:
     """Follows the runs and times of a file block by block."""
 
     def __init__(self) -> None:

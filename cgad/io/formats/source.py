@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
-from cgad.io import cells
-from cgad.io.layout import TOP_ROWS, Layout, find_layout
+from cgad.io.columns import cells
+from cgad.io.columns.convert import text_array
+from cgad.io.formats.header import TOP_ROWS, Header, find_header
 from cgad.io.schema import Schema
 
 BLOCK_CELLS = 500_000
@@ -48,27 +49,24 @@ def from_rows(
 ) -> Source:
     """A source for cells that are all in memory, as a sheet's are."""
     if is_sideways(len(rows), max(map(len, rows), default=0), config, schema):
-        rows = list(
-            zip_longest(*(row for row in rows if any(cell != "" for cell in row)), fillvalue="")
-        )
+        filled = (row for row in rows if any(cell != "" for cell in row))
+        rows = list(zip_longest(*filled, fillvalue=""))
         how = [*how, "transposed"]
-    top = [
-        [cells.text_of(cell) for cell in row]
-        for row in rows[: TOP_ROWS + (config.header_line or 0)]
-    ]
-    layout = find_layout(top, range(1, len(top) + 1), config, schema)
-    columns = [_column(values) for values in zip_longest(*rows[layout.start :], fillvalue="")]
-    columns = columns or [pa.array([], pa.string())] * len(layout.names)
-    names = layout.names + [""] * (len(columns) - len(layout.names))
+    height = TOP_ROWS + (config.header_line or 0)
+    top = [[cells.text_of(cell) for cell in row] for row in rows[:height]]
+    header = find_header(top, range(1, len(top) + 1), config, schema)
+    columns = [_column(values) for values in zip_longest(*rows[header.start :], fillvalue="")]
+    columns = columns or [pa.array([], pa.string())] * len(header.names)
+    names = header.names + [""] * (len(columns) - len(header.names))
     remarks: dict[str, str] = {}
-    blocks = list(without_furniture([table_of(columns)], layout, remarks))
-    return Source(names, lambda: iter(blocks), [*how, layout.how], remarks=remarks)
+    blocks = list(data_rows([table_of(columns)], header, remarks))
+    return Source(names, lambda: iter(blocks), [*how, header.how], remarks=remarks)
 
 
 def _column(values: Sequence[object]) -> pa.Array:
     if all(type(value) is float or value == "" for value in values):
         return pa.array([None if value == "" else value for value in values], pa.float64())
-    return pa.array([cells.text_of(value) or None for value in values], pa.string())
+    return text_array(values)
 
 
 def table_of(columns: Sequence[pa.Array]) -> pa.Table:
@@ -82,13 +80,13 @@ def frame_of(block: pa.Table, names: Sequence[str]) -> pd.DataFrame:
     return frame.set_axis(list(names), axis=1)
 
 
-def without_furniture(
-    blocks: Iterable[pa.Table], layout: Layout, remarks: dict[str, str]
+def data_rows(
+    blocks: Iterable[pa.Table], header: Header, remarks: dict[str, str]
 ) -> Iterator[pa.Table]:
     """The blocks without repeats of the header, and without totals or remarks at the end."""
     held = None
     for block in blocks:
-        for row in layout.header:
+        for row in header.rows:
             if any(cell.strip() and not cell.strip().isdigit() for cell in row):
                 block = _without(block, row, remarks)
         if held is not None and len(block) <= _FOOTER_ROWS:
@@ -101,7 +99,7 @@ def without_furniture(
     end = len(held)
     for at in range(len(held) - 1, max(len(held) - _FOOTER_ROWS, 0), -1):
         row = [cells.text_of(column[at].as_py()).strip() for column in held.columns]
-        if any(row) and not layout.is_footer(row):
+        if any(row) and not header.is_footer(row):
             break
         if any(row):
             end = at

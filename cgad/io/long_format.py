@@ -1,7 +1,6 @@
 """Long tables and change logs: recognising them, and making them wide."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,12 +9,14 @@ from cgad.config.data import DataConfig
 from cgad.core.notes import inform, listing, note
 from cgad.core.series import Array
 from cgad.errors import DataError
-from cgad.io.cells import Style, number, text_of
-from cgad.io.columns import Tally, is_numeric, note_unread, numbers, settle_styles, texts, trimmed
-from cgad.io.grid import hold_forward, required_times, rows_by_code
-from cgad.io.names import check_width, find, fold, require, set_aside, words
-from cgad.io.order import run_codes
+from cgad.io.columns.cells import Style, number, text_of
+from cgad.io.columns.convert import is_numeric, numbers, texts, trimmed
+from cgad.io.columns.names import check_width, find, fold, require, set_aside, words
+from cgad.io.columns.statistics import ColumnStatistics, infer_styles, note_unread
 from cgad.io.schema import Schema
+from cgad.io.time.grid import hold_forward, required_times, rows_by_code
+from cgad.io.time.order import run_codes
+from cgad.io.time.row_times import holds_times
 
 _TAG = re.compile(
     r"(tag|node|signal|sensor|variable|metric|parameter|channel|point|measurement|field|item|key|)"
@@ -24,18 +25,20 @@ _TAG = re.compile(
 _VALUE = re.compile(r"(tag)?(value|val|reading|wert|valeur|valor)")
 
 
-def may_be_long(names: Sequence[str], config: DataConfig, schema: Schema) -> bool:
-    """A quick test that spares most tables ``long_columns``."""
+def may_be_long(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> bool:
+    """A quick test that spares most tables ``long_columns``, those already widened among them."""
+    names = frame.columns.tolist()
     free = set(names).difference(schema.names)
-    return config.tag is not None or (
-        len(free) > 1 and len(names) <= 12 and any(_VALUE.fullmatch(words(name)) for name in free)
-    )
+    values = (name == config.value or _VALUE.fullmatch(words(name)) for name in free)
+    if config.tag is None:
+        return len(free) > 1 and len(names) <= 12 and any(values)
+    return find(config.tag, names) is not None or not holds_times(frame.index) or any(values)
 
 
 def long_columns(
     top: pd.DataFrame, times: Array | None, config: DataConfig, schema: Schema
 ) -> tuple[str, str] | None:
-    """The tag and value columns of a table in long format, judged by its top rows and times."""
+    """The tag and value columns of a table in long format, from its top rows and times."""
     names = top.columns.tolist()
     roles = set_aside(names, config).union(config.signals, schema.names)
     free = [name for name in names if name not in roles]
@@ -75,8 +78,11 @@ def _holds_tags(column: pd.Series, width: int = 0) -> bool:
 
 def widen(
     frame: pd.DataFrame, tag: str, value: str, config: DataConfig, schema: Schema
-) -> pd.DataFrame:
-    """A column per tag, and a row per distinct time or per step of ``config.resample``."""
+) -> tuple[pd.DataFrame, dict[str, Style]]:
+    """A column per tag, and a row per distinct time or per step of ``config.resample``.
+
+    Also gives how each tag writes its numbers.
+    """
     times = required_times(frame, config, schema, "A table in long format")
     codes, tags = pd.factorize(trimmed(texts(frame[tag])).to_pandas())
     spellings = pd.Series([fold(name) for name in tags], tags)
@@ -89,14 +95,14 @@ def widen(
         frame = frame.assign(**{value: frame[value].mask(bad.to_numpy())})
     rows = {str(name): at for name, at in zip(tags, rows_by_code(codes), strict=True)}
     readings = {name: frame[value].iloc[at] for name, at in rows.items()}
-    tallies = {}
+    statistics = {}
     for name, column in readings.items() if not is_numeric(frame[value]) else ():
-        tally = Tally()
-        tally.add(texts(column))
-        if name not in schema.states and (tally.numeric or name in schema.names):
-            tallies[name] = tally
-    styles = settle_styles(tallies, config.decimal, schema.styles)
-    note_unread(tallies)
+        found = ColumnStatistics()
+        found.add(texts(column))
+        if name not in schema.states and (found.numeric or name in schema.names):
+            statistics[name] = found
+    styles = infer_styles(statistics, config.decimal, schema.styles)
+    note_unread(statistics)
     for name, style in styles.items():
         readings[name] = pd.Series(numbers(texts(readings[name]), style)[0])
     for role in (config.run, config.label):
@@ -115,4 +121,4 @@ def widen(
             "Many tags have several values at one time, and the last is kept. If the table holds "
             "several machines, name the column that tells them apart in data.run."
         )
-    return Schema(styles=styles, order=Schema.of(frame).order).attach(wide)
+    return wide, styles

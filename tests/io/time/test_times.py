@@ -8,7 +8,7 @@ from cgad.config.data import DataConfig
 from cgad.core import notes
 from cgad.errors import DataError
 from cgad.io import load_table, read_groups, read_table
-from cgad.io.order import time_order
+from cgad.io.reader import ordered_table
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_a_format_can_be_given(plant, save, same):
     same(read_table(save(plant.to_csv(date_format="%Y.%j %H")), time_format="%Y.%j %H"), plant)
 
 
-def test_the_last_date_can_settle_the_first(save):
+def test_the_last_date_can_decide_the_first(save):
     frame = read_table(save("date,a\n01/02/2024,1\n05/02/2024,2\n20/02/2024,3\n"))
     assert frame.index[0] == pd.Timestamp("2024-02-01")
 
@@ -107,19 +107,19 @@ def test_a_measured_time_stays_a_signal(save):
 
 def test_order_gives_every_input_row_its_answer(plant):
     messy = pd.concat([plant, plant[10:20]]).sample(frac=1, random_state=0)
-    take, back = time_order(messy, DataConfig())
-    assert messy.iloc[take].equals(plant)
-    assert plant.iloc[back].equals(messy)
-    assert time_order(plant, DataConfig()) is None
+    table = ordered_table(messy, DataConfig())
+    assert table.frame.equals(plant)
+    assert plant.iloc[table.back].equals(messy)
+    assert ordered_table(plant, DataConfig()).back is None
 
 
 def test_order_finds_times_in_a_text_column_or_index(plant):
     backwards = plant[::-1].set_axis(plant.index[::-1].astype(str))
     for frame in (backwards, backwards.reset_index()):
-        assert time_order(frame, DataConfig()).take.tolist() == list(range(59, -1, -1))
+        assert ordered_table(frame, DataConfig()).back.tolist() == list(range(59, -1, -1))
 
 
-def test_a_coarse_clock_loses_no_rows(save):
+def test_coarse_times_lose_no_rows(save):
     assert len(read_table(save("time,a\n" + "2024-01-01 10:00,1\n" * 60))) == 60
 
 
@@ -131,7 +131,7 @@ def test_interleaved_runs_are_gathered(save):
 def test_groups_keep_their_names_as_written(save):
     path = save("time,id,a\n0,007,1\n0,7,5\n0,NA,8\n1,007,2\n")
     groups = read_groups(path, DataConfig(), "id")
-    assert {key: rows.to_dict("list") for key, rows in groups.items()} == {
+    assert {key: rows.frame.to_dict("list") for key, rows in groups.items()} == {
         "007": {"a": [1, 2]}, "7": {"a": [5]}, "NA": {"a": [8]},
     }  # fmt: skip
 
@@ -152,9 +152,9 @@ def test_a_change_log_is_held_forward_and_never_looks_ahead(save):
 
 def test_a_long_dataframe_and_loading_twice(save, same):
     config = DataConfig(tag="node", resample="1s")
-    frame = load_table(save(LOG), config)
-    same(load_table(pd.read_csv(save(LOG)), config), frame)
-    assert load_table(frame, config) is frame
+    frame = load_table(save(LOG), config).frame
+    same(load_table(pd.read_csv(save(LOG)), config).frame, frame)
+    same(load_table(frame, config).frame, frame)
 
 
 def test_nothing_is_held_from_one_run_into_the_next(save):
@@ -166,13 +166,14 @@ def test_resampling_agrees_with_pandas_and_skips_long_pauses():
     random = np.random.default_rng(0)
     seconds = np.cumsum(random.integers(1, 9, 200)) + 10_000 * (np.arange(200) > 150)
     frame = pd.DataFrame({"a": random.normal(size=200)}, pd.to_datetime(seconds, unit="s"))
-    even = load_table(frame, DataConfig(resample="5s"))
+    even = load_table(frame, DataConfig(resample="5s")).frame
     np.testing.assert_array_equal(even, frame.reindex(even.index, method="ffill"))
     assert sorted(set(np.diff(even.index) / pd.Timedelta("5s")))[0] == 1
     assert len(even) < 300
+    assert load_table(even, DataConfig(resample="5s")).frame.equals(even)
 
 
-def test_a_wild_timestamp_is_refused_before_resampling(plant, save):
-    wild = plant.to_csv().replace("2024-03-05 03", "2924-03-05 03")
-    with pytest.raises(DataError, match="2924-03-05.*wild timestamp"):
-        read_table(save(wild), resample="1s")
+def test_an_outlying_timestamp_is_refused_before_resampling(plant, save):
+    mistyped = plant.to_csv().replace("2024-03-05 03", "2924-03-05 03")
+    with pytest.raises(DataError, match="2924-03-05.*outlying timestamp"):
+        read_table(save(mistyped), resample="1s")

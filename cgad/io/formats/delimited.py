@@ -1,7 +1,7 @@
 """Delimited text as a source."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from io import StringIO
 from itertools import islice
@@ -13,14 +13,21 @@ import pyarrow.csv
 
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
-from cgad.io.charset import find_encoding
-from cgad.io.json_lines import open_json
-from cgad.io.layout import TOP_ROWS, find_layout
-from cgad.io.names import check_width
-from cgad.io.rows import SEPARATORS, Row, declared_separator, find_separator, kind_of, split_lines
+from cgad.io.columns.names import check_width
+from cgad.io.formats.charset import find_encoding
+from cgad.io.formats.header import TOP_ROWS, find_header
+from cgad.io.formats.json_lines import open_json
+from cgad.io.formats.separators import (
+    SEPARATORS,
+    Row,
+    declared_separator,
+    find_separator,
+    kind_of,
+    split_lines,
+)
+from cgad.io.formats.source import Source, data_rows, from_rows, is_sideways, table_of
+from cgad.io.formats.textfile import MAX_LINE, opened, read_lines, without_noise
 from cgad.io.schema import Schema
-from cgad.io.source import Source, from_rows, is_sideways, table_of, without_furniture
-from cgad.io.textfile import MAX_LINE, opened, read_lines, without_noise
 
 BLOCK_CHARACTERS = 4 * 2**20
 
@@ -49,28 +56,20 @@ def open_text(path: Path, config: DataConfig, schema: Schema) -> Source:
                 rows = [row for _, row in split_lines(read_lines(file), separator) if row]
             return from_rows(rows, how, config, schema)
         config = config.model_copy(update={"transpose": False})
-    layout = find_layout(rows, [before + 1 for before, _ in numbered], config, schema)
-    skip = numbered[layout.start][0] if layout.start < len(rows) else len(lines)
+    header = find_header(rows, [before + 1 for before, _ in numbered], config, schema)
+    skip = numbered[header.start][0] if header.start < len(rows) else len(lines)
     # Many programs end each row with a separator.
-    trailing = any(
-        len(row) == len(layout.names) + 1 for row in rows[layout.start : layout.start + 2]
-    )
-    parser = _Parser(separator, len(layout.names), trailing)
+    trailing = len(header.names) + 1 in map(len, rows[header.start : header.start + 2])
+    parser = _Parser(separator, len(header.names), trailing)
 
     def blocks() -> Iterator[pa.Table]:
         with opened(path, encoding) as file:
             for _ in islice(read_lines(file), skip):
                 pass
-            yield from without_furniture(parser.blocks(file, skip), layout, parser.remarks)
+            yield from data_rows(parser.blocks(file, skip), header, parser.remarks)
 
-    return Source(
-        layout.names,
-        blocks,
-        [*how, layout.how],
-        False,
-        separator == ";" and len(layout.names) > 1,
-        parser.remarks,
-    )
+    european = separator == ";" and len(header.names) > 1
+    return Source(header.names, blocks, [*how, header.how], False, european, parser.remarks)
 
 
 def _top_lines(file: IO[str], count: int) -> list[str]:
@@ -138,22 +137,19 @@ class _Parser:
             line = first_line + before + 1
             if any("\n" in cell and self._holds_rows(cell) for cell in row):
                 raise DataError(f"A quote on line {line} is never closed. Close or remove it.")
-            remark = bool(row) and bool(re.match(r"#(?![A-Z#])", row[0]))
-            if not row or (remark and (len(row) != self.width or self.width == 1)):
+            comment = bool(row) and bool(re.match(r"#(?![A-Z#])", row[0]))
+            if not row or (comment and (len(row) != self.width or self.width == 1)):
                 continue
             if len(row) == 1 < self.width and kind_of(row[0]) in ("word", "gap"):
                 if row[0].strip():
-                    self.remarks.setdefault(
-                        "text", f"Line {line} and any like it are not data and are left out."
-                    )
+                    remark = f"Line {line} and any like it are not data and are left out."
+                    self.remarks.setdefault("text", remark)
                 continue
             if len(row) != self.width:
                 row = self._fit(row, line, before == cut_short)
             rows.append(row)
-        columns: Iterable[Iterable[str]] = zip(*rows, strict=True) if rows else [[]] * self.width
-        return table_of(
-            [pa.array([cell or None for cell in column], pa.string()) for column in columns]
-        )
+        columns = zip(*rows, strict=True) if rows else [()] * self.width
+        return table_of([pa.array([cell or None for cell in col], pa.string()) for col in columns])
 
     def _holds_rows(self, cell: str) -> bool:
         lines = cell.split("\n")[1:]
@@ -168,9 +164,7 @@ class _Parser:
                 "data.header_line."
             )
         if len(row) < self.width:
-            self.remarks.setdefault(
-                "short",
-                f"Line {line} has too few cells. In such lines the last columns count as gaps.",
-            )
+            remark = f"Line {line} has too few cells. In such lines the last columns count as gaps."
+            self.remarks.setdefault("short", remark)
             row = row[:-1] if cut_short and len(row) > 1 else row
         return (row + [""] * self.width)[: self.width]

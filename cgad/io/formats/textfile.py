@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import IO
 
 from cgad.errors import DataError
-from cgad.io.charset import STRAY_BYTES
+from cgad.io.formats.charset import STRAY_BYTES
 
 MAX_LINE = 16 * 2**20
 _NOISE = "\ufeff\0\x1a"

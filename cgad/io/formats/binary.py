@@ -12,10 +12,11 @@ import pyarrow as pa
 from cgad.config.data import DataConfig
 from cgad.core.notes import listing, note
 from cgad.errors import DataError
-from cgad.io.names import check_width, require
+from cgad.io.columns.convert import text_array
+from cgad.io.columns.names import check_width, require
+from cgad.io.formats.source import BLOCK_CELLS, Source, damaged, from_rows, is_sideways, table_of
+from cgad.io.formats.unpack import check_size
 from cgad.io.schema import Schema
-from cgad.io.source import BLOCK_CELLS, Source, damaged, from_rows, is_sideways, table_of
-from cgad.io.unpack import check_size
 
 MAX_SHEET_CELLS = 100_000_000
 
@@ -67,16 +68,10 @@ def _plain(column: pa.Array) -> pa.Array:
         return column.cast(pa.float64())
     if kind.is_duration(column.type):
         return pa.array(column.to_pandas().dt.total_seconds())
-    if (
-        kind.is_integer(column.type)
-        or kind.is_floating(column.type)
-        or kind.is_timestamp(column.type)
-    ):
+    if any(test(column.type) for test in (kind.is_integer, kind.is_floating, kind.is_timestamp)):
         return column
     if kind.is_nested(column.type):
-        return pa.array(
-            [None if value is None else str(value) for value in column.to_pylist()], pa.string()
-        )
+        return text_array(column.to_pylist())
     return column.cast(pa.string())
 
 

@@ -1,81 +1,25 @@
-"""What a column of text holds, judged over all of it, and its conversion to numbers."""
+"""What a column of text holds, from statistics over all of it."""
 
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from cgad.core.notes import listing, note
-from cgad.core.series import Array
 from cgad.errors import DataError
-from cgad.io import cells
-from cgad.io.cells import OTHER_MARK, Style
-from cgad.io.names import UNNAMED, is_counter_name
+from cgad.io.columns import cells
+from cgad.io.columns.cells import OTHER_MARK, Style
+from cgad.io.columns.convert import EXAMPLES, cast_plain, is_plain
+from cgad.io.columns.names import UNNAMED, is_counter_name
 
-_PLAIN = {mark: rf"^-?[0-9]+(\{mark}[0-9]+)?([eE][+-]?[0-9]+)?$" for mark in ".,"}
 _TWO_WAYS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
-_EXAMPLES = 5
-
-
-def is_numeric(column: pd.Series) -> bool:
-    return column.dtype.kind in "biuf"
-
-
-def texts(column: pd.Series) -> pa.Array:
-    """Any column as text, null in a gap."""
-    if isinstance(column.dtype, pd.StringDtype):
-        array = pa.array(column, pa.string())
-        return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
-    spelled = (cells.text_of(value).encode(errors="replace") or None for value in column.tolist())
-    return pa.array(spelled, pa.string())
-
-
-def trimmed(column: pa.Array) -> pa.Array:
-    """Text without the blanks and stray quotes around it, and null where nothing is left."""
-    column = pc.utf8_trim(column, ' \t\n\u00a0"')
-    return pc.if_else(pc.equal(column, ""), None, column)
-
-
-def _cast(column: pa.Array, mark: str) -> Array | None:
-    """The quick way, for a column that holds nothing but plain numbers."""
-    if mark == ",":
-        if pc.any(pc.match_substring(column, ".")).as_py():
-            return None
-        column = pc.replace_substring(column, ",", ".")
-    try:
-        pc.cast(column[:16], pa.float64())  # A cast that fails is slow on a long column.
-        return pc.cast(column, pa.float64()).to_numpy(zero_copy_only=False)
-    except pa.ArrowInvalid:
-        return None
-
-
-def _is_plain(column: pa.Array, mark: str) -> pa.Array:
-    return pc.fill_null(pc.match_substring_regex(column, _PLAIN[mark]), False)
-
-
-def numbers(column: pa.Array, style: Style) -> tuple[Array, list[str]]:
-    """A column of text as float64, and a few of the words that had to become gaps."""
-    values = _cast(column, style.decimal)
-    if values is not None:
-        return values, []
-    column = pc.utf8_trim_whitespace(pc.fill_null(column, ""))
-    plain = _is_plain(column, style.decimal).to_numpy(zero_copy_only=False)
-    values = np.empty(len(column))
-    values[plain] = _cast(column.filter(plain), style.decimal)
-    rest = column.filter(~plain).dictionary_encode()
-    spelled = rest.dictionary.to_pylist()
-    read = [cells.number(cell, style) for cell in spelled]
-    values[~plain] = np.array(read, dtype=float)[rest.indices.to_numpy()]
-    words = [cell for cell, value in zip(spelled, read, strict=True) if value is None]
-    return values, words[:_EXAMPLES]
 
 
 @dataclass
-class Tally:
+class ColumnStatistics:
     """The evidence on one column, gathered block by block in bounded memory."""
 
     numbers: int = 0
@@ -93,13 +37,13 @@ class Tally:
     def add(self, column: pa.Array) -> None:
         column = column.drop_null()
         for mark in ".,":
-            values = _cast(column, mark)
+            values = cast_plain(column, mark)
             if values is not None:
                 self._add_plain(column.filter(np.isfinite(values)), mark)
                 return
         column = pc.utf8_trim_whitespace(column)
         for mark in ".,":
-            plain = _is_plain(column, mark)
+            plain = is_plain(column, mark)
             self._add_plain(column.filter(plain), mark)
             column = column.filter(pc.invert(plain))
         counts = column.value_counts()
@@ -131,11 +75,11 @@ class Tally:
         point, comma = cells.reading(bare, "."), cells.reading(bare, ",")
         if point is None and comma is None:
             self.words += 0 if cells.is_gap(text) or text == "none" else count
-            if text not in ("", "nan") and len(self.unread) < _EXAMPLES:
+            if text not in ("", "nan") and len(self.unread) < EXAMPLES:
                 self.unread += [] if cell in self.unread else [cell]
             return
         if unit:
-            self.units[unit if len(self.units) < _EXAMPLES else "..."] += count
+            self.units[unit if len(self.units) < EXAMPLES else "..."] += count
         else:
             self.numbers += count
         if point is None or comma is None:
@@ -157,37 +101,37 @@ class Tally:
         with_unit = self.units.total()
         if self.unit:
             return self.numbers + with_unit >= self.words
-        measured = self.proven and self.numbers >= 10 and len(self.unread) < _EXAMPLES
+        measured = self.proven and self.numbers >= 10 and len(self.unread) < EXAMPLES
         return 4 * self.numbers >= self.words + with_unit or bool(measured and not with_unit)
 
 
-def settle_styles(
-    tallies: Mapping[str, Tally],
+def infer_styles(
+    statistics: Mapping[str, ColumnStatistics],
     decimal: str | None,
-    schema: Mapping[str, Style],
+    known: Mapping[str, Style],
     points_group: bool = False,
 ) -> dict[str, Style]:
     """The style of each column of numbers.
 
-    ``1,234`` is settled by the setting, else by the rest of its column, by the other columns, or
+    ``1,234`` is decided by the setting, else by the rest of its column, by the other columns, or
     by the style in training. ``points_group`` says that the file is of a kind in which ``1.234``
     beside ``987`` may well be above a thousand.
     """
-    in_file = set().union(*(tally.proven for tally in tallies.values()))
+    in_file = set().union(*(found.proven for found in statistics.values()))
     styles = {}
-    for name, tally in tallies.items():
-        habit = {schema[name].decimal} if name in schema else set()
-        sources = [{decimal} if decimal else set(), tally.proven, in_file, habit]
+    for name, found in statistics.items():
+        trained = {known[name].decimal} if name in known else set()
+        sources = [{decimal} if decimal else set(), found.proven, in_file, trained]
         mark = next((min(marks) for marks in sources if len(marks) == 1), None)
-        suspect = len(tally.proven) > 1 or "," in in_file or (points_group and tally.whole)
-        if mark is None and ("," in tally.doubtful or (tally.doubtful and suspect)):
-            cell = tally.doubtful.get(",") or tally.doubtful["."]
+        suspect = len(found.proven) > 1 or "," in in_file or (points_group and found.whole)
+        if mark is None and ("," in found.doubtful or (found.doubtful and suspect)):
+            cell = found.doubtful.get(",") or found.doubtful["."]
             raise DataError(
                 f"In column {name!r}, {cell!r} may have a decimal mark or a thousands mark. "
                 "Set data.decimal to ',' or '.'."
             )
-        styles[name] = Style(mark or ".", tally.unit)
-        if habit - {mark} and tally.doubtful and not tally.proven and not decimal:
+        styles[name] = Style(mark or ".", found.unit)
+        if trained - {mark} and found.doubtful and not found.proven and not decimal:
             note(
                 f"Column {name!r} is read with the decimal mark {mark!r} of the other columns, "
                 "which is not the one in training. If that is wrong, set data.decimal."
@@ -195,11 +139,11 @@ def settle_styles(
     return styles
 
 
-def note_unread(tallies: Mapping[str, Tally]) -> None:
+def note_unread(statistics: Mapping[str, ColumnStatistics]) -> None:
     """Say which cells in columns of numbers became gaps."""
     unread = {
-        name: tally.unread + ([] if tally.unit else [f"... {unit}" for unit in tally.units])
-        for name, tally in tallies.items()
+        name: found.unread + ([] if found.unit else [f"... {unit}" for unit in found.units])
+        for name, found in statistics.items()
     }
     examples = dict.fromkeys(cell[:40] for found in unread.values() for cell in found)
     if examples:
@@ -207,7 +151,7 @@ def note_unread(tallies: Mapping[str, Tally]) -> None:
         note(f"Cells such as {listing(examples, 4)} are not numbers and count as gaps: {columns}.")
 
 
-def numbers_rows(name: str, values: list[object]) -> bool:
+def is_row_number(name: str, values: list[object]) -> bool:
     """Whether a column only numbers the rows."""
     if not is_counter_name(name):
         return False
@@ -215,7 +159,5 @@ def numbers_rows(name: str, values: list[object]) -> bool:
     if not all(text.isascii() and text.isdigit() and len(text) < 18 for text in spelled):
         return False
     counts = np.array(spelled, dtype=np.int64)
-    unnamed = (
-        bool(UNNAMED.fullmatch(name)) and counts[0] < 6e8 and len(set(spelled)) > len(spelled) / 2
-    )
-    return unnamed or bool((np.diff(counts) == 1).all())
+    distinct = counts[0] < 6e8 and len(set(spelled)) > len(spelled) / 2
+    return bool((UNNAMED.fullmatch(name) and distinct) or (np.diff(counts) == 1).all())

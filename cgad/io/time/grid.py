@@ -9,10 +9,11 @@ from cgad.config.data import DataConfig, microseconds
 from cgad.core.notes import inform
 from cgad.core.series import Array
 from cgad.errors import DataError
-from cgad.io.clock import datetime_index, elapsed
-from cgad.io.columns import is_numeric
-from cgad.io.order import LONG_PAUSE, row_times, run_codes
+from cgad.io.columns.convert import is_numeric
 from cgad.io.schema import Schema
+from cgad.io.time.order import LONG_PAUSE, run_codes
+from cgad.io.time.parser import datetime_index, elapsed
+from cgad.io.time.row_times import row_times
 
 MAX_CELLS = 500_000_000
 MAX_GROWTH = 1000
@@ -22,19 +23,33 @@ MAX_GROWTH = 1000
 def resample(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> pd.DataFrame:
     """A wide table on the grid of ``config.resample``. Long pauses stay pauses."""
     times = required_times(frame, config, schema, "data.resample")
-    steps = np.diff(np.unique(times))
-    usual = np.quantile(steps, 0.95, method="lower") if len(steps) else 0
-    pause = microseconds(config.max_gap) if config.max_gap else LONG_PAUSE * int(usual)
     rows = {name: np.flatnonzero(frame[name].notna()) for name in frame.columns}
     readings = {name: frame[name].iloc[at] for name, at in rows.items()}
-    even = hold_forward(frame, times, rows, readings, config, pause)
+    even = hold_forward(frame, times, rows, readings, config, _pause(times, config))
     inform(f"Resampled {len(frame):,} rows to {len(even):,}, one every {config.resample}.")
-    even.attrs = frame.attrs
     return even
 
 
+def is_resampled(frame: pd.DataFrame, times: Array | None, config: DataConfig) -> bool:
+    """Whether all readings lie on the grid, one step or a long pause apart.
+
+    Resampling such a table again would hold each reading further into a pause.
+    """
+    if times is None or (times % (step := microseconds(config.resample or ""))).any():
+        return False
+    pause = _pause(times, config)
+    apart = (np.abs(np.diff(times[given])) for given in frame.notna().to_numpy().T)
+    return all(((gaps == step) | (gaps > pause)).all() for gaps in apart)
+
+
+def _pause(times: Array, config: DataConfig) -> int:
+    steps = np.diff(np.unique(times))
+    usual = np.quantile(steps, 0.95, method="lower") if len(steps) else 0
+    return microseconds(config.max_gap) if config.max_gap else LONG_PAUSE * int(usual)
+
+
 def required_times(frame: pd.DataFrame, config: DataConfig, schema: Schema, what: str) -> Array:
-    times = row_times(frame, config, schema, {})
+    times = row_times(frame, config, schema, {}).values
     if times is None:
         raise DataError(f"{what} needs times, and none were found. Name their column in data.time.")
     return times
@@ -42,8 +57,7 @@ def required_times(frame: pd.DataFrame, config: DataConfig, schema: Schema, what
 
 def rows_by_code(codes: Array) -> list[Array]:
     """The rows of each code from 0 up."""
-    order = np.argsort(codes, kind="stable")
-    return np.split(order, np.cumsum(np.bincount(codes + 1)))[1:-1]
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes + 1)))[1:-1]
 
 
 def hold_forward(
@@ -100,7 +114,7 @@ def _grid(
         ends = " to ".join(map(str, _index(times[widest : widest + 2], like)))
         raise DataError(
             f"Resampling would make {taken + count:,} rows; the longest jump is from {ends}. "
-            "Remove a wild timestamp, or set data.resample to a longer step."
+            "Remove an outlying timestamp, or set data.resample to a longer step."
         )
     grid = np.arange(first, last + 1) * step
     if pause is None:

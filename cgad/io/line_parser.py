@@ -10,17 +10,24 @@ from cgad.config.data import DataConfig
 from cgad.core.notes import inform, listing, note
 from cgad.core.series import StateDict
 from cgad.errors import DataError
-from cgad.io import cells, dates
-from cgad.io.cells import Style
-from cgad.io.charset import STRAY_BYTES
-from cgad.io.clock import NO_TIME, Clock
-from cgad.io.clock_search import find_clock, is_time_name
-from cgad.io.columns import Tally, settle_styles
-from cgad.io.layout import header_names
-from cgad.io.names import check_width, column_names, find, fold, match, set_aside
-from cgad.io.records import flatten, parse_json
-from cgad.io.rows import SEPARATORS, declared_separator, find_separator, kind_of, split_lines
-from cgad.io.schema import NO_SCHEMA, Schema, mark_shaped
+from cgad.io.columns import cells
+from cgad.io.columns.cells import Style
+from cgad.io.columns.names import check_width, column_names, find, fold, match, set_aside
+from cgad.io.columns.statistics import ColumnStatistics, infer_styles
+from cgad.io.formats.charset import STRAY_BYTES
+from cgad.io.formats.header import header_names
+from cgad.io.formats.json_lines import flatten, parse_json
+from cgad.io.formats.separators import (
+    SEPARATORS,
+    declared_separator,
+    find_separator,
+    kind_of,
+    split_lines,
+)
+from cgad.io.schema import NO_SCHEMA, Schema
+from cgad.io.time import dates
+from cgad.io.time.parser import NO_TIME, TimeParser
+from cgad.io.time.search import find_time_parser, is_time_name
 
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 
@@ -28,7 +35,7 @@ _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 class LineParser:
     """Turns each line into a table of one row, read as the same line in a file would be.
 
-    ``names`` are the model's signals. ``state`` holds the header and the formats settled so far;
+    ``names`` are the model's signals. ``state`` holds the header and the formats inferred so far;
     assign a saved one to go on from it.
     """
 
@@ -39,7 +46,7 @@ class LineParser:
         encoding = config.encoding or "utf-8"
         # A line of UTF-16 is read without its zero bytes, and is then UTF-16 no longer.
         self._encoding = "utf-8" if b"\0" in "a".encode(encoding) else encoding
-        self._habits = Schema(tuple(names), schema.states, schema.styles, schema.order)
+        self._schema = Schema(tuple(names), schema.states, schema.styles, schema.order)
         self._folded = {fold(name) for name in names}
         self._text = set(schema.states)
         self._columns: list[str] = []
@@ -143,28 +150,20 @@ class LineParser:
         index = self._index(columns, row)
         numeric = all(isinstance(value, float) for value in values)
         block = np.array([values], dtype=float if numeric else object)
-        frame = pd.DataFrame(block, index, self._labels, dtype=block.dtype, copy=False)
-        return mark_shaped(frame, self._config)
+        return pd.DataFrame(block, index, self._labels, dtype=block.dtype, copy=False)
 
     def _locate(self, columns: list[str], sparse: bool) -> None:
         found = dict(zip(self._names, match(self._names, columns), strict=True))
         if all(at is None for at in found.values()):
             raise DataError(f"The line names none of the signals: {listing(self._names)}.")
-        if sparse and (missing := [name for name, at in found.items() if at is None]):
-            self._note_once(
-                "missing", f"Signals that a line lacks count as gaps: {listing(missing)}."
-            )
-        used = set_aside(columns, self._config).union(
-            columns[at] for at in found.values() if at is not None
-        )
-        if extra := [name for name in columns if name not in used and not is_time_name(name)]:
-            self._note_once(
-                "extra", f"Columns that are not signals of the model: {listing(extra)}."
-            )
-        if self._config.resample:
-            self._note_once(
-                "resample", f"Lines are not resampled: send a row every {self._config.resample}."
-            )
+        if sparse and (missing := listing(name for name, at in found.items() if at is None)):
+            self._note_once("missing", f"Signals that a line lacks count as gaps: {missing}.")
+        used = set_aside(columns, self._config)
+        used.update(columns[at] for at in found.values() if at is not None)
+        if extra := listing(name for name in columns if not (name in used or is_time_name(name))):
+            self._note_once("extra", f"Columns that are not signals of the model: {extra}.")
+        if step := self._config.resample:
+            self._note_once("resample", f"Lines are not resampled: send a row every {step}.")
         positions = {name: at for name, at in found.items() if sparse or at is not None}
         if self._config.run and (at := find(self._config.run, columns)) is not None:
             positions[self._config.run] = at
@@ -177,26 +176,22 @@ class LineParser:
             note(message)
 
     def _styles(self, given: dict[str, object]) -> dict[str, Style]:
-        """The style of each column of numbers. The first line that proves a mark settles it."""
-        schema = self._habits.styles
+        """The style of each column of numbers. The first line that proves a mark decides it."""
+        known = self._schema.styles
         names = [name for name in given if name not in self._text and name != self._config.run]
         decimal = self._config.decimal or self.state.get("decimal")
-        settled = {}
+        inferred = {}
         if not decimal:
-            tallies = {}
+            statistics = {}
             for name in names:
                 if isinstance(cell := given[name], str) and ("." in cell or "," in cell):
-                    tallies[name] = Tally()
-                    tallies[name].add_cell(cell)
-            settled = settle_styles(tallies, None, schema)
-            if len(proven := {mark for tally in tallies.values() for mark in tally.proven}) == 1:
+                    statistics[name] = ColumnStatistics()
+                    statistics[name].add_cell(cell)
+            inferred = infer_styles(statistics, None, known)
+            if len(proven := {mark for found in statistics.values() for mark in found.proven}) == 1:
                 self.state["decimal"] = min(proven)
-        plain = Style(decimal or ".")
-        return {
-            name: settled.get(name)
-            or (Style(plain.decimal, schema[name].unit) if name in schema else plain)
-            for name in names
-        }
+        units = {name: known[name].unit if name in known else "" for name in names}
+        return {name: Style(decimal or ".", unit) for name, unit in units.items()} | inferred
 
     def _value(self, name: str, cell: object, styles: dict[str, Style]) -> float | str:
         """A number, or text for the preparer to take as a state or to report."""
@@ -215,21 +210,19 @@ class LineParser:
         record = dict(zip(columns, row, strict=False))
         if not state.get("clock"):
             sample = {name: [cell] for name, cell in record.items()}
-            found = find_clock(sample, self._config, self._habits)
+            found = find_time_parser(sample, self._config, self._schema)
             if found and found.kind != "text":
                 state["clock"] = found.state_dict()
         position = state.get("rows", 0)
         if not state.get("clock"):
             state["rows"] = position + 1
             return pd.RangeIndex(position, position + 1)
-        clock = Clock(**state["clock"])
-        written = [record.get(name) for name in clock.columns]
-        stamps = clock.read_one(written)
+        parser = TimeParser(**state["clock"])
+        written = [record.get(name) for name in parser.columns]
+        stamps = parser.read_one(written)
         if stamps.dates and stamps.dates[0] != state.get("date"):
-            order = state.get("order") or self._habits.order
-            state["order"] = (
-                dates.settle_order(stamps.dates, False, self._config.dayfirst, order, True) or order
-            )
+            order, dayfirst = state.get("order") or self._schema.order, self._config.dayfirst
+            state["order"] = dates.infer_order(stamps.dates, False, dayfirst, order, True) or order
             state["date"] = stamps.dates[0]
         time = int(stamps.resolve(state.get("order"))[0])
         if time != NO_TIME:
@@ -243,4 +236,4 @@ class LineParser:
         else:
             raise DataError(f"The time {listing(written)} cannot be read. Set data.time_format.")
         state["rows"] = position + 1
-        return clock.index(np.array([state["time"]]), "UTC" if state["zoned"] else None)
+        return parser.index(np.array([state["time"]]), "UTC" if state["zoned"] else None)

@@ -1,0 +1,169 @@
+"""Scoring chunk after chunk, with the state that makes them one batch."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cgad.core import notes
+from cgad.core.evidence import Trace
+from cgad.core.files import PathLike
+from cgad.core.series import Array, StateDict
+from cgad.errors import ModelError
+from cgad.inference.events import EventTracker
+from cgad.io.table import Table
+from cgad.pipeline import Pipeline
+from cgad.results import Event, Result
+from cgad.storage import fingerprint, load_tree, save_tree
+
+FORMAT = "cgad stream state"
+FORMAT_VERSION = 1
+BLOCK_CELLS = 1_000_000
+"""Rows are scored in blocks of about this many cells, which bounds the working memory."""
+
+
+def traces(pipeline: Pipeline, table: Table, state: StateDict) -> Iterator[tuple[int, bool, Trace]]:
+    """Score a table in blocks. Gives each one's first row, if a run begins there, and its trace."""
+    starts = set(table.starts[table.starts < len(table)].tolist())
+    block = max(BLOCK_CELLS // len(pipeline.preparer.signals), 1)
+    cuts = sorted({*starts, *range(0, len(table), block), len(table)})
+    for start, end in pairwise(cuts):
+        if start in starts:
+            state["run"] = {}
+        rows = table if len(cuts) == 2 else table.take(slice(start, end))
+        yield start, start in starts, pipeline.step(rows, state.setdefault("run", {}))
+
+
+class Scorer:
+    """What is behind a ``Stream``, a live monitor and the scoring of a file.
+
+    ``preset`` is named in reports. ``saved`` is a file that ``save`` wrote, to go on from.
+    """
+
+    def __init__(self, pipeline: Pipeline, preset: str = "", saved: PathLike | None = None) -> None:
+        self._pipeline = pipeline
+        self._preset = preset
+        self._names = pd.Index(pipeline.preparer.signals.names)
+        self._notes: list[str] = []
+        self.events = EventTracker(pipeline.diagnoser, pipeline.config.events.gap)
+        self.state: StateDict = {}
+        """Saved with the stream. A caller may keep its own state in it, under a key of its own."""
+        if saved is not None:
+            self._restore(Path(saved).expanduser())
+
+    def read(self, rows: Any) -> Table:
+        """The next rows as a table in time order."""
+        if isinstance(rows, pd.Series) and not self._is_column(rows):
+            rows = pd.DataFrame([rows])
+        elif isinstance(rows, dict) and all(np.ndim(value) == 0 for value in rows.values()):
+            rows = pd.DataFrame([rows], index=[self.events.position])
+        table = self._pipeline.read(rows, self.state.setdefault("runs", {}), ordered=True)
+        if self.events.position and isinstance(rows, pd.DataFrame) and _reshaped(rows, table):
+            notes.note(
+                "Each chunk is pivoted or resampled by itself, so the scores may differ from "
+                "those of one batch. Hand the stream evenly spaced rows, a column per signal."
+            )
+        return table
+
+    def update(self, rows: Any) -> Result:
+        """Score the next rows, and give the scores in the order in which the rows came."""
+        del self._notes[:-100]
+        with notes.collect(self._notes):
+            table = self.read(rows)
+            result = self.score(table)
+        if table.back is None:
+            return result
+        by_row: dict[str, Any] = {
+            name: getattr(result, name).iloc[table.back].set_axis(table.given)
+            for name in ("score", "alarm", "signals")
+        }
+        return replace(result, **by_row)
+
+    def _is_column(self, series: pd.Series) -> bool:
+        """A Series is one row, unless the model has one signal and the index lacks it."""
+        return len(self._names) == 1 and self._names[0] not in map(str, series.index[:100])
+
+    def score(self, table: Table) -> Result:
+        """Score what ``read`` gave, in its order."""
+        frame, times = table.frame, table.labels
+        shape, first_row = (len(frame), len(self._names)), self.events.position
+        score, alarm = np.empty(len(frame)), np.empty(len(frame), dtype=bool)
+        signals, expected = np.empty(shape), np.zeros(shape, dtype=np.float32)
+        events: list[Event] = []
+        for start, new_run, trace in traces(self._pipeline, table, self.state):
+            rows = slice(start, start + len(trace))
+            if new_run:
+                events += self.events.end_run()
+            events += self.events.update(trace, times[rows])
+            score[rows], alarm[rows], signals[rows] = trace.score, trace.alarm, trace.signals
+            if trace.evidence.expected is not None:
+                expected[rows] = trace.evidence.expected
+        parts = (
+            pd.Series(score, frame.index, name="score", copy=False),
+            pd.Series(alarm, frame.index, name="alarm", copy=False),
+            self._pipeline.calibration.threshold,
+            pd.DataFrame(signals, frame.index, self._names, copy=False),
+            events + self.events.ongoing(),
+            list(self._notes),
+        )
+        shown = (Result(*parts), frame.copy(deep=False), expected, times, first_row)
+        return Result(*parts, partial(_report, self._pipeline, self._preset, *shown))
+
+    def save(self, path: PathLike) -> None:
+        """Write the state to one file."""
+        stored = {
+            "model": self._fingerprint,
+            "settings": self._settings,
+            "state": self.state,
+            "events": self.events.state_dict(),
+        }
+        save_tree(Path(path), stored, FORMAT, FORMAT_VERSION)
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        return fingerprint(self._pipeline)
+
+    @cached_property
+    def _settings(self) -> StateDict:
+        """What shapes the state's arrays, which compiled loops index without a check."""
+        sections = self._pipeline.config.model_dump(mode="json", include={"model", "scoring"})
+        return {f"{name}.{key}": part[key] for name, part in sections.items() for key in part}
+
+    def _restore(self, path: Path) -> None:
+        remedy = "Give another state file, or delete it to start afresh."
+        stored = load_tree(path, FORMAT, FORMAT_VERSION, remedy)
+        # Only the stored keys are compared, so that a key added later spoils no state.
+        changed = any(self._settings.get(key) != old for key, old in stored["settings"].items())
+        if changed or stored["model"] != self._fingerprint:
+            raise ModelError(f"{path} is the state of another model. {remedy}")
+        self.state = stored["state"]
+        self.events.load(stored["events"])
+
+
+def _reshaped(given: pd.DataFrame, read: Table) -> bool:
+    return given.shape[1] != read.frame.shape[1] or not given.index.equals(read.given)
+
+
+def _report(
+    pipeline: Pipeline,
+    preset: str,
+    result: Result,
+    frame: pd.DataFrame,
+    expected: Array,
+    times: pd.Index,
+    first_row: int,
+    path: PathLike,
+) -> None:
+    from cgad.report.content import Backdrop
+    from cgad.report.page import write_report
+
+    signals = pipeline.preparer.signals
+    tables = (pipeline.preparer.raw(frame), expected * signals.scale + signals.centre)
+    observed, modelled = (pd.DataFrame(table, columns=list(signals.names)) for table in tables)
+    backdrop = Backdrop(times, observed, modelled, pipeline.graph, preset, first_row)
+    write_report(result, backdrop, path)

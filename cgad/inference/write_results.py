@@ -1,0 +1,89 @@
+"""Writing scores and events as CSV while they come, and counting them."""
+
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from heapq import nlargest
+from itertools import count
+from pathlib import Path
+
+import pandas as pd
+
+from cgad.core.files import as_text, replacing
+from cgad.errors import CgadError, DataError
+from cgad.report.records import events_frame
+from cgad.results import Event, Result
+
+STRONGEST = 10
+_OTHER_FORMATS = (".gz", ".html", ".json", ".jsonl", ".npy", ".parquet", ".tsv", ".xlsx", ".zip")
+
+
+@dataclass
+class Totals:
+    """What scoring came to."""
+
+    rows: int = 0
+    alarms: int = 0
+    events: int = 0
+    strongest: list[Event] = field(default_factory=list)
+    """The events with the highest peaks, highest first."""
+
+    def add(self, events: list[Event]) -> None:
+        self.events += len(events)
+        self.strongest = nlargest(STRONGEST, self.strongest + events, key=lambda event: event.peak)
+
+
+def write_results(results: Iterable[Result], out: Path | None, events: Path | None) -> Totals:
+    """Write one stream's results. The files appear only once they are whole."""
+    totals = Totals()
+    with ExitStack() as stack:
+        write_scores, write_events = (_open(stack, path) for path in (out, events))
+
+        def take(ended: list[Event]) -> None:
+            totals.add(ended)
+            if write_events:
+                write_events(events_frame(ended))
+
+        ongoing: list[Event] = []
+        for result in results:
+            if write_scores:
+                write_scores(_scores_frame(result, totals.rows))
+            totals.rows += len(result.score)
+            totals.alarms += int(result.alarm.sum())
+            ongoing = [event for event in result.events if event.ongoing]
+            take([event for event in result.events if not event.ongoing])
+        take(ongoing)
+        if totals.rows == 0:
+            raise DataError("The table has no rows to score.")
+    return totals
+
+
+def _open(stack: ExitStack, path: Path | None) -> Callable[[pd.DataFrame], None] | None:
+    """A function that appends rows to the file, the first of them under a header."""
+    if path is None:
+        return None
+    if path.suffix.lower() in _OTHER_FORMATS:
+        raise CgadError(f"Scores and events are written as CSV, so {path} would mislead. Use .csv.")
+    draft = stack.enter_context(replacing(path))
+    file, calls = stack.enter_context(draft.open("a", encoding="utf-8", newline="")), count()
+    return lambda frame: _spelled(frame).to_csv(
+        file, header=not next(calls), index=False, lineterminator="\n"
+    )
+
+
+def _scores_frame(result: Result, first_row: int) -> pd.DataFrame:
+    index, alarm = result.score.index, result.alarm.to_numpy()
+    frame = pd.DataFrame({"row": range(first_row, first_row + len(index))})
+    if isinstance(index, pd.DatetimeIndex) or index.name is not None:
+        frame["time"] = index
+    return frame.assign(score=result.score.to_numpy(), alarm=alarm.astype(int))
+
+
+def _spelled(frame: pd.DataFrame) -> pd.DataFrame:
+    for name in frame.select_dtypes(include=["object", "string"]):
+        frame[name] = frame[name].map(lambda cell: as_text(cell) if isinstance(cell, str) else cell)
+    for name in frame.select_dtypes(include=["datetime"]):
+        # Left to itself, pandas drops the time of day from a chunk that holds only midnights.
+        text = frame[name].astype(str)
+        frame[name] = text.where(text.str.len() != len("2000-01-01"), text + " 00:00:00")
+    return frame

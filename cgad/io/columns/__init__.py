@@ -1,0 +1,1 @@
+"""Columns: their names, their cells, and how their numbers are written."""

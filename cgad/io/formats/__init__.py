@@ -1,0 +1,1 @@
+"""File formats, each brought to named columns that come block by block."""

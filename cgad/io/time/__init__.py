@@ -1,0 +1,1 @@
+"""Timestamps: finding and parsing them, ordering rows by them, and resampling."""

@@ -1,0 +1,100 @@
+"""The time of each row of a table in memory, from its index or from its columns."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cgad.config.data import DataConfig
+from cgad.core.series import Array, StateDict
+from cgad.io.schema import Schema
+from cgad.io.time import dates
+from cgad.io.time.parser import NO_TIME, TimeParser, elapsed
+from cgad.io.time.search import SAMPLE, find_time_parser, is_time_name
+
+
+class RowTimes(NamedTuple):
+    values: Array | None
+    """[rows], microseconds. None if the rows have no times."""
+    labels: pd.Index
+    """The times as an index if they are in columns, and otherwise the table's own index."""
+    columns: Sequence[str] = ()
+    """The columns that they were read from."""
+
+
+def carry_forward(times: Array, before: int = NO_TIME) -> Array:
+    """Give a row with no time that of the row before it, or else of the first that has one."""
+    known = times != NO_TIME
+    if known.all() or (before == NO_TIME and not known.any()):
+        return times
+    first = times[known][0] if before == NO_TIME else before
+    return np.append(first, times)[np.maximum.accumulate(np.arange(1, len(times) + 1) * known)]
+
+
+def holds_times(index: pd.Index) -> bool:
+    """Whether an index is of times, as the reader makes it: by its type or by its name."""
+    return index.dtype.kind in ("Mmf" if index.name else "Mm") or is_time_name(str(index.name))
+
+
+def frame_time_parser(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> TimeParser | None:
+    """The parser for the times among a DataFrame's columns, whose names are unique text."""
+    if config.time is None and set(schema.names).issuperset(frame.columns):
+        return None
+    sample = {
+        name: frame[name].iloc[:SAMPLE].tolist()
+        for name, dtype in zip(frame.columns, frame.dtypes, strict=True)
+        if dtype.kind not in "biuf" or name == config.time or is_time_name(name)
+    }
+    parser = find_time_parser(sample, config, schema)
+    if parser and parser.kind == "elapsed" and config.time is None:
+        # The sample left columns out, so search again with the true first column in front.
+        return find_time_parser({frame.columns[0]: []} | sample, config, schema)
+    return parser
+
+
+def row_times(
+    frame: pd.DataFrame, config: DataConfig, schema: Schema, memory: StateDict
+) -> RowTimes:
+    """``memory`` lasts from chunk to chunk, so that a stream searches for its time column once."""
+    index, parser = frame.index, None
+    if isinstance(index, pd.MultiIndex):
+        levels = (index.get_level_values(level) for level in range(index.nlevels))
+        index = next((level for level in levels if level.dtype.kind == "M"), index)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    named = isinstance(index.name, str) and (index.name == config.time or is_time_name(index.name))
+    in_text = len(index) and index.dtype.kind == "O" and dates.split(str(index[0]))
+    table = pd.DataFrame({config.time or "time": index}) if in_text else frame
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        times = (index if index.unit == "us" else index.as_unit("us")).asi8
+    elif named and index.dtype.kind in "iuf":
+        times = elapsed(index.name).count(index.to_numpy(float, na_value=np.nan))
+    elif len(index) and (parser := _remembered(table, config, schema, memory)):
+        if len(table) == 1:
+            stamps = parser.read_one([table[name].iloc[0] for name in parser.columns])
+        else:
+            stamps = parser.read(table)
+        order, timed = memory.get("order") or schema.order, len(table) > len(stamps.dates)
+        order = dates.infer_order(stamps.dates, timed, config.dayfirst, order, False) or order
+        memory["order"], times = order, stamps.resolve(order)
+    else:
+        return RowTimes(None, frame.index)
+    times = carry_forward(times, memory.get("time", NO_TIME))
+    if not len(times) or times[0] == NO_TIME:
+        return RowTimes(None, frame.index)
+    if parser is None or in_text:
+        return RowTimes(times, frame.index)
+    zone = getattr(frame[parser.columns[0]].dtype, "tz", "UTC" if True in stamps.zones else None)
+    return RowTimes(times, parser.index(times, zone), parser.columns)
+
+
+def _remembered(
+    frame: pd.DataFrame, config: DataConfig, schema: Schema, memory: StateDict
+) -> TimeParser | None:
+    stored = memory.get("clock")
+    if stored and all(name in frame.columns for name in stored["columns"]):
+        return TimeParser(**stored)
+    parser = frame_time_parser(frame, config, schema)
+    memory["clock"] = parser and parser.state_dict()
+    return parser
