@@ -6,8 +6,7 @@ from typing import Any
 
 from cgad.benchmark.experiment import Experiment, load_experiment, make_experiment
 from cgad.benchmark.sources import chosen
-from cgad.datasets import DATASETS, datasets_in
-from cgad.datasets.plain import LAYOUT, is_plain
+from cgad.datasets import DATASETS
 from cgad.datasets.simulators import SIMULATORS
 from cgad.errors import ConfigError, DataError
 
@@ -38,17 +37,16 @@ class Request:
     def _from_options(self, data: Path) -> dict[str, Any]:
         if self.variants:
             raise ConfigError("--variant picks from an --experiment. Without one, use --preset.")
-        names = self.datasets or datasets_in(data)
+        names = self.datasets or [name for name in DATASETS if (data / name).is_dir()]
         if not names:
             raise DataError(
                 f"There is no data set in {data}. Give their folder with --data, or learn where "
-                f"to get one with --dataset NAME: {', '.join(DATASETS)}. A set of your own is "
-                f"a folder there with {LAYOUT}."
+                f"to get one with --dataset NAME: {', '.join(DATASETS)}."
             )
         return {
             "variants": {name: {"preset": name} for name in self.presets or ["default"]},
             "datasets": [
-                {"simulator" if name in SIMULATORS and not is_plain(data / name) else "name": name}
+                {"simulator" if name in SIMULATORS else "name": name}
                 for name in dict.fromkeys(names)
             ],
         }
