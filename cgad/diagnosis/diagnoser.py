@@ -57,7 +57,7 @@ class Diagnoser:
         if (scales := scorer.residual_scales() if model.linear else None) is None:
             scales = residual_scales(HeldOut(sample, linear.over_runs(sample)))
             scales[1] = np.maximum(scales[1], LEAST_SCALE)
-        levels = Levels.fit(sample.without_outliers()) if isinstance(config, OriginConfig) else None
+        levels = Levels.fit(sample) if isinstance(config, OriginConfig) else None
         return cls(config, model, Mechanisms(linear, scales, bool(model.linear)), levels)
 
     def state_dict(self) -> StateDict:

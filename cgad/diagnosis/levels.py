@@ -14,6 +14,8 @@ HORIZON = 32
 """The usual distance in rows between a stretch and the middle of its context."""
 FEW_ROWS = 10
 """A spread taken from this many rows is doubled, and one taken from fewer grows further."""
+WINSORISED = 10
+"""So many of the largest changes are cut to the next: five bursts, each with two edges."""
 
 
 class Levels(NamedTuple):
@@ -31,7 +33,8 @@ class Levels(NamedTuple):
 
     @classmethod
     def fit(cls, data: Runs) -> Self:
-        values, observed, age = data.values, data.observed, data.age()[:, None]
+        inliers, age = data.without_outliers(), data.age()[:, None]
+        values, observed = inliers.values, inliers.observed
         centre = np.nan_to_num(np.ma.array(values, mask=~observed).mean(axis=0).filled(0))
         floor = LEAST_SCALE * np.maximum(data.signals.resolution, 1)
 
@@ -48,8 +51,11 @@ class Levels(NamedTuple):
         steps = values - np.roll(window_means(values, SPANS[-1]), HORIZON, axis=0)
         views = ((values - centre, 0), (steps, HORIZON + SPANS[-1]))
         spreads = np.array([[spread(view, lead, span) for view, lead in views] for span in SPANS])
-        paired = observed & np.roll(observed, HORIZON, axis=0) & (age >= HORIZON)
-        squares, count = (values - np.roll(values, HORIZON, axis=0)) ** 2 * paired, paired.sum(0)
+        # Bursts that recur are part of how a signal moves, even if each is an outlier.
+        paired = data.observed & np.roll(data.observed, HORIZON, axis=0) & (age >= HORIZON)
+        squares = (data.values - np.roll(data.values, HORIZON, axis=0)) ** 2 * paired
+        count = paired.sum(axis=0)
+        squares = np.minimum(squares, np.sort(squares, axis=0)[-min(WINSORISED, len(values))])
         change = np.sqrt(squares.sum(axis=0) / np.maximum(count, 1))
         change = np.maximum(np.where(count >= HORIZON, change, spreads[0, 0]), floor)
         longest = run_lengths(values, observed).max(axis=0) + 1

@@ -117,7 +117,10 @@ class Origin:
         residuals, _ = self.mechanisms.residuals(trace)
         views = np.stack([values * observed, residuals, np.zeros(values.shape)], axis=1)
         spans = SPANS if self._uses("windows") else SPANS[:1]
-        noise = self.mechanisms.noise / np.sqrt(SPANS)[:, None]
+        # A switch misses by a whole step whenever it flips, which is no departure.
+        signals = self.mechanisms.model.signals
+        flip = signals.resolution * signals.of_kind("binary") / 2
+        noise = np.maximum(self.mechanisms.noise / np.sqrt(SPANS)[:, None], flip)
         spreads = np.insert(self.levels.spreads, 1, noise, axis=1)[: len(spans)]
         if len(quiet := self._quiet(trace, start)):
             shifted = views - _median(views[quiet])
