@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from cgad.core.series import Array
 from cgad.datasets import Dataset, Entity, Incident
 from cgad.metrics import Counts, detection_metrics, hit_rate, rank_of
-from cgad.metrics.detection import nan_lowest
+from cgad.metrics.detection import nan_lowest, ratio
 
 Figures = dict[str, float | None]
 
@@ -66,10 +66,13 @@ def detection_figures(
     labels, starts = evaluated_labels(entity)
     score = np.concatenate(evaluated_rows(entity, scores))
     alarm = np.concatenate(evaluated_rows(entity, alarms)).astype(bool)
+    found, rate = detection_metrics(labels, score, alarm, starts), detection_rate(entity, scores)
     return {
-        **detection_metrics(labels, score, alarm, starts),
+        **found,
         **Counts.of(labels, alarm)._asdict(),
-        "rate": detection_rate(entity, scores),
+        "event_recall": ratio(found["events_found"] or 0, found["events"] or 0),
+        "rate": rate,
+        "ap_or_rate": found["ap"] if rate is None else rate,
     }
 
 

@@ -16,7 +16,7 @@ from cgad.core.series import Array
 from cgad.datasets import Entity
 from cgad.errors import ConfigError
 from cgad.inference import CONTEXT, traces
-from cgad.metrics import research
+from cgad.metrics import research, structure
 from cgad.pipeline import Pipeline
 from cgad.results import Explanation
 
@@ -47,7 +47,7 @@ class Trial:
 
     @property
     def labelled(self) -> bool:
-        return any(test.labels is not None for test in self.entity.tests)
+        return any(map(len, figures.evaluated_rows(self.entity, [t.score for t in self.traces])))
 
     def evaluated(self, part: str) -> Array:
         """One field of the traces, on the evaluated rows."""
@@ -96,6 +96,9 @@ def _diagnosis(trial: Trial) -> Figures:
 def _structure(trial: Trial) -> Figures:
     found, truth = trial.pipeline.graph, trial.entity.graph
     accuracy = {} if truth is None else metrics.graph_metrics(found, truth)
+    pairs = trial.entity.pairs if truth is None else structure.linked_pairs(truth)
+    if pairs is not None:
+        accuracy |= structure.pair_f1(structure.linked_pairs(found), pairs)
     return {"links": len(found.links), **accuracy}
 
 
@@ -120,13 +123,13 @@ SIGNAL_DETECTION = ("ap", "precision", "recall", "f1", "false_alarm_rate")
 GROUPS: dict[Callable[[Trial], Figures], tuple[str, ...]] = {
     _detection: (
         *("ap", "auroc", "precision", "recall", "f1", "false_alarm_rate"),
-        *("events", "events_found", "delay", "rate", "composite_f1"),
+        *("events", "events_found", "event_recall", "delay", "rate", "ap_or_rate", "composite_f1"),
         *(f"tpr_at_{fpr}" for fpr in FPRS),
         *("best_threshold_f1", "best_threshold_f1_random"),
         *("point_adjusted_f1", "point_adjusted_f1_random"),
     ),
     _diagnosis: (*(f"top{k}" for k in figures.TOP), "hit", "link_top1"),
-    _structure: ("links", "graph_precision", "graph_recall"),
+    _structure: ("links", "graph_precision", "graph_recall", "directed_f1", "undirected_f1"),
     _named_signal: (
         *(f"signal_{key}" for key in SIGNAL_DETECTION),
         *("signal_rank", "signal_rank_early", "signal_rank_late"),
@@ -140,6 +143,7 @@ MEASURES = (*(name for names in GROUPS.values() for name in names), "seconds")
 
 COMPANIONS = {
     "f1": ("false_alarm_rate",),
+    "event_recall": ("false_alarm_rate",),
     "composite_f1": ("false_alarm_rate",),
     "signal_f1": ("signal_false_alarm_rate",),
     "best_threshold_f1": ("best_threshold_f1_random", "f1"),

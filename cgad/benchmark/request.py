@@ -6,7 +6,8 @@ from typing import Any
 
 from cgad.benchmark.experiment import Experiment, load_experiment, make_experiment
 from cgad.benchmark.sources import chosen
-from cgad.datasets import DATASETS
+from cgad.datasets import DATASETS, datasets_in
+from cgad.datasets.plain import LAYOUT, is_plain
 from cgad.datasets.simulators import SIMULATORS
 from cgad.errors import ConfigError, DataError
 
@@ -37,16 +38,17 @@ class Request:
     def _from_options(self, data: Path) -> dict[str, Any]:
         if self.variants:
             raise ConfigError("--variant picks from an --experiment. Without one, use --preset.")
-        names = self.datasets or [name for name in DATASETS if (data / name).is_dir()]
+        names = self.datasets or datasets_in(data)
         if not names:
             raise DataError(
                 f"There is no data set in {data}. Give their folder with --data, or learn where "
-                f"to get one with --dataset NAME: {', '.join(DATASETS)}."
+                f"to get one with --dataset NAME: {', '.join(DATASETS)}. A set of your own is "
+                f"a folder there with {LAYOUT}."
             )
         return {
             "variants": {name: {"preset": name} for name in self.presets or ["default"]},
             "datasets": [
-                {"simulator" if name in SIMULATORS else "name": name}
+                {"simulator" if name in SIMULATORS and not is_plain(data / name) else "name": name}
                 for name in dict.fromkeys(names)
             ],
         }

@@ -16,14 +16,14 @@ from cgad.graph import Graph, Link
 SIMULATION_MEASURES = ("ap", "f1", "false_alarm_rate", "top1", "top3")
 
 
-def protocol_measures(source: Source) -> tuple[str, ...]:
-    return find_dataset(source.name).measures if source.name else SIMULATION_MEASURES
+def protocol_measures(source: Source, data: Path) -> tuple[str, ...]:
+    return find_dataset(source.name, data).measures if source.name else SIMULATION_MEASURES
 
 
 def entity_names(source: Source, data: Path) -> list[str]:
     """The entities to run. Raises at once for a missing data set or a bad simulator."""
     if source.name:
-        names = find_dataset(source.name).entities(data)
+        names = find_dataset(source.name, data).entities(data)
     else:
         names = [load_entity(source, data, source.kind, 0).name]
     return chosen(source.title, "entity", names, source.entities)
@@ -38,7 +38,7 @@ def data_version(source: Source, data: Path) -> list[Any]:
 
 def load_entity(source: Source, data: Path, name: str, seed: int) -> Entity:
     if source.name:
-        entity = find_dataset(source.name).load(data, name)
+        entity = find_dataset(source.name, data).load(data, name)
     else:
         run = simulate(source.kind, seed, **source.parameters)
         incidents = tuple(
@@ -58,7 +58,12 @@ def given_graph(source: Source, entity: Entity, choice: GraphChoice | None) -> G
 
     ``full`` holds every link at the lags of the true graph, and ``wrong`` all but the true ones.
     """
-    if choice is None and source.name and find_dataset(source.name).gives_graph:
+    if (
+        choice is None
+        and source.name
+        and entity.graph is not None
+        and find_dataset(source.name).gives_graph
+    ):
         choice = "true"
     if choice in (None, "discovered"):
         return None
@@ -67,8 +72,8 @@ def given_graph(source: Source, entity: Entity, choice: GraphChoice | None) -> G
         return Graph(names)
     if truth is None:
         raise ConfigError(
-            f"graph: {choice} needs a true graph, and {source.title} has none. For every "
-            "possible link, set discovery.kind to full."
+            f"graph: {choice} needs a true graph, and {source.title} has none that a detector "
+            "may see. For every possible link, set discovery.kind to full."
         )
     if choice == "true":
         return truth

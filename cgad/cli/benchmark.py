@@ -42,7 +42,7 @@ def command(
     fresh: Annotated[bool, typer.Option("--fresh", help="Run finished cells again.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Run presets on public data sets and simulations, and print a table."""
+    """Run presets on public data, your own labelled data or simulations, and print a table."""
     from cgad.benchmark.request import Request
     from cgad.benchmark.runner import run_experiment
     from cgad.benchmark.table import markdown_table
@@ -54,7 +54,7 @@ def command(
     request = Request(experiment, *(list[Any](given or ()) for given in choices))
     workers, overrides = Workers(jobs, scheduler), tuple(layers(config, settings))
     results = run_experiment(request.resolve(data), data, out, workers, overrides, fresh)
-    table = markdown_table(results["summary"])
+    table = markdown_table(results["summary"] + results["means"])
     name = "results" if experiment is None else Path(experiment).stem
     write_json(out / f"{name}.json", results)
     with replacing(out / f"{name}.md") as draft:

@@ -30,7 +30,7 @@ class Incident:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Test rows that are scored afresh. ``data`` holds signals only: no time and no label."""
+    """Test rows that are scored afresh. ``data`` holds signals only; times are its index."""
 
     name: str
     data: pd.DataFrame = field(repr=False)
@@ -53,6 +53,8 @@ class Entity:
     tests: list[Recording] = field(repr=False)
     graph: Graph | None = None
     """The true or expert graph, where there is one."""
+    pairs: frozenset[tuple[str, str]] | None = None
+    """The true (source, target) pairs, where they are known without lags. They only evaluate."""
 
 
 @dataclass(frozen=True)

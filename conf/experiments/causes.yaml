@@ -1,5 +1,5 @@
 # Causes of public incidents: each ingredient of the ranking left out, and Yang's in its place.
-datasets: [petshop, causrca]
+datasets: [petshop, causrca, sockshop, boutique, tunnel]
 variants:
   all: {preset: fast}
   no levels: {preset: fast, config: {diagnosis.without: [levels]}}

@@ -11,8 +11,7 @@ from cgad.benchmark.experiment import Source, load_experiment
 from cgad.benchmark.measures import with_companions
 from cgad.benchmark.sources import given_graph, load_entity
 from cgad.config import conf_folder, load_config
-from cgad.datasets import DATASETS
-from cgad.datasets.simulators import simulate
+from cgad.datasets.simulators import SIMULATORS, simulate
 from cgad.metrics import detection_metrics, rank_of
 from tests.plants import plant
 
@@ -156,8 +155,9 @@ def test_bad_requests_are_refused_before_any_work(benchmark, options, experiment
 @pytest.mark.parametrize("name", sorted(p.stem for p in conf_folder().glob("experiments/*.yaml")))
 def test_every_shipped_experiment_is_valid(name):
     experiment = load_experiment(name)
+    manual = (conf_folder().parent / "docs/benchmarks.md").read_text("utf-8")
     for variant in experiment.variants.values():
         load_config(variant.preset, experiment.config, variant.config)
     for source in experiment.datasets:
         with_companions(source.measures + experiment.measures)
-        assert source.name in DATASETS or source.simulator in cgad.datasets.simulators.SIMULATORS
+        assert source.simulator in SIMULATORS or f"`{source.name}`" in manual
