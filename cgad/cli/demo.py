@@ -23,7 +23,7 @@ def command(
     from cgad.core.files import replacing
     from cgad.datasets.simulators import simulate
     from cgad.detector import Detector
-    from cgad.report.records import when
+    from cgad.report.sentences import when
 
     taken = any((out / name).exists() for name in ("normal.csv", "new.csv", "report.html"))
     if taken and not (out / MARK).exists():

@@ -28,18 +28,23 @@ def command(
 ) -> None:
     """Rank the causes of what is abnormal in a stretch of rows."""
     from cgad.report.records import explanation_record
+    from cgad.report.sentences import verdict
 
     why = open_model(model, settings).explain(file, _bound(start), _bound(end), target)
     if as_json:
         print(json.dumps(explanation_record(why), indent=2))
         return
-    for title, ranking in (("Likely causes", why.causes), ("Affected signals", why.affected)):
+    rankings = {"Likely causes": why.causes, "Affected signals": why.affected}
+    if len(why.components):
+        rankings["Likely components"] = why.components
+    for title, ranking in rankings.items():
         print(f"{title}:")
         for rank, (name, strength) in enumerate(ranking.iloc[:SHOWN].items(), 1):
             print(f"{rank:>4}. {strength:>9.3g}  {name}")
     print("Changed links:" if len(why.links) else "No link has clearly changed.")
     for rank, link in enumerate(why.links[:SHOWN].itertuples(), 1):
         print(f"{rank:>4}. {link.strength:>9.3g}  {link.source} -> {link.target} (lag {link.lag})")
+    print(verdict(why))
 
 
 def _bound(text: str | None) -> int | str | None:

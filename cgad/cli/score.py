@@ -25,7 +25,7 @@ def command(
     from cgad.detector import pipeline_of
     from cgad.inference.score_file import score_file
     from cgad.inference.write_results import write_results
-    from cgad.report.records import sentence
+    from cgad.report.sentences import sentence
 
     out, events = (Path("/dev/stdout") if path == Path("-") else path for path in (out, events))
     say = partial(print, file=sys.stderr if Path("/dev/stdout") in (out, events) else sys.stdout)
@@ -44,9 +44,12 @@ def command(
             "Nearly every row is in alarm. If this is normal operation at another working point, "
             "train on data that includes it, or run `cgad calibrate`."
         )
-    if total.events > len(total.strongest):
-        say(f"The {len(total.strongest)} strongest (--events FILE writes them all):")
-    for event in sorted(total.strongest, key=lambda event: event.start):
-        say(f"- {sentence(event, detector.threshold)}")
+    count, listed = total.incidents.count, total.incidents.kept()
+    if count < total.events:
+        say(f"Those close together with one cause make {count:,} incident{'s' * (count > 1)}.")
+    if count > len(listed):
+        say(f"The {len(listed)} most severe (--events FILE writes every event):")
+    for incident in listed:
+        say(f"- {sentence(incident)}")
     for path in filter(None, (out, events, report)):
         say(f"Wrote {path}.")

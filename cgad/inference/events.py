@@ -1,20 +1,41 @@
 """Merging alarms into events, chunk by chunk and in bounded memory."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from cgad.core.evidence import Trace
-from cgad.core.series import StateDict
-from cgad.diagnosis import Diagnoser
+from cgad.core.series import Array, StateDict
+from cgad.diagnosis.findings import Describer
+from cgad.diagnosis.originals import Originals
 from cgad.results import Event, Explanation
+from cgad.results.event import Ending
 
 CONTEXT = 64
 """How many rows before a stretch its diagnosis may look at."""
 EXCERPT = 1024
 """An event is explained from at most this many of its first rows."""
+_TIMES = ("start_time", "end_time")
+
+
+class _Rows(NamedTuple):
+    """Consecutive scored rows of one run."""
+
+    trace: Trace
+    originals: Originals
+
+    def part(self, first: int | None, end: int | None) -> "_Rows":
+        return _Rows(self.trace[first:end], self.originals[first:end])
+
+    def then(self, later: "_Rows") -> "_Rows":
+        traces = [_completed(self.trace, later.trace), later.trace]
+        return _Rows(Trace.join(traces), Originals.join([self.originals, later.originals]))
+
+    @classmethod
+    def load(cls, trace: StateDict, originals: StateDict | None) -> Self:
+        return cls(loaded := Trace.load(trace), Originals.load(originals, loaded))
 
 
 @dataclass
@@ -26,83 +47,143 @@ class _Open:
     end_time: Any
     lead: int
     """How many rows of ``excerpt`` come before ``start``."""
-    excerpt: Trace
+    excerpt: _Rows
+    severity: float = 0.0
+    leader: int = 0
+    """The signal with the highest score in the last row in alarm."""
 
 
 class EventTracker:
     """Follows one stream's alarms. Positions count from the stream's first row."""
 
-    def __init__(self, diagnoser: Diagnoser, gap: int) -> None:
+    def __init__(self, describer: Describer, gap: int) -> None:
         self.position = 0
-        self._diagnoser = diagnoser
+        self._describer = describer
         self._gap = gap
-        self._recent: Trace | None = None
+        self._recent: _Rows | None = None
         self._open: _Open | None = None
-        self._explained: tuple[tuple[int, int], Explanation] | None = None
+        self._explained: tuple[tuple[int, int, int], Explanation] | None = None
 
-    def update(self, trace: Trace, index: pd.Index) -> list[Event]:
+    def update(self, trace: Trace, originals: Originals, index: pd.Index) -> list[Event]:
         """Take the next rows of the run, and give the events that they show to be over."""
-        first, ended = self.position, []
-        known = trace if self._recent is None else Trace.join([self._recent, trace])
-        before = len(known) - len(trace)
-        if self._open and (room := EXCERPT + self._open.lead - len(self._open.excerpt)) > 0:
-            self._open.excerpt = Trace.join([self._open.excerpt, trace[:room]])
+        first, ended, new = self.position, [], _Rows(trace, originals)
+        known = new if self._recent is None else self._recent.then(new)
+        before = len(known.trace) - len(trace)
+        if event := self._open:
+            room = EXCERPT + event.lead - len(event.excerpt.trace)
+            event.excerpt = event.excerpt.then(new.part(0, room)) if room else event.excerpt
+
+        def close_by(position: int) -> None:
+            if self._open and position - self._open.end > self._gap:
+                end = before + self._open.end + self._gap + 1 - first
+                ended.extend(self._close(known.part(end - min(self._gap + 1, CONTEXT), end)))
+
         alarms = np.flatnonzero(trace.alarm)
         bursts = np.split(alarms, np.flatnonzero(np.diff(alarms) > self._gap + 1) + 1)
         for burst in bursts if len(alarms) else ():
             start, last = int(burst[0]), int(burst[-1])
-            if self._open and first + start - self._open.end > self._gap:
-                ended += self._close()
+            close_by(first + start)
             if self._open is None:
                 lead = min(CONTEXT, before + start)
-                excerpt = known[before + start - lead : before + start + EXCERPT]
+                excerpt = known.part(before + start - lead, before + start + EXCERPT)
                 self._open = _Open(first + start, 0, -np.inf, index[start], None, lead, excerpt)
-            self._open.end, self._open.end_time = first + last + 1, index[last]
-            self._open.peak = max(self._open.peak, float(trace.score[burst].max()))
+            event = self._open
+            event.end, event.end_time = first + last + 1, index[last]
+            event.peak = max(event.peak, float(trace.score[burst].max()))
+            event.severity = max(event.severity, _severity(trace, burst))
+            event.leader = int(np.nan_to_num(trace.signals[last]).argmax())
         self.position += len(trace)
-        self._recent = known[-CONTEXT:]
-        if self._open and self.position - self._open.end > self._gap:
-            ended += self._close()
+        self._recent = known.part(-CONTEXT, None)
+        close_by(self.position)
         return ended
 
     def end_run(self) -> list[Event]:
-        """A new run begins, so whatever was going on is over."""
+        """A new run begins, so whatever was going on is cut off."""
         self._recent = None
-        return self._close()
+        return self._close(None)
 
     def ongoing(self) -> list[Event]:
         """The event that is still open, as it stands."""
         return [self._event(self._open, ongoing=True)] if self._open else []
 
-    def _close(self) -> list[Event]:
+    def _close(self, quiet: _Rows | None) -> list[Event]:
+        """``quiet`` are the last of the rows without an alarm that show the event to be over."""
         event, self._open = self._open, None
-        return [self._event(event, ongoing=False)] if event else []
+        if event is None:
+            return []
+        closed = self._event(event, ongoing=False)
+        return [closed if quiet is None else self._with_ending(closed, event, quiet)]
+
+    def _with_ending(self, closed: Event, event: _Open, quiet: _Rows) -> Event:
+        trace, units, earlier = quiet.trace, self._describer.units, event.excerpt.trace.absorbed
+        if trace.absorbed is not None and trace.absorbed[-1].any():
+            # An offset that was absorbed before the event began is not what ended it.
+            own = np.arange(trace.absorbed.shape[1]) == event.leader
+            own |= True if earlier is None or not event.lead else earlier[event.lead - 1] == 0
+            if (own := own & (trace.absorbed[-1] != 0)).any():
+                offsets = units.offsets(trace[-1:], quiet.originals.readings[-1:])[0]
+                order = [at for at in np.argsort(-np.abs(trace.absorbed[-1])) if own[at]]
+                names = [units.signals.names[at] for at in order]
+                absorbed = pd.Series(offsets[order], names, name="absorbed")
+                return replace(closed, ended_by="adaptation", absorbed=absorbed)
+        ending: Ending = "missing" if trace.observed[:, event.leader].mean() < 0.5 else "recovery"
+        return replace(closed, ended_by=ending)
 
     def _event(self, event: _Open, ongoing: bool) -> Event:
         length = min(event.end - event.start, EXCERPT)
-        if self._explained is None or self._explained[0] != (event.start, length):
-            why = self._diagnoser.explain(event.excerpt[: event.lead + length], event.lead, None)
-            self._explained = ((event.start, length), why)
-        times = (event.start_time, event.end_time)
-        return Event(event.start, event.end, event.peak, *times, ongoing, self._explained[1])
+        # The quiet rows after it tell a spike from a step that the alarm soon gave up on.
+        after = 0 if ongoing else min(self._gap + 1, CONTEXT)
+        if self._explained is None or self._explained[0] != (event.start, length, after):
+            trace, originals = event.excerpt.part(0, event.lead + length + after)
+            if isinstance(event.end_time, pd.Timestamp):
+                originals = replace(originals, zone=event.end_time.tz)
+            rows = slice(event.lead, event.lead + length)
+            why = self._describer.explain(trace, originals, rows, event.start - event.lead)
+            self._explained = ((event.start, length, after), why)
+        extent = (event.start, event.end, event.peak, event.start_time, event.end_time)
+        return Event(*extent, ongoing, self._explained[1], event.severity)
 
     def state_dict(self) -> StateDict:
         stored: StateDict = {"position": self.position}
         if self._recent is not None:
-            stored["recent"] = self._recent.state_dict()
+            stored["recent"], stored["originals"] = (part.state_dict() for part in self._recent)
         if event := self._open:
-            times = {
-                name: _store_label(getattr(event, name)) for name in ("start_time", "end_time")
-            }
-            stored["open"] = {**vars(event), **times, "excerpt": event.excerpt.state_dict()}
+            times = {name: _store_label(getattr(event, name)) for name in _TIMES}
+            excerpt, originals = (part.state_dict() for part in event.excerpt)
+            stored["open"] = {**vars(event), **times, "excerpt": excerpt, "originals": originals}
         return stored
 
     def load(self, stored: StateDict) -> None:
         self.position = stored["position"]
-        self._recent = Trace.load(stored["recent"]) if "recent" in stored else None
-        if event := stored.get("open"):
-            times = {name: _load_label(event[name]) for name in ("start_time", "end_time")}
-            self._open = _Open(**{**event, **times, "excerpt": Trace.load(event["excerpt"])})
+        if "recent" in stored:
+            self._recent = _Rows.load(stored["recent"], stored.get("originals"))
+        if event := dict(stored.get("open", {})):
+            excerpt = _Rows.load(event["excerpt"], event.pop("originals", None))
+            if "severity" not in event:  # Format 1 has only the excerpt to tell it from.
+                rows = np.flatnonzero(excerpt.trace.alarm)
+                rows = rows[rows >= event["lead"]]
+                event["severity"] = _severity(excerpt.trace, rows)
+                event["leader"] = int(np.nan_to_num(excerpt.trace.signals[rows[-1]]).argmax())
+            times = {name: _load_label(event[name]) for name in _TIMES}
+            self._open = _Open(**{**event, **times, "excerpt": excerpt})
+
+
+def _severity(trace: Trace, rows: Array) -> float:
+    """The largest z-score in these rows. Only the default's scorer compresses its signals' own."""
+    deviations = trace.signals[rows] if trace.deviation is None else trace.deviation[rows]
+    return float(np.fmax.reduce(deviations, axis=None, initial=0.0))
+
+
+def _completed(trace: Trace, like: Trace) -> Trace:
+    """With neutral values for the fields that ``like`` has, which format 1 did not store."""
+    rows, shape = len(trace), trace.values.shape
+    if trace.evidence.widening is None and like.evidence.widening is not None:
+        trace = replace(trace, evidence=replace(trace.evidence, widening=np.ones(shape)))
+    if trace.deviation is None and like.deviation is not None:
+        trace = replace(trace, deviation=np.zeros(rows))
+    if trace.absorbed is None and like.absorbed is not None:
+        trace = replace(trace, absorbed=np.zeros(shape))
+    return trace
 
 
 def _store_label(label: Any) -> Any:

@@ -6,6 +6,8 @@ import pandas as pd
 
 from cgad.core import notes
 from cgad.core.evidence import Trace
+from cgad.diagnosis.findings import Describer
+from cgad.diagnosis.originals import Originals
 from cgad.errors import DataError
 from cgad.inference.events import CONTEXT
 from cgad.inference.row_span import row_span
@@ -33,8 +35,11 @@ def explain_rows(pipeline: Pipeline, source: Any, start: Any, end: Any, target: 
             if at + len(trace) > first - CONTEXT:
                 pieces.append(trace[max(first - CONTEXT - at, 0) :])
         trace = Trace.join(pieces)
+        rows = table.take(slice(last - len(trace), last))
+        originals = Originals.of(pipeline.preparer, rows.frame, rows.labels, trace)
     lead = len(trace) - (last - first)
     period = f" ({times[first]} to {times[last - 1]})" * isinstance(times, pd.DatetimeIndex)
     alarms = trace.alarm[lead:].sum() or "none"
     notes.inform(f"Explaining rows {first} to {last - 1}{period}, {alarms} of them in alarm.")
-    return pipeline.diagnoser.explain(trace, lead, target)
+    describer = Describer(pipeline.diagnoser, pipeline.preparer)
+    return describer.explain(trace, originals, slice(lead, None), first - lead, target)

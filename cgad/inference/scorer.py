@@ -13,7 +13,9 @@ import pandas as pd
 from cgad.core import notes
 from cgad.core.evidence import Trace
 from cgad.core.files import PathLike
-from cgad.core.series import Array, StateDict
+from cgad.core.series import StateDict
+from cgad.diagnosis.findings import Describer
+from cgad.diagnosis.originals import Originals
 from cgad.errors import ModelError
 from cgad.inference.events import EventTracker
 from cgad.io.table import Table
@@ -50,7 +52,8 @@ class Scorer:
         self._preset = preset
         self._names = pd.Index(pipeline.preparer.signals.names)
         self._notes: list[str] = []
-        self.events = EventTracker(pipeline.diagnoser, pipeline.config.events.gap)
+        self._describer = Describer(pipeline.diagnoser, pipeline.preparer)
+        self.events = EventTracker(self._describer, pipeline.config.events.gap)
         self.state: StateDict = {}
         """Saved with the stream. A caller may keep its own state in it, under a key of its own."""
         if saved is not None:
@@ -80,7 +83,7 @@ class Scorer:
             return result
         by_row: dict[str, Any] = {
             name: getattr(result, name).iloc[table.back].set_axis(table.given)
-            for name in ("score", "alarm", "signals")
+            for name in ("score", "alarm", "signals", "absorbed")
         }
         return replace(result, **by_row)
 
@@ -90,29 +93,32 @@ class Scorer:
 
     def score(self, table: Table) -> Result:
         """Score what ``read`` gave, in its order."""
-        frame, times = table.frame, table.labels
+        frame = table.frame
         shape, first_row = (len(frame), len(self._names)), self.events.position
         score, alarm = np.empty(len(frame)), np.empty(len(frame), dtype=bool)
-        signals, expected = np.empty(shape), np.zeros(shape, dtype=np.float32)
+        signals, absorbed = np.empty(shape), np.zeros(shape)
         events: list[Event] = []
         for start, new_run, trace in traces(self._pipeline, table, self.state):
             rows = slice(start, start + len(trace))
             if new_run:
                 events += self.events.end_run()
-            events += self.events.update(trace, times[rows])
+            part = table if len(trace) == len(table) else table.take(rows)
+            originals = Originals.of(self._pipeline.preparer, part.frame, part.labels, trace)
+            events += self.events.update(trace, originals, part.labels)
             score[rows], alarm[rows], signals[rows] = trace.score, trace.alarm, trace.signals
-            if trace.evidence.expected is not None:
-                expected[rows] = trace.evidence.expected
-        parts = (
+            if trace.absorbed is not None and trace.absorbed.any():
+                absorbed[rows] = self._describer.units.offsets(trace, originals.readings)
+        result = Result(
             pd.Series(score, frame.index, name="score", copy=False),
             pd.Series(alarm, frame.index, name="alarm", copy=False),
             self._pipeline.calibration.threshold,
             pd.DataFrame(signals, frame.index, self._names, copy=False),
             events + self.events.ongoing(),
             list(self._notes),
+            absorbed=pd.DataFrame(absorbed, frame.index, self._names, copy=False),
         )
-        shown = (Result(*parts), frame.copy(deep=False), expected, times, first_row)
-        return Result(*parts, partial(_report, self._pipeline, self._preset, *shown))
+        shown = (result, replace(table, frame=frame.copy(deep=False)), first_row)
+        return replace(result, _report=partial(_report, self._pipeline, self._preset, *shown))
 
     def save(self, path: PathLike) -> None:
         """Write the state to one file."""
@@ -150,20 +156,10 @@ def _reshaped(given: pd.DataFrame, read: Table) -> bool:
 
 
 def _report(
-    pipeline: Pipeline,
-    preset: str,
-    result: Result,
-    frame: pd.DataFrame,
-    expected: Array,
-    times: pd.Index,
-    first_row: int,
-    path: PathLike,
+    pipeline: Pipeline, preset: str, result: Result, table: Table, first_row: int, path: PathLike
 ) -> None:
-    from cgad.report.content import Backdrop
+    from cgad.report.backdrop import Backdrop
     from cgad.report.page import write_report
 
-    signals = pipeline.preparer.signals
-    tables = (pipeline.preparer.raw(frame), expected * signals.scale + signals.centre)
-    observed, modelled = (pd.DataFrame(table, columns=list(signals.names)) for table in tables)
-    backdrop = Backdrop(times, observed, modelled, pipeline.graph, preset, first_row)
-    write_report(result, backdrop, path)
+    with notes.collect(list(result.notes)):  # The rows are prepared again, but no note is repeated.
+        write_report(result, Backdrop(pipeline, preset, table, first_row), path)

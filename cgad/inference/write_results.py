@@ -11,6 +11,7 @@ import pandas as pd
 
 from cgad.core.files import as_text, replacing
 from cgad.errors import CgadError, DataError
+from cgad.report.incidents import Incidents
 from cgad.report.records import events_frame
 from cgad.results import Event, Result
 
@@ -27,9 +28,11 @@ class Totals:
     events: int = 0
     strongest: list[Event] = field(default_factory=list)
     """The events with the highest peaks, highest first."""
+    incidents: Incidents = field(default_factory=lambda: Incidents(STRONGEST))
 
     def add(self, events: list[Event]) -> None:
         self.events += len(events)
+        self.incidents.add(events)
         self.strongest = nlargest(STRONGEST, self.strongest + events, key=lambda event: event.peak)
 
 

@@ -16,7 +16,7 @@ from cgad.inference.scorer import Scorer
 from cgad.io.line_parser import LineParser
 from cgad.io.table import Loaded
 from cgad.pipeline import Pipeline
-from cgad.report.records import event_record, plain
+from cgad.report.records import by_name, event_record, plain
 
 MAX_LINE_BYTES = 4_000_000
 RECENT_ROWS = 256
@@ -111,6 +111,9 @@ class Monitor:
             self._recent.add(frame)
             row["time"] = plain(frame.index[0])
         row |= {"score": plain(result.score.iloc[0]), "alarm": int(result.alarm.iloc[0])}
+        if result.absorbed.to_numpy().any():
+            absorbed = result.absorbed.iloc[0]
+            row["absorbed"] = by_name(absorbed[absorbed != 0])
         records = [row]
         for event in result.events:
             if event.start == position:

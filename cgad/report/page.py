@@ -1,6 +1,5 @@
 """Putting the report's text, numbers and scripts into one file."""
 
-from heapq import nlargest
 from pathlib import Path
 
 import pandas as pd
@@ -9,21 +8,25 @@ from plotly.offline import get_plotlyjs
 
 from cgad.core.files import PathLike, replacing
 from cgad.errors import DataError
-from cgad.report.content import Backdrop, content
-from cgad.report.records import sentence
+from cgad.report import sentences
+from cgad.report.backdrop import Backdrop
+from cgad.report.blind_spots import blind_spots, long_gaps
+from cgad.report.content import content
+from cgad.report.incidents import Incidents
 from cgad.results import Result
 
-MAX_EVENTS = 200
+MAX_INCIDENTS = 200
 ASSETS = Path(__file__).parent / "assets"
 
 
 def write_report(result: Result, backdrop: Backdrop, path: PathLike) -> None:
-    """Write the report. Of more than ``MAX_EVENTS`` events, it lists the strongest."""
-    index = backdrop.times
+    """Write the report. Of more than ``MAX_INCIDENTS`` incidents, it lists the most severe."""
+    index = backdrop.table.labels
     if len(index) == 0:
         raise DataError("There are no rows to report on.")
-    strongest = nlargest(MAX_EVENTS, result.events, key=lambda event: event.peak)
-    events = sorted(strongest, key=lambda event: event.start)
+    merged, gaps = Incidents(MAX_INCIDENTS), long_gaps(backdrop)
+    merged.add(result.events)
+    incidents = merged.kept()
     templates = Environment(
         loader=FileSystemLoader(ASSETS), autoescape=True, undefined=StrictUndefined
     )
@@ -31,9 +34,11 @@ def write_report(result: Result, backdrop: Backdrop, path: PathLike) -> None:
         result=result,
         preset=backdrop.preset,
         period=f"{index.min()} to {index.max()}" if isinstance(index, pd.DatetimeIndex) else "",
-        sentences=[sentence(event, result.threshold) for event in events],
-        chosen=events.index(strongest[0]) if events else -1,
-        content=content(result, backdrop, events),
+        count=merged.count,
+        incidents=incidents,
+        say=sentences,
+        blind_spots=blind_spots(result, backdrop, gaps),
+        content=content(result, backdrop, incidents, gaps),
         style=(ASSETS / "report.css").read_text("utf-8"),
         scripts=[get_plotlyjs(), (ASSETS / "report.js").read_text("utf-8")],
     )

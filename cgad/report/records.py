@@ -1,4 +1,4 @@
-"""Results as plain records, tables and sentences, for files, the terminal and the report."""
+"""Results as plain records and tables, for files and streams."""
 
 import math
 from collections.abc import Iterable
@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cgad.results import Event, Explanation
+from cgad.report.sentences import candidates, offset, verdict
+from cgad.results import FINDING_COLUMNS, Event, Explanation
 
 TOP = 5
 """How many signals and links an event's record lists."""
-DISTURBED = 3.0
-"""A signal affected more than this is worth a mention."""
 EXTENT_COLUMNS = ["start", "end", "start_time", "end_time", "peak", "ongoing"]
 CAUSE_COLUMNS = ["cause", "cause_2", "cause_3"]
-EVENT_COLUMNS = [*EXTENT_COLUMNS, *CAUSE_COLUMNS, "link_source", "link_target"]
+EVENT_COLUMNS = [
+    *EXTENT_COLUMNS,
+    *CAUSE_COLUMNS,
+    *("link_source", "link_target", "severity", "ended_by", "absorbed", "component"),
+    *FINDING_COLUMNS,
+]
 
 
 def plain(value: Any) -> Any:
@@ -31,13 +35,25 @@ def plain(value: Any) -> Any:
     return value if isinstance(value, int | str | None) else str(value)
 
 
+def by_name(values: pd.Series, top: int | None = None) -> dict[Any, Any]:
+    return {name: plain(value) for name, value in values.iloc[:top].items()}
+
+
+def _by_row(table: pd.DataFrame, top: int | None) -> list[dict[Any, Any]]:
+    rows = table[:top].to_dict("records")
+    return [{key: plain(value) for key, value in row.items()} for row in rows]
+
+
 def explanation_record(why: Explanation, top: int | None = None) -> dict[str, Any]:
-    """``causes`` and ``affected`` map names to strengths, strongest first."""
-    links = why.links[:top].to_dict("records")
+    """``causes``, ``affected`` and ``components`` map names to strengths, strongest first."""
     return {
-        "causes": {name: plain(value) for name, value in why.causes.iloc[:top].items()},
-        "affected": {name: plain(value) for name, value in why.affected.iloc[:top].items()},
-        "links": [{key: plain(value) for key, value in link.items()} for link in links],
+        "causes": by_name(why.causes, top),
+        "affected": by_name(why.affected, top),
+        "links": _by_row(why.links, top),
+        "components": by_name(why.components, top),
+        "findings": _by_row(why.findings, top),
+        "candidates": candidates(why.causes)[:top],
+        "text": verdict(why),
     }
 
 
@@ -45,47 +61,25 @@ def _extent(event: Event) -> dict[str, Any]:
     return {name: plain(getattr(event, name)) for name in EXTENT_COLUMNS}
 
 
+def _outcome(event: Event) -> dict[str, Any]:
+    return {"severity": plain(event.severity), "ended_by": event.ended_by}
+
+
 def event_record(event: Event) -> dict[str, Any]:
-    return _extent(event) | explanation_record(event.explanation, TOP)
+    record = _extent(event) | explanation_record(event.explanation, TOP) | _outcome(event)
+    return record | {"absorbed": by_name(event.absorbed)}
 
 
 def events_frame(events: Iterable[Event]) -> pd.DataFrame:
-    """One row per event, with its first three causes and its most changed link."""
+    """One row per event, with its first three causes, its most changed link and first finding."""
     rows = []
     for event in events:
         row = _extent(event) | dict(zip(CAUSE_COLUMNS, event.causes.index, strict=False))
         if len(event.links):
             row["link_source"], row["link_target"] = event.links.iloc[0][["source", "target"]]
-        rows.append(row | {"ongoing": int(event.ongoing)})
-    return pd.DataFrame(rows, columns=EVENT_COLUMNS)
-
-
-def when(event: Event) -> str:
-    """The event's times if the data has any, else its rows."""
-    first, last = event.start_time, event.end_time
-    if not isinstance(first, pd.Timestamp):
-        one = event.end - event.start == 1
-        return f"At row {event.start}" if one else f"From row {event.start} to {event.end - 1}"
-    if first == last:
-        return f"At {first}"
-    return f"From {first} to {last.time() if first.date() == last.date() else last}"
-
-
-def sentence(event: Event, threshold: float) -> str:
-    """When, how strong, the likely cause, and what followed."""
-    rows = event.end - event.start
-    extent = f"{rows:,} row{'s' * (rows > 1)}{', still going on' * event.ongoing}"
-    strength = f"{event.peak:.3g}, over the threshold of {threshold:.3g}"
-    if threshold > 0 and event.peak >= 1.1 * threshold:
-        ratio = event.peak / threshold
-        strength = f"{ratio:,.{int(ratio < 10)}f} times the threshold"
-    cause = event.causes.index[0]
-    text = f"{when(event)} ({extent}) the score reached {strength}. The likely cause is {cause}"
-    strong = event.affected[event.affected > DISTURBED]
-    if others := [name for name in strong.index if name != cause][:3]:
-        text += f"; also disturbed: {', '.join(others)}"
-    if len(event.links):
-        source, target = event.links.iloc[0][["source", "target"]]
-        link = f"that of {target} to its own past" if source == target else f"{source} → {target}"
-        text += f". The link that changed most is {link}"
-    return text + "."
+        row |= _outcome(event) | next(iter(_by_row(event.findings, 1)), {})
+        row["absorbed"] = "; ".join(offset(str(name), by) for name, by in event.absorbed.items())
+        row["component"] = next(iter(event.components.index), None)
+        rows.append(row | {"ongoing": int(event.ongoing), "text": verdict(event.explanation)})
+    # As objects, so that a cell is written alike whatever else its chunk holds.
+    return pd.DataFrame(rows, columns=EVENT_COLUMNS, dtype=object)

@@ -1,11 +1,13 @@
 """A stretch of alarms, with its explanation."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
-from cgad.results.explanation import Explanation
+from cgad.results.explanation import Explanation, no_values
+
+Ending = Literal["recovery", "adaptation", "missing"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +21,14 @@ class Event:
         start_time: The time of the first alarm, or its index label if the rows have no times.
         end_time: The same for the last alarm.
         ongoing: Whether the rows ran out before the event was known to be over.
-        explanation: Its causes, affected signals and changed links.
+        explanation: Its causes, findings, affected signals and changed links.
+        severity: How far the worst signal was from normal at its worst, in normal deviations.
+            Unlike ``peak`` it is not compressed, so events can be ranked by it.
+        ended_by: ``"recovery"``; ``"adaptation"`` if the change is still there and the detector
+            has come to accept it; ``"missing"`` if the readings stopped. None while it is ongoing,
+            and if its run ended first.
+        absorbed: The offsets that adaptation accepted, by signal and in its unit. Empty unless
+            the event ended that way.
 
     Example:
         >>> import cgad, numpy as np, pandas as pd
@@ -39,6 +48,9 @@ class Event:
     end_time: Any
     ongoing: bool
     explanation: Explanation = field(repr=False)
+    severity: float = 0.0
+    ended_by: Ending | None = None
+    absorbed: pd.Series = field(default_factory=no_values, repr=False)
 
     @property
     def causes(self) -> pd.Series:
@@ -96,3 +108,41 @@ class Event:
             ['source', 'target', 'lag', 'strength']
         """
         return self.explanation.links
+
+    @property
+    def components(self) -> pd.Series:
+        """Which group of signals, such as a pump or a service, broke first.
+
+        Returns:
+            A strength for every component, strongest first. Empty unless signals are grouped.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> a, noise = np.random.default_rng(0).normal(size=(2, 1200))
+            >>> rows = pd.DataFrame({"a": a, "b": np.roll(a, 1) + 0.1 * noise})
+            >>> rows.loc[1100:1149, "b"] += 5
+            >>> detector, new = cgad.Detector("fast").fit(rows[:1000]), rows[1000:]
+            >>> event = max(detector.score(new).events, key=lambda event: event.severity)
+            >>> event.components.empty
+            True
+        """
+        return self.explanation.components
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """What happened to the leading signals, in their own units.
+
+        Returns:
+            The table of ``Explanation.findings``, strongest first.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> a, noise = np.random.default_rng(0).normal(size=(2, 1200))
+            >>> rows = pd.DataFrame({"a": a, "b": np.roll(a, 1) + 0.1 * noise})
+            >>> rows.loc[1100:1149, "b"] += 5
+            >>> detector, new = cgad.Detector("fast").fit(rows[:1000]), rows[1000:]
+            >>> event = max(detector.score(new).events, key=lambda event: event.severity)
+            >>> event.findings.loc[0, ["signal", "kind"]].tolist()
+            ['b', 'offset']
+        """
+        return self.explanation.findings

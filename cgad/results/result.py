@@ -22,6 +22,8 @@ class Result:
         signals: Each signal's own score, rows by signals.
         events: The events that ended in these rows, and then the one still going on, if any.
         notes: Warnings about the data.
+        absorbed: Rows by signals, in each signal's unit: the offset that would raise an alarm had
+            the detector not adapted to it. 0 where there is none; 1 for a text signal that has one.
 
     Example:
         >>> import cgad, numpy as np, pandas as pd
@@ -41,6 +43,7 @@ class Result:
     events: list[Event]
     notes: list[str]
     _report: Callable[[PathLike], None] | None = field(default=None, repr=False)
+    absorbed: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
 
     def to_frame(self) -> pd.DataFrame:
         """The scores and alarms as one table.

@@ -6,14 +6,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cgad.core.evidence import Evidence, Trace
+from cgad.diagnosis.originals import Originals
 from cgad.inference.events import CONTEXT, EXCERPT, EventTracker
 
 
 class Witness:
     """Explains an event by the rows that it was shown."""
 
-    def explain(self, trace, start, target):
-        return int(trace.values[0, 0]), int(trace.values[start, 0]), int(trace.values[-1, 0]) + 1
+    units = None
+
+    def explain(self, trace, originals, rows, position):
+        assert position == trace.values[0, 0] and len(originals.times) == len(trace)
+        return position, int(trace.values[rows][0, 0]), int(trace.values[rows][-1, 0]) + 1
+
+
+def feed(tracker, trace, index):
+    return tracker.update(trace, Originals.blank(*trace.values.shape), index)
 
 
 def trace_of(alarm):
@@ -43,7 +51,7 @@ def test_events_match_a_plain_loop_in_any_chunks(spells, gap, cuts):
     trace, index = trace_of(alarm), pd.RangeIndex(len(alarm))
     tracker, events = EventTracker(Witness(), gap), []
     for start, end in pairwise([0, *sorted(cut for cut in cuts if cut < len(alarm)), len(alarm)]):
-        events += tracker.update(trace[start:end], index[start:end])
+        events += feed(tracker, trace[start:end], index[start:end])
     events += tracker.ongoing()
     assert [[e.start, e.end, e.peak] for e in events] == by_hand(alarm, gap)
     for event in events:
@@ -54,7 +62,7 @@ def test_events_match_a_plain_loop_in_any_chunks(spells, gap, cuts):
 def test_an_endless_event_keeps_a_bounded_excerpt():
     tracker, trace = EventTracker(Witness(), 3), trace_of([True] * 500)
     for _ in range(20):
-        tracker.update(trace, pd.RangeIndex(500))
+        feed(tracker, trace, pd.RangeIndex(500))
     state = tracker.state_dict()
     assert len(state["open"]["excerpt"]["score"]) == EXCERPT
     assert len(state["recent"]["score"]) == CONTEXT

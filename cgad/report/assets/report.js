@@ -2,7 +2,7 @@
 (() => {
   const byId = (id) => document.getElementById(id);
   const data = JSON.parse(byId("content").textContent);
-  const [BLUE, RED, AMBER] = ["#1f5fa8", "#c62828", "#e08a00"];
+  const [BLUE, RED, AMBER, GREY, VIOLET] = ["#1f5fa8", "#c62828", "#e08a00", "#b8c0c9", "#b9a3e3"];
   const OPTIONS = { displayModeBar: false, responsive: true, showTips: false };
   const FONT = { family: "system-ui, sans-serif", size: 12 };
   const BUCKETS = 900;
@@ -57,6 +57,7 @@
   const x = unpack(data.x);
   const score = unpack(data.score, Float32Array);
   const heat = { ...data.heat, x: unpack(data.heat.x), shade: unpack(data.heat.shade, Uint8Array) };
+  const marks = unpack(data.heat.marks, Uint8Array);
   const whole = x.length > 1 ? [x[0], x[x.length - 1]] : [x[0] - 1, x[0] + 1];
   const labels = heat.names.map((name) => shorten(name, 30));
   const margin = { l: Math.max(60, 16 + 7 * Math.max(...labels.map((label) => label.length))), r: 90 };
@@ -69,6 +70,11 @@
     type: "rect", xref: "x", yref: "paper", x0: toAxis(event.from), x1: toAxis(event.to), y0: 0, y1: 1,
     fillcolor: RED, line: { color: RED, width: 2 }, opacity, layer: "below",
   });
+
+  const outages = (layer) => data.outages.map(([from, to]) => ({
+    type: "rect", xref: "x", yref: "paper", x0: toAxis(from), x1: toAxis(to), y0: 0, y1: 1,
+    fillcolor: GREY, line: { color: GREY, width: 1 }, layer, name: "outage",
+  }));
 
   function drawScore() {
     const rows = buckets(x, view, 2 * BUCKETS).map(([first, end]) => highest(score, first, end));
@@ -88,7 +94,7 @@
       height: 240, font: FONT, margin: { ...margin, t: 8, b: 42 }, showlegend: false, hovermode: "x",
       xaxis: { ...timeAxis(view), title: { text: data.axis.title } },
       yaxis: { type: logarithmic ? "log" : "linear", fixedrange: true, zeroline: false, ...(logarithmic && { dtick: 1 }) },
-      shapes: data.events.map((event, at) => band(event, at === chosen ? 0.3 : 0.1)),
+      shapes: [...data.events.map((event, at) => band(event, at === chosen ? 0.3 : 0.1)), ...outages("below")],
       annotations: [{
         text: "threshold", xref: "paper", x: 1, xanchor: "left", showarrow: false, font: { color: RED },
         y: logarithmic ? Math.log10(data.threshold) : data.threshold,
@@ -98,15 +104,22 @@
 
   function drawHeat() {
     const columns = buckets(heat.x, view, BUCKETS / 2);
-    const z = heat.names.map((_, signal) => {
+    const thinned = (cells) => heat.names.map((_, signal) => {
       const offset = signal * heat.x.length;
-      return columns.map(([first, end]) => heat.shade[highest(heat.shade, offset + first, offset + end)]);
+      return columns.map(([first, end]) => cells[highest(cells, offset + first, offset + end)]);
     });
+    const z = thinned(heat.shade);
     const ticks = [0, 3, 10, 30, 100];
     const shadeOf = (value) => Math.log1p(value) / Math.log1p(heat.ceiling);
     const stop = (value, share) => shadeOf(Math.min(value, share * heat.ceiling));
     const height = Math.max(16 * labels.length, 90) + 52;
     const edges = [...columns.map(([first]) => heat.x[first]), heat.x[columns.at(-1)[1]] ?? whole[1]];
+    // A mark gives way to a high score in the same cell.
+    const marked = marks.length ? [{
+      type: "heatmap", x: edges.map(toAxis), zmin: 1, zmax: 2, hoverinfo: "skip", showscale: false,
+      z: thinned(marks).map((row, signal) => row.map((mark, at) => (mark && z[signal][at] < 255 * stop(4, 0.7) ? mark : null))),
+      colorscale: [[0, VIOLET], [1, GREY]],
+    }] : [];
     return Plotly.react("heat", [{
       type: "heatmap", z, x: edges.map(toAxis), zmin: 0, zmax: 255, hoverinfo: "x+y",
       colorscale: [[0, "#ffffff"], [shadeOf(2), "#f7f7f2"], [stop(4, 0.7), "#fdc46b"], [stop(7, 0.85), "#e8602c"], [1, "#6b0014"]],
@@ -114,8 +127,8 @@
         thickness: 10, lenmode: "pixels", len: Math.min(height - 40, 160), y: 1, yanchor: "top", outlinewidth: 0,
         tickvals: ticks.map((tick) => 255 * shadeOf(tick)), ticktext: ticks.map(String),
       },
-    }], {
-      height, font: FONT, margin: { ...margin, t: 44, b: 8 },
+    }, ...marked], {
+      shapes: outages("above"), height, font: FONT, margin: { ...margin, t: 44, b: 8 },
       xaxis: { ...timeAxis(view), side: "top", showgrid: false, ticks: "" },
       yaxis: {
         tickvals: labels.map((_, at) => at), ticktext: labels.map(asText), ticks: "", zeroline: false,
@@ -132,7 +145,7 @@
   function drawPanels(event) {
     const count = event.panels.length;
     const layout = {
-      height: 105 * count + 70, font: FONT, margin: { l: 60, r: 10, t: 44, b: 40 }, hovermode: "x",
+      height: 125 * count + 70, font: FONT, margin: { l: 60, r: 10, t: 44, b: 40 }, hovermode: "x",
       xaxis: { ...timeAxis(event.around), anchor: count > 1 ? `y${count}` : "y" },
       legend: { orientation: "h", x: 1, xanchor: "right", y: 1.03, yanchor: "bottom" },
       shapes: [band(event, 0.1)], annotations: [],
@@ -141,15 +154,27 @@
       const suffix = at ? at + 1 : "";
       const top = 1 - at / count;
       layout[`yaxis${suffix}`] = { domain: [top - 0.8 / count, top], zeroline: false, fixedrange: true, automargin: true };
+      if (panel.states) {
+        const ticktext = ["(new state)", ...panel.states].map((state) => asText(shorten(state, 20)));
+        Object.assign(layout[`yaxis${suffix}`], { ticktext, tickvals: ticktext.map((_, code) => code - 1) });
+      }
       layout.annotations.push({
         text: `<b>${asText(shorten(panel.name, 60))}</b>`, xref: "paper", yref: "paper", x: 0, y: top,
         xanchor: "left", yanchor: "bottom", showarrow: false,
       });
       const times = Array.from(unpack(panel.x), toAxis);
-      return [["expected", AMBER], ["observed", BLUE]].map(([name, color]) => ({
-        x: times, y: unpack(panel[name]), yaxis: `y${suffix}`, name, legendgroup: name, showlegend: !at,
-        mode: times.length < 30 ? "lines+markers" : "lines", line: { color, width: 1.4 },
-      }));
+      const line = (key, name, style) => ({
+        x: times, y: unpack(panel[key]), yaxis: `y${suffix}`, name, legendgroup: name, showlegend: !at, mode: "lines", ...style,
+      });
+      const edge = { line: { width: 0 }, hoverinfo: "skip" };
+      // A reading between two gaps has no line to show it.
+      const dots = times.length < 30 || unpack(panel.observed).some(Number.isNaN);
+      return [
+        line("low", "normal band", { ...edge, showlegend: false }),
+        line("high", "normal band", { ...edge, fill: "tonexty", fillcolor: "rgba(224, 138, 0, 0.18)" }),
+        line("expected", "expected", { line: { color: AMBER, width: 1.4 } }),
+        line("observed", "observed", { line: { color: BLUE, width: 1.4 }, marker: { size: 3 }, mode: dots ? "lines+markers" : "lines" }),
+      ];
     });
     return Plotly.react("panels", traces, layout, OPTIONS);
   }
@@ -211,10 +236,17 @@
   function choose(at) {
     chosen = at;
     buttons.forEach((button, other) => button.setAttribute("aria-pressed", other === at));
-    byId("detail-title").textContent = `Event ${at + 1}`;
-    byId("detail-sentence").textContent = buttons[at].textContent;
+    byId("detail-title").textContent = `Incident ${at + 1}`;
+    byId("detail-sentence").textContent = buttons[at].querySelector(".told").textContent;
     drawGraph(data.events[at].graph);
     return Promise.all([drawScore(), drawPanels(data.events[at])]);
+  }
+
+  const bySeverity = buttons.map((_, at) => at).sort((a, b) => data.events[b].severity - data.events[a].severity);
+  function sort() {
+    const order = byId("order").value === "severity" ? bySeverity : buttons.map((_, at) => at);
+    byId("events").append(...order.map((at) => buttons[at].parentElement));
+    byId("events").scrollTop = buttons[chosen].offsetTop - byId("events").clientHeight / 2;
   }
 
   async function start() {
@@ -237,8 +269,11 @@
         const distances = data.events.map((event) => Math.max(event.from - at, at - event.to));
         choose(distances.indexOf(Math.min(...distances)));
       });
-      await choose(Number(byId("content").dataset.chosen));
-      byId("events").scrollTop = buttons[chosen].offsetTop - byId("events").clientHeight / 2;
+      byId("order").addEventListener("change", sort);
+      // A list too long to take in at once begins with the worst.
+      if (buttons.length > 10) byId("order").value = "severity";
+      await choose(bySeverity[0]);
+      sort();
     }
     document.body.dataset.ready = "true";
   }

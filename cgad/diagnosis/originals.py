@@ -1,0 +1,78 @@
+"""What preparing the rows has lost, and a finding needs in order to speak the user's terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from cgad.core.evidence import Trace
+from cgad.core.series import Array, StateDict
+from cgad.io.columns.names import unique_names
+from cgad.preprocessing import Preparer
+from cgad.preprocessing.matching import positions_of
+
+_NO_TIME = np.datetime64("NaT", "us")
+
+
+@dataclass(frozen=True)
+class Originals:
+    """The times of a trace's rows, and the readings that its prepared values do not tell.
+
+    Those are the value of a constant signal that has moved, and the name of a state that training
+    never showed.
+    """
+
+    times: Array
+    """[rows], datetime64, in UTC if there is a ``zone``. NaT for rows without times."""
+    readings: Array
+    """[rows, signals] of numbers and text; None where the prepared value tells the reading."""
+    zone: Any = None
+
+    @classmethod
+    def blank(cls, rows: int, signals: int) -> Self:
+        return cls(np.full(rows, _NO_TIME), np.empty((rows, signals), dtype=object))
+
+    @classmethod
+    def of(cls, preparer: Preparer, frame: pd.DataFrame, labels: pd.Index, trace: Trace) -> Self:
+        """For the rows of ``frame``, which gave ``trace``."""
+        signals, self = preparer.signals, cls.blank(*trace.values.shape)
+        moved = trace.observed & (trace.values != 0) & signals.of_kind("constant")
+        if moved.any() or preparer.schema.states:
+            raw = preparer.raw(frame)
+            self.readings[moved] = raw[moved]
+            text = np.isin(signals.names, preparer.schema.states)
+            if (unseen := (raw < 0) & text).any():
+                columns = positions_of(signals.names, unique_names(frame.columns))
+                for signal in np.flatnonzero(unseen.any(axis=0)):
+                    cells = frame.iloc[unseen[:, signal], columns[signal]]
+                    self.readings[unseen[:, signal], signal] = [str(c).strip()[:40] for c in cells]
+        if not isinstance(labels, pd.DatetimeIndex):
+            return self
+        return cls(labels.values.astype(_NO_TIME.dtype), self.readings, labels.tz)
+
+    def __getitem__(self, rows: slice) -> Self:
+        return type(self)(self.times[rows], self.readings[rows], self.zone)
+
+    @classmethod
+    def join(cls, pieces: Sequence[Self]) -> Self:
+        times = np.concatenate([piece.times for piece in pieces])
+        return cls(times, np.concatenate([piece.readings for piece in pieces]), pieces[-1].zone)
+
+    def state_dict(self) -> StateDict:
+        rows, signals = np.nonzero(np.not_equal(self.readings, np.array(None)))
+        return {
+            "times": self.times.astype(np.int64),
+            "cells": np.array([rows, signals]),
+            "readings": self.readings[rows, signals].tolist(),
+        }
+
+    @classmethod
+    def load(cls, stored: StateDict | None, trace: Trace) -> Self:
+        """The zone is not stored, since the next rows bring it. Format 1 stored nothing."""
+        self = cls.blank(*trace.values.shape)
+        if stored is not None:
+            self.times[:] = stored["times"].astype(_NO_TIME.dtype)
+            self.readings[*stored["cells"]] = np.array(stored["readings"], dtype=object)
+        return self

@@ -1,0 +1,70 @@
+"""Where silence is not health: missing readings, and offsets that the detector has adapted to."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cgad.core.series import Array
+from cgad.diagnosis.fault_models import spells
+from cgad.report.backdrop import Backdrop
+from cgad.report.sentences import offset
+from cgad.results import Result
+from cgad.results.wording import enumeration, moment
+
+LONG_GAP = 10
+"""A gap is shown if it is this many times the signal's usual step between readings."""
+MOST_LINES = 5
+"""How many spells of each kind are told in words."""
+
+
+def long_gaps(backdrop: Backdrop) -> Array:
+    """[rows, signals], the gaps that are not just a signal's way of being read now and then."""
+    gaps = np.isnan(backdrop.readings) & ~backdrop.units.signals.of_kind("empty")
+    for column in gaps.T:
+        if column.any():
+            steps = np.diff(np.flatnonzero(~column))
+            usual = np.median(steps) if len(steps) else 0
+            found = spells(column)
+            for first, end in found[found[:, 1] - found[:, 0] < LONG_GAP * usual]:
+                column[first:end] = False
+    return gaps
+
+
+def outages(backdrop: Backdrop, gaps: Array) -> Array:
+    """[rows], where every signal is in a long gap."""
+    return np.asarray(gaps[:, ~backdrop.units.signals.of_kind("empty")].all(axis=1))
+
+
+def blind_spots(result: Result, backdrop: Backdrop, gaps: Array) -> list[str]:
+    """The longest spells of each kind, a sentence each."""
+    names, out = np.array(result.signals.columns), outages(backdrop, gaps)
+    silent: dict[tuple[int, int], list[str]] = {}
+    for name, column in zip(names, gaps.T, strict=True):
+        for first, end in spells(column).tolist():
+            if not out[first:end].all():
+                silent.setdefault((first, end), []).append(name)
+    absorbed = result.absorbed.to_numpy()
+    kinds: tuple[list[Any], ...] = (
+        [(*spell, "No data at all") for spell in spells(out).tolist()],
+        [(*spell, f"No readings of {enumeration(lacking)}") for spell, lacking in silent.items()],
+        [
+            (first, end, f"Adapted to {offset(names[at], np.median(absorbed[first:end, at]))}")
+            for at in np.flatnonzero(absorbed.any(axis=0))
+            for first, end in spells(absorbed[:, at] != 0).tolist()
+        ],
+    )
+    return [line for found in kinds for line in _longest(found, backdrop)]
+
+
+def _longest(found: list[tuple[int, int, str]], backdrop: Backdrop) -> Iterator[str]:
+    labels = backdrop.table.labels
+    if not isinstance(labels, pd.DatetimeIndex):
+        labels = pd.RangeIndex(len(labels)) + backdrop.first_row
+    longest = sorted(found, key=lambda spell: spell[0] - spell[1])[:MOST_LINES]
+    for first, end, what in sorted(longest):
+        until = "the end" if end == len(labels) else moment(labels[end - 1], labels[first])
+        yield f"{what} from {moment(labels[first])} to {until} ({end - first:,} rows)."
+    if len(found) > MOST_LINES:
+        yield f"… and {len(found) - MOST_LINES:,} shorter spells of this kind."
