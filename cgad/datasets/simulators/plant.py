@@ -1,5 +1,7 @@
 """A pump that feeds a heater, recorded once a minute, with five kinds of fault.
 
+Demand and the ambient temperature have a daily cycle, the bearing warms with a thermal lag, and
+the heated water reaches the delivery point through a long pipe, after a transport delay.
 The dynamics run in units of about one standard deviation, and are mapped to physical units last.
 """
 
@@ -24,8 +26,9 @@ SIGNALS = {
     "pressure_bar": (3.2, 0.35, 3, 0.25),
     "motor_current_A": (18.0, 1.6, 2, 0.2),
     "vibration_mm_s": (2.4, 0.15, 3, 0.4),
-    "bearing_temp_C": (55.0, 2.5, 2, 0.2),
+    "bearing_temp_C": (55.0, 2.5, 2, 0.1),
     "outlet_temp_C": (64.0, 3.0, 2, 0.2),
+    "delivery_temp_C": (61.0, 3.0, 2, 0.15),
 }
 NAMES = list(SIGNALS)
 SWITCH = "heater_on"
@@ -34,6 +37,13 @@ CURVED = Link("flow_m3h", "pressure_bar", 0, 0.9)
 """Pressure also grows with the square of the flow."""
 CURVATURE = 0.08
 COOLING = Link("flow_m3h", "outlet_temp_C", 2, -0.5)
+PIPE = Link("outlet_temp_C", "delivery_temp_C", 25, 0.9)
+"""A transport delay of 25 minutes."""
+TIME_CONSTANTS = {"bearing_temp_C": 40}
+"""Signal: tau in rows. It reads s[t] = s[t-1] + (u[t] - s[t-1]) / tau plus noise, where u is the
+weighted sum of its parents, so the weights of its links are gains in the steady state."""
+DAILY = {"demand_pct": (0.12, 11), "ambient_temp_C": (0.2, 15)}
+"""Signal: the amplitude of a daily cosine among its inputs, and the hour of its peak."""
 LINKS = (
     Link("demand_pct", "demand_pct", 1, 0.85),
     Link("ambient_temp_C", "ambient_temp_C", 1, 0.9),
@@ -43,12 +53,12 @@ LINKS = (
     CURVED,
     Link("pump_speed_rpm", "motor_current_A", 0, 1.0),
     Link("pump_speed_rpm", "vibration_mm_s", 0, 0.8),
-    Link("motor_current_A", "bearing_temp_C", 2, 0.4),
-    Link("ambient_temp_C", "bearing_temp_C", 1, 0.3),
-    Link("bearing_temp_C", "bearing_temp_C", 1, 0.5),
+    Link("motor_current_A", "bearing_temp_C", 1, 1.5),
+    Link("ambient_temp_C", "bearing_temp_C", 1, 0.4),
     Link(SWITCH, "outlet_temp_C", 1, 0.8),
     COOLING,
     Link("outlet_temp_C", "outlet_temp_C", 1, 0.4),
+    PIPE,
 )
 PLANTED = (
     ("sensor bias", "flow_m3h", None),
@@ -60,12 +70,15 @@ PLANTED = (
 BIAS = 2.0
 PUSH = 2.5
 NOISE_FACTOR = 6.0
-WARM_UP = 100
+WARM_UP = 400
+"""Rows that are dropped: ten time constants of the slowest signal."""
+DAY = 1440
+TEST_START = pd.Timestamp("2025-03-05 18:40")
 
 Rows = Annotated[int, Field(ge=200, le=1_000_000)]
 
 
-def simulate(seed: int, train_rows: Rows = 4000, test_rows: Rows = 1440) -> Simulation:
+def simulate(seed: int, train_rows: Rows = 6 * DAY, test_rows: Rows = DAY) -> Simulation:
     """One fault of each kind, evenly spread over the test rows."""
     spacing = test_rows // len(PLANTED)
     length = min(60, spacing // 4)
@@ -75,7 +88,9 @@ def simulate(seed: int, train_rows: Rows = 4000, test_rows: Rows = 1440) -> Simu
         for start, planted in zip(starts, PLANTED, strict=False)
     ]
     first = WARM_UP + train_rows
-    values = _run(np.random.default_rng(seed), first + test_rows, first, faults)
+    origin = TEST_START - pd.Timedelta(minutes=first)
+    times = pd.date_range(origin, periods=first + test_rows, freq="min", name="time")
+    values = _run(np.random.default_rng(seed), times, first, faults)
     _add_sensor_faults(values[first:], faults)
     frame = pd.DataFrame(
         {
@@ -84,14 +99,17 @@ def simulate(seed: int, train_rows: Rows = 4000, test_rows: Rows = 1440) -> Simu
                 SIGNALS.items(), values[WARM_UP:].T, strict=True
             )
         },
-        pd.date_range("2025-03-03", periods=train_rows + test_rows, freq="min", name="time"),
+        times[WARM_UP:],
     ).astype({SWITCH: int})
     train, test = frame.iloc[:train_rows].copy(), frame.iloc[train_rows:].copy()
     return Simulation(train, test, Graph(NAMES, LINKS), faults)
 
 
-def _run(random: np.random.Generator, rows: int, first: int, faults: list[Fault]) -> Array:
+def _run(
+    random: np.random.Generator, times: pd.DatetimeIndex, first: int, faults: list[Fault]
+) -> Array:
     """The true state of the plant, with the faults that act on it. Tests begin at ``first``."""
+    rows, hours = len(times), np.asarray(times.hour + times.minute / 60)
     values = random.normal(size=(rows, len(NAMES))) * [noise for *_, noise in SIGNALS.values()]
     values[:, NAMES.index(SWITCH)] = np.cumsum(random.random(rows) < SWITCH_CHANCE) % 2
     weights = {link: np.full(rows, link.weight) for link in LINKS}
@@ -106,14 +124,16 @@ def _run(random: np.random.Generator, rows: int, first: int, faults: list[Fault]
     for name, column in zip(NAMES, values.T, strict=True):
         if name == SWITCH:
             continue
-        memory = 0.0
+        amplitude, peak = DAILY.get(name, (0.0, 0))
+        memory, inputs = 0.0, amplitude * np.cos(2 * np.pi * (hours - peak) / 24)
         for link in (link for link in LINKS if link.target == name):
             if link.source == name:
                 memory = link.weight
                 continue
             parent = np.roll(values[:, NAMES.index(link.source)], link.lag)
-            column += weights[link] * parent + (CURVATURE * parent**2 if link == CURVED else 0)
-        column[:] = lfilter([1], [1, -memory], column)
+            inputs += weights[link] * parent + (CURVATURE * parent**2 if link == CURVED else 0)
+        rate = 1 / TIME_CONSTANTS.get(name, 1)
+        column[:] = lfilter([1], [1, -memory], column + lfilter([rate], [1, rate - 1], inputs))
     return values
 
 
