@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from cgad import storage
 from cgad.config import Layer, amend, load_config
@@ -16,6 +17,7 @@ from cgad.graph import Graph, as_graph
 from cgad.inference import Stream
 from cgad.inference.explain import explain_rows
 from cgad.inference.scorer import Scorer
+from cgad.inference.sensitivity import Outlook, Sensitivity
 from cgad.io.reader import ordered_table
 from cgad.io.table import Loaded
 from cgad.pipeline import Pipeline
@@ -51,6 +53,8 @@ class Detector:
         >>> detector.score(new).events[-1].causes.index[0]
         'flow'
     """
+
+    _sensitivity: Sensitivity | None = None
 
     def __init__(
         self, preset: str = "default", config: Layer | list[Layer] = None, graph: Any = None
@@ -180,7 +184,44 @@ class Detector:
             f"Preset {self._preset}: {len(self.signals)} signals, {len(self.graph.links)} links, "
             f"threshold {self.threshold:.4g} at risk {self._config.threshold.risk:g}."
         )
-        return "\n".join([head, *self._trained.calibration.advice])
+        outlook = Outlook.of(self._trained).sentences()
+        return "\n".join([head, *self._trained.calibration.advice, *outlook])
+
+    def sensitivity(self, signals: str | list[str] | None = None) -> pd.DataFrame:
+        """The smallest faults that the detector would catch, each in its signal's unit.
+
+        Faults of 100 rows are planted in held-out training rows, which the model keeps, so no
+        data is needed. A size is the smallest that nine trials in ten catch. The figures are
+        worked out when first asked for, and remembered.
+
+        Args:
+            signals: Only these signals. By default all, as far as two minutes of processor time
+                reach; another call goes on from there.
+
+        Returns:
+            A row per signal. ``offset`` is a lasting offset, ``drift`` what a ramp reaches by
+            its end, ``spike`` the error of one reading and ``noise`` the standard deviation of
+            added noise: inf if no size is caught, NaN if none applies. ``offset_delay`` and so
+            on are the median rows until the alarm. ``blind`` marks a signal whose offset must
+            exceed its whole normal range, and ``note`` says why.
+
+        Raises:
+            DataError: A signal is unknown.
+            ModelError: The detector is not trained, or an earlier cgad saved it without rows.
+
+        Example:
+            >>> import cgad, numpy as np, pandas as pd
+            >>> pump, noise = np.random.default_rng(0).normal(size=(2, 2000))
+            >>> normal = pd.DataFrame({"pump": pump, "flow": pump + 0.3 * noise})
+            >>> table = cgad.Detector("fast").fit(normal).sensitivity()
+            >>> bool(table.loc["flow", "offset"] < table.loc["flow", "spike"])
+            True
+        """
+        study = sensitivity_of(self)
+        table = study.table() if signals is None else study.table(_listed(signals), seconds=np.inf)
+        if shortfall := study.cut_short(table):
+            notes.note(f"{shortfall} Ask for them by name.")
+        return table
 
     def fit(
         self, normal: Any, *, checkpoints: PathLike | None = None, resume: bool = False
@@ -437,6 +478,13 @@ def discover(
 def pipeline_of(detector: Detector) -> Pipeline:
     """The trained stages behind a detector, for the commands, the fleet and the monitor."""
     return detector._trained
+
+
+def sensitivity_of(detector: Detector) -> Sensitivity:
+    """The remembered figures of a detector as it now stands, for the commands too."""
+    if detector._sensitivity is None or detector._sensitivity.pipeline is not detector._trained:
+        detector._sensitivity = Sensitivity(detector._trained)
+    return detector._sensitivity
 
 
 def saves_model(detector: Detector) -> bool:

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from cgad.config import Config
 from cgad.core.evidence import Trace
+from cgad.core.excerpt import Excerpt
 from cgad.core.series import Array, Runs, StateDict
 from cgad.diagnosis import Diagnoser
 from cgad.graph import Graph
@@ -25,6 +26,8 @@ class Pipeline:
     model: Model
     calibration: Calibration
     diagnoser: Diagnoser
+    excerpt: Excerpt | None = None
+    """Normal rows to plant faults in. A model folder of format 1 has none."""
 
     def read(self, source: Any, state: StateDict | None = None, *, ordered: bool = False) -> Table:
         """A DataFrame, array or file as a table, read the way the training files were.

@@ -13,6 +13,7 @@ from cgad.errors import CgadError
 COMMANDS = (
     "demo",
     "train",
+    "check",
     "score",
     "explain",
     "evaluate",

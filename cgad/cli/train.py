@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from cgad.cli.check import short_form
 from cgad.cli.common import ConfigFile, GraphFile, NormalFiles, Overwrite, Preset, Settings, layers
 
 
@@ -30,5 +31,6 @@ def command(
     check_free(out, replace)
     detector.fit(files, checkpoints=out, resume=resume).save(out, overwrite=replace)
     if saves_model(detector):
-        print(detector.summary())
+        print(detector.summary(), flush=True)
+        print(short_form(detector))
         print(f"Saved the model in {out}.")

@@ -10,6 +10,7 @@ import re
 from pathlib import Path
 
 from cgad.config import Config
+from cgad.core.excerpt import Excerpt
 from cgad.core.files import replacing
 from cgad.core.series import StateDict
 from cgad.diagnosis import Diagnoser
@@ -108,6 +109,7 @@ def _state_dict(pipeline: Pipeline) -> StateDict:
         "model": pipeline.model.state_dict(),
         "calibration": pipeline.calibration.state_dict(),
         "diagnosis": pipeline.diagnoser.state_dict(),
+        "excerpt": pipeline.excerpt and pipeline.excerpt.state_dict(),
     }
 
 
@@ -119,4 +121,5 @@ def _pipeline(stored: StateDict) -> Pipeline:
     model.load(stored["model"])
     calibration = Calibration.load(stored["calibration"], config, signals, model.signed)
     diagnoser = Diagnoser.load(stored["diagnosis"], config.diagnosis, model)
-    return Pipeline(config, preparer, graph, model, calibration, diagnoser)
+    excerpt = Excerpt.load(stored["excerpt"], signals) if stored.get("excerpt") else None
+    return Pipeline(config, preparer, graph, model, calibration, diagnoser, excerpt)

@@ -10,6 +10,7 @@ from cgad.config import Config
 from cgad.config.scoring import MadConfig
 from cgad.core import notes, progress
 from cgad.core.evidence import HeldOut
+from cgad.core.excerpt import Excerpt
 from cgad.core.series import Array, Runs
 from cgad.diagnosis import Diagnoser
 from cgad.errors import DataError
@@ -85,6 +86,7 @@ def calibrate(pipeline: Pipeline, config: Config, data: Runs | None) -> Pipeline
     calibration = Calibration.fit(config, held, pipeline.model.signed)
     job = Job(data, np.zeros(len(data), dtype=bool), config)
     diagnoser = Diagnoser.fit(job, pipeline.model, calibration.scorer)
+    pipeline = replace(pipeline, excerpt=Excerpt.cut(data, np.ones(len(data), dtype=bool)))
     return replace(pipeline, config=config, calibration=calibration, diagnoser=diagnoser)
 
 
@@ -98,7 +100,8 @@ def _learn_once(preparer: Preparer, job: Job, find_graph: FindGraph, name: str) 
     with progress.task("Calibrating"):
         calibration = Calibration.fit(config, model.held_out(job), model.signed)
         diagnoser = Diagnoser.fit(job, model, calibration.scorer)
-    return Pipeline(config, preparer, graph, model, calibration, diagnoser)
+    excerpt = Excerpt.cut(job.data, job.held_out)
+    return Pipeline(config, preparer, graph, model, calibration, diagnoser, excerpt)
 
 
 def _most_normal(pipeline: Pipeline, job: Job, data: Runs, share: float) -> Array:

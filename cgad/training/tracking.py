@@ -104,7 +104,7 @@ class Tracker:
 
     @_guarded
     def model(self, folder: Path) -> None:
-        """The model's own files, without the run's checkpoints and training rows."""
+        """The model's own files, without the run's folder."""
         import wandb
 
         artifact = wandb.Artifact(f"model-{self.id}", type="model")
