@@ -56,6 +56,8 @@ def command(
         (graph.plot if path.suffix.lower() in PICTURES else graph.save)(path)
     if outputs:
         print(f"Found {len(graph.links)} links among {len(graph.signals)} signals.")
+        if graph.predictors:
+            print(f"{len(graph.predictors)} more only predict; a .json file keeps them.")
         print(f"Wrote {', '.join(map(str, outputs))}.")
     else:
         print(csv_text(graph), end="")

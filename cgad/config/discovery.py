@@ -7,7 +7,21 @@ from pydantic import Field, model_validator
 from cgad.config.base import MAX_LAG, Lag, Section, Share
 
 
-class ConstraintSearchConfig(Section):
+class SearchConfig(Section):
+    """What all searches share."""
+
+    min_confidence: float = Field(0.0, ge=0, le=1)
+    """Links of lower confidence leave the graph's links, and stay only as predictors."""
+
+
+class SameRowSearchConfig(SearchConfig):
+    """What the searches that find same-row links share."""
+
+    orient: bool = False
+    """Direct same-row links by non-Gaussianity, keeping only directions that survive resampling."""
+
+
+class ConstraintSearchConfig(SameRowSearchConfig):
     """What the searches by independence tests share."""
 
     max_lag: Lag = 2
@@ -52,7 +66,7 @@ class PcConfig(ConstraintSearchConfig):
     """The significance level of every test."""
 
 
-class GesConfig(Section):
+class GesConfig(SameRowSearchConfig):
     """Greedy equivalence search over lagged and same-row candidates."""
 
     kind: Literal["ges", "fges"] = "fges"
@@ -68,7 +82,7 @@ class GesConfig(Section):
     """Links of unknown direction follow one DAG of the equivalence class, go both ways, or go."""
 
 
-class GrangerLassoConfig(Section):
+class GrangerLassoConfig(SearchConfig):
     """The support of a lasso regression of each signal on the past of all."""
 
     kind: Literal["granger_lasso"] = "granger_lasso"
@@ -78,7 +92,7 @@ class GrangerLassoConfig(Section):
     """The lasso penalty on standardised signals; `bic` chooses it for each signal."""
 
 
-class TransferEntropyConfig(Section):
+class TransferEntropyConfig(SearchConfig):
     """Links where one signal's past tells of another's present beyond that one's own past."""
 
     kind: Literal["transfer_entropy"] = "transfer_entropy"
@@ -92,8 +106,9 @@ class TransferEntropyConfig(Section):
     """The most rows in one estimate."""
     chunks: int = Field(15, ge=1, le=1000)
     """The most chunks that the estimate is averaged over."""
-    threshold: float = Field(0.1, ge=0, le=100)
-    """Links above this many nats are kept, unless `alpha` is set."""
+    threshold: Annotated[float, Field(ge=0, le=100)] | Literal["auto"] = "auto"
+    """Links above this many nats are kept, unless `alpha` is set. The paper has 0.1; `auto` also
+    gives a signal that has none its strongest sources, if they beat time-shifted ones."""
     alpha: Share | None = None
     """If set, keep the links that beat time-shifted sources at this significance level."""
 

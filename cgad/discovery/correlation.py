@@ -49,7 +49,7 @@ def correlate(problem: Problem, depth: int, normal_scores: bool = False) -> Corr
         for start in range(0, len(rows), step):
             block = problem.lagged(rows[start : start + step], depth)
             if normal_scores:
-                block = _normal_scores(block)
+                block = to_normal_scores(block)
             if origin is None:
                 # A value that occurs, so that a column that stands still becomes exactly 0.
                 sample = np.sort(block[:: len(block) // 100 + 1], axis=0)
@@ -66,7 +66,7 @@ def correlate(problem: Problem, depth: int, normal_scores: bool = False) -> Corr
     return Correlation(products, len(rows), problem.width)
 
 
-def _normal_scores(block: Array) -> Array:
+def to_normal_scores(block: Array) -> Array:
     """The normal quantiles of each column's ranks, as RobustParCorr has them."""
     from scipy.special import ndtri
 

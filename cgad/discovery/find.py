@@ -5,11 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgad.config.discovery import FullGraphConfig, GraphConfig, NoDiscoveryConfig, PcmciConfig
+from cgad.config.discovery import (
+    FullGraphConfig,
+    GesConfig,
+    GraphConfig,
+    NoDiscoveryConfig,
+    PcmciConfig,
+    SearchConfig,
+    TransferEntropyConfig,
+)
 from cgad.config.root import Config
 from cgad.core import notes
 from cgad.core.series import Array, Runs
 from cgad.discovery import knowledge
+from cgad.discovery.confidence import LEVEL, Features, curved, linear, ranked, with_confidence
+from cgad.discovery.orientation import with_directions
 from cgad.discovery.problem import Edge, Problem, supported_lag
 from cgad.discovery.redundancy import exact_relations
 from cgad.errors import ConfigError
@@ -38,45 +48,54 @@ METHODS = {
 }
 
 
+class Found(NamedTuple):
+    links: list[Link]
+    predictors: list[Link]
+    """Links that predict. Any that is also in ``links``, or against the rules, is dropped later."""
+
+
 def find_graph(data: Runs, config: Config, known: Graph | None = None) -> Graph:
     """The graph over all of the data's signals: the known one if given, otherwise discovered."""
     names = data.signals.names
-    config = config.model_copy(update={"graph": knowledge.spelled_rules(config.graph, names)})
-    links = _discover(data, config) if known is None else knowledge.known_links(known, names)
+    rules = knowledge.spelled_rules(config.graph, names)
+    if known is None:
+        found = _discover(data, config.model_copy(update={"graph": rules}))
+    else:
+        found = Found(*knowledge.known_links(known, names))
+    links, predictors = knowledge.apply_rules(*found, rules)
     position = {name: at for at, name in enumerate(names)}
-    links = knowledge.apply_rules(links, config.graph)
-    links.sort(key=lambda link: (position[link.target], link.lag, position[link.source]))
-    return Graph(names, links)
+    for listed in (links, predictors):
+        listed.sort(key=lambda link: (position[link.target], link.lag, position[link.source]))
+    return Graph(names, links, predictors)
 
 
-def _discover(data: Runs, config: Config) -> list[Link]:
+def _discover(data: Runs, config: Config) -> Found:
     settings = config.discovery
     varying = np.flatnonzero(data.signals.varying)
     if isinstance(settings, NoDiscoveryConfig) or not len(varying):
-        return []
+        return Found([], [])
     if isinstance(settings, FullGraphConfig):
-        return _full([data.signals.names[at] for at in varying], settings)
+        return Found(_full([data.signals.names[at] for at in varying], settings), [])
     if settings.kind != "transfer_entropy":  # There an outlier affects only its own chunk.
         data = data.without_outliers()
     if isinstance(settings, PcmciConfig) and settings.spectrum:
-        from cgad.discovery.constraint.spectrum import search_subsampled
+        from cgad.discovery.constraint.spectrum import subsampled
 
+        data, stride, lag = subsampled(data, settings.max_lag)
         # The rules speak of lags in rows, so they are applied once the lags are in rows again.
-        unruled = config.model_copy(update={"graph": GraphConfig()})
-        return search_subsampled(
-            data, settings.max_lag, lambda runs, lag: _search(runs, unruled, lag)
-        )
+        found = _search(data, config.model_copy(update={"graph": GraphConfig()}), lag)
+        return Found(*([one._replace(lag=one.lag * stride) for one in part] for part in found))
     return _search(data, config, settings.max_lag)
 
 
-def _search(data: Runs, config: Config, max_lag: int) -> list[Link]:
+def _search(data: Runs, config: Config, max_lag: int) -> Found:
     settings, rules = config.discovery, config.graph
     columns = np.flatnonzero(data.signals.varying)
     method = METHODS[settings.kind]
     same_row = method.same_row and getattr(settings, "same_row", True)
     max_lag = supported_lag(data, max_lag, method.reach)
     if not max_lag and not same_row:
-        return []
+        return Found([], [])
     links: list[Link] = []
     if same_row:
         problem = _problem(data, columns, config, 0)
@@ -90,7 +109,38 @@ def _search(data: Runs, config: Config, max_lag: int) -> list[Link]:
             columns = np.delete(columns, derived)
     problem = _problem(data, columns, config, max_lag)
     edges = import_module(f"cgad.discovery.{method.module}").search(problem, settings)
-    return links + _named(edges, problem, rules, getattr(settings, "unoriented", "both"))
+    supported, predictors = _assessed(edges, problem, config)
+    return Found(links + supported, predictors)
+
+
+def _assessed(edges: list[Edge], problem: Problem, config: Config) -> Found:
+    """Orient and weigh what a search found. Whatever that takes away stays as a predictor."""
+    settings = config.discovery
+    assert isinstance(settings, SearchConfig)
+    unoriented = getattr(settings, "unoriented", "both")
+    searched = _named(edges, problem, config.graph, unoriented)
+    if getattr(settings, "orient", False):
+        edges = with_directions(problem, edges)
+    if not isinstance(settings, TransferEntropyConfig):  # That resamples its own estimates.
+        alpha = getattr(settings, "alpha", None)
+        level = alpha if isinstance(alpha, float) else LEVEL
+        edges = with_confidence(problem, edges, _features(settings), level)
+    # A link that lost its direction is not used the other way too: the search had no need of that.
+    used = {link[:3] for link in searched}
+    links = _named(edges, problem, config.graph, "drop" if unoriented == "drop" else "both")
+    links = [link for link in links if link.oriented or link[:3] in used]
+    confidence = {link[:3]: link.confidence for link in links}
+    return Found(
+        [link for link in links if link.confidence >= settings.min_confidence],
+        [link._replace(confidence=confidence.get(link[:3], 0.0)) for link in searched],
+    )
+
+
+def _features(settings: SearchConfig) -> Features:
+    """The terms in which the search saw its links."""
+    if isinstance(settings, GesConfig) and settings.score == "kernel":
+        return curved
+    return ranked if getattr(settings, "test", None) == "robust_parcorr" else linear
 
 
 def _problem(data: Runs, columns: Array, config: Config, max_lag: int) -> Problem:
@@ -108,8 +158,8 @@ def _named(edges: list[Edge], problem: Problem, rules: GraphConfig, unoriented: 
     """Name the edges, and deal with those whose direction neither data nor rules determine."""
     names = [problem.data.signals.names[at] for at in problem.columns]
     links = []
-    for source, target, lag, weight, oriented in edges:
-        link = Link(names[source], names[target], lag, weight, oriented)
+    for edge in edges:
+        link = Link(names[edge.source], names[edge.target], *edge[2:])
         link = knowledge.orient_by_rules(link, rules)
         if link.oriented or unoriented != "drop":
             links.append(link)

@@ -38,14 +38,18 @@ def spelled_rules(rules: GraphConfig, names: Sequence[str]) -> GraphConfig:
     return rules
 
 
-def known_links(known: Graph, names: Sequence[str]) -> list[Link]:
-    """The links of a given graph between signals that the data have."""
-    name, unknown = _spelling((n for link in known.links for n in link[:2]), names)
-    links = [
-        link._replace(source=name[link.source], target=name[link.target])
-        for link in known.links
-        if link.source in name and link.target in name
-    ]
+def known_links(known: Graph, names: Sequence[str]) -> tuple[list[Link], list[Link]]:
+    """The links and the predictors of a given graph between signals that the data have."""
+    name, _ = _spelling((n for link in known.links + known.predictors for n in link[:2]), names)
+    unknown = list(dict.fromkeys(n for link in known.links for n in link[:2] if n not in name))
+    links, predictors = (
+        [
+            link._replace(source=name[link.source], target=name[link.target])
+            for link in listed
+            if link.source in name and link.target in name
+        ]
+        for listed in (known.links, known.predictors)
+    )
     if unknown:
         problem = f"The graph names {notes.listing(unknown)}, which the data do not have"
         if not links:
@@ -54,7 +58,7 @@ def known_links(known: Graph, names: Sequence[str]) -> list[Link]:
             f"{problem}, so {len(known.links) - len(links)} of its {len(known.links)} links are "
             f"left out. {_hint(unknown, names)}"
         )
-    return links
+    return links, predictors
 
 
 def allowed_links(rules: GraphConfig, names: Sequence[str], max_lag: int) -> Array:
@@ -80,15 +84,26 @@ def orient_by_rules(link: Link, rules: GraphConfig) -> Link:
     return left[0]._replace(oriented=True) if len(left) == 1 else link
 
 
-def apply_rules(links: Iterable[Link], rules: GraphConfig) -> list[Link]:
-    """Take out the forbidden links, and add the required ones that are missing."""
-    kept = [link for link in links if not rules.forbids(*link[:3])]
+def apply_rules(
+    links: list[Link], predictors: list[Link], rules: GraphConfig
+) -> tuple[list[Link], list[Link]]:
+    """Take out what is forbidden, and make what is required a link of confidence 1."""
+    given = {link[:3] for link in links}
+    kept: list[Link] = []
+    rest: list[Link] = []
+    for link in (*links, *(link for link in predictors if link[:3] not in given)):
+        if rules.forbids(*link[:3]):
+            continue
+        if any(rule.covers(*link[:3]) for rule in rules.required):
+            kept.append(link._replace(confidence=1.0))
+        else:
+            (kept if link[:3] in given else rest).append(link)
     for rule in sorted(rules.required, key=lambda rule: rule.lag is None):
         if not any(rule.covers(*link[:3]) for link in kept):
             lags = count(int(rule.source == rule.target)) if rule.lag is None else [rule.lag]
             lag = next(lag for lag in lags if not rules.forbids(rule.source, rule.target, lag))
             kept.append(Link(rule.source, rule.target, lag))
-    return kept
+    return kept, rest
 
 
 def _spelling(mentioned: Iterable[str], names: Sequence[str]) -> tuple[dict[str, str], list[str]]:

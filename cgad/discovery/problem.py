@@ -8,6 +8,7 @@ import numpy as np
 from cgad.core import notes
 from cgad.core.series import Array, Runs
 from cgad.errors import DataError
+from cgad.stats.regression import Variable
 
 FEWEST_ROWS = 8
 _PLENTY_OF_ROWS = 200
@@ -24,6 +25,12 @@ class Edge(NamedTuple):
     lag: int
     weight: float
     oriented: bool = True
+    confidence: float = 1.0
+
+    @property
+    def ways(self) -> list[tuple[int, int, int]]:
+        """(source, target, lag), and its reverse if the direction is unknown."""
+        return [self[:3], *[(self.target, self.source, self.lag)] * (not self.oriented)]
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,18 @@ class Problem:
     @property
     def max_lag(self) -> int:
         return int(self.allowed.shape[2]) - 1
+
+    def past(self, signal: int) -> set[Variable]:
+        """The signal at every lag searched but 0."""
+        return {(signal, lag) for lag in range(1, self.max_lag + 1)}
+
+    def parents(self, edges: list[Edge], both_ways: bool) -> list[set[Variable]]:
+        """Each signal's parents. An edge without a direction counts both ways, or not at all."""
+        parents: list[set[Variable]] = [set() for _ in self.columns]
+        for edge in edges:
+            for source, target, lag in edge.ways if edge.oriented or both_ways else ():
+                parents[target].add((source, lag))
+        return parents
 
     def rows(self, depth: int) -> Array:
         """The rows that have ``depth`` earlier rows in their own run.

@@ -1,13 +1,14 @@
 """Links to and from what users have: a table of links, or a networkx graph."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from cgad.core import notes
 from cgad.errors import DataError
-from cgad.graph.links import Link, LinkSet, checked_link
+from cgad.graph.links import COLUMNS, Link, LinkSet, checked_link
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -33,8 +34,9 @@ def field_names(header: Iterable[object]) -> list[str]:
     names = [str(name).strip().lower() for name in header]
     if "source" not in names or "target" not in names:
         raise DataError(
-            "A table of links needs the columns 'source' and 'target' ('lag', 'weight' and "
-            f"'oriented' are optional), and this one has {notes.listing(names) or 'none'}."
+            "A table of links needs the columns 'source' and 'target' ('lag', 'weight', "
+            f"'oriented' and 'confidence' are optional), and this one has "
+            f"{notes.listing(names) or 'none'}."
         )
     return names
 
@@ -45,8 +47,9 @@ def to_networkx(graph: LinkSet, keys: Iterable[object]) -> "nx.MultiDiGraph":
 
     network = nx.MultiDiGraph()
     network.add_nodes_from(graph.signals)
-    for key, (source, target, lag, weight, oriented) in zip(keys, graph.links, strict=True):
-        network.add_edge(source, target, key, lag=lag, weight=weight, oriented=oriented)
+    for key, link in zip(keys, graph.links, strict=True):
+        fields = dict(zip(COLUMNS, link.record(), strict=True))
+        network.add_edge(fields.pop("source"), fields.pop("target"), key, **fields)
     return network
 
 
@@ -67,7 +70,7 @@ def from_records(records: Iterable[Record], signals: Iterable[str] = ()) -> Link
     names = dict.fromkeys(signals)
     links: dict[tuple, Link] = {}
     for place, record in records:
-        given = {key: record[key] for key in Link._fields if not _blank(record.get(key))}
+        given = {key: record[key] for key in COLUMNS if not _blank(record.get(key))}
         if not given:
             continue
         try:
@@ -91,7 +94,17 @@ def _link(given: Mapping[str, Any]) -> Link:
     if oriented is None:
         raise DataError(f"'oriented' is {given['oriented']!r}. Write true or false.")
     lag = _number(given, "lag", 1 if source == target else 0)
-    return checked_link((source, target, lag, _number(given, "weight", 1), oriented))
+    weight = _number(given, "weight", 1)
+    return checked_link((source, target, lag, weight, oriented, _confidence(given)))
+
+
+def _confidence(given: Mapping[str, Any]) -> float:
+    """Users' tables may have a column of this name in their own terms, which is no error."""
+    with suppress(DataError):
+        if 0 <= (confidence := _number(given, "confidence", 1)) <= 1:
+            return confidence
+    notes.note("A link's confidence is not a number from 0 to 1, so it counts as 1.")
+    return 1.0
 
 
 def _number(given: Mapping[str, Any], key: str, default: float) -> float:

@@ -11,7 +11,7 @@ from xml.etree.ElementTree import ParseError
 from cgad.core import files
 from cgad.errors import DataError
 from cgad.graph.convert import field_names, from_networkx, from_records, to_networkx
-from cgad.graph.links import Link, LinkSet, dump_graph
+from cgad.graph.links import COLUMNS, LinkSet, dump_graph
 
 PICTURES = (".png", ".svg", ".pdf")
 MOST_BYTES = 200_000_000
@@ -44,8 +44,9 @@ def csv_text(graph: LinkSet) -> str:
     """A line per link. A signal with no link does not appear."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(Link._fields)
-    writer.writerows([*map(files.as_text, link[:2]), *link[2:]] for link in graph.links)
+    writer.writerow(COLUMNS)
+    for link in graph.links:
+        writer.writerow([*map(files.as_text, link[:2]), *link.record()[2:]])
     return text.getvalue()
 
 
@@ -105,7 +106,7 @@ def _read_json(content: bytes) -> LinkSet:
     keys = ("signals", "links")
     if not isinstance(state, dict) or not all(isinstance(state.get(key), list) for key in keys):
         raise DataError("It needs the lists 'signals' and 'links', as Graph.save writes them.")
-    return LinkSet(state["signals"], state["links"])
+    return LinkSet(state["signals"], state["links"], state.get("predictors", ()))
 
 
 _Format = tuple[Callable[[LinkSet], bytes], Callable[[bytes], LinkSet]]

@@ -1,6 +1,7 @@
 """The lagged causal graph."""
 
 import os
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
@@ -9,7 +10,7 @@ from cgad.core.files import PathLike
 from cgad.errors import DataError
 from cgad.graph.convert import from_frame, from_networkx, to_networkx
 from cgad.graph.formats import read_graph, write_graph
-from cgad.graph.links import Link, LinkSet
+from cgad.graph.links import COLUMNS, Link, LinkSet
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -22,16 +23,21 @@ class Graph(LinkSet):
 
     Args:
         signals: The names of the signals, each once.
-        links: Each is ``(source, target, lag, weight, oriented)``. The last three may be left
-            out, and are then 0, 1.0 and True.
+        links: Each is ``(source, target, lag, weight, oriented, confidence)``. The last four may
+            be left out, and are then 0, 1.0, True and 1.0.
+        predictors: Further links, which the mechanisms may regress on because they predict, but
+            which the data do not support as causes.
 
     Attributes:
         signals: The names, as a tuple.
-        links: The links, as a tuple of named tuples.
+        links: The links, as a tuple of named tuples. Each unpacks to its first five fields, and
+            has ``confidence`` as an attribute.
+        predictors: Likewise. They are kept in model folders and JSON files only.
 
     Raises:
         DataError: If a signal or link is listed twice, a link names an unknown signal, its lag is
-            not a whole number of rows, or it makes a signal its own cause at lag 0.
+            not a whole number of rows, its confidence is not from 0 to 1, or it makes a signal
+            its own cause at lag 0.
 
     Example:
         >>> import cgad
@@ -40,7 +46,7 @@ class Graph(LinkSet):
     """
 
     def __eq__(self, other: object) -> bool:
-        """Graphs are equal if they have the same signals and links, in any order."""
+        """Equal graphs have the same signals and links, whatever confidences and predictors."""
         if not isinstance(other, Graph):
             return NotImplemented
         return set(self.signals) == set(other.signals) and set(self.links) == set(other.links)
@@ -54,7 +60,7 @@ class Graph(LinkSet):
 
     @property
     def max_lag(self) -> int:
-        """The longest lag of any link.
+        """The longest lag of any link or predictor.
 
         Returns:
             The lag in rows; 0 if there is no link.
@@ -65,29 +71,30 @@ class Graph(LinkSet):
             >>> graph.max_lag
             2
         """
-        return max((link.lag for link in self.links), default=0)
+        return max((link.lag for link in self.links + self.predictors), default=0)
 
     def to_frame(self) -> pd.DataFrame:
         """The links as a table, which ``graph=`` takes back.
 
         Returns:
-            A row per link, with ``source``, ``target``, ``lag``, ``weight`` and ``oriented``.
+            A row per link, with ``source``, ``target``, ``lag``, ``weight``, ``oriented`` and
+            ``confidence``. Predictors are left out.
 
         Example:
             >>> import cgad
             >>> graph = cgad.Graph(["valve", "flow"], [("valve", "flow", 2, 0.8)])
             >>> graph.to_frame()
-              source target  lag  weight  oriented
-            0  valve   flow    2     0.8      True
+              source target  lag  weight  oriented  confidence
+            0  valve   flow    2     0.8      True         1.0
         """
-        return pd.DataFrame(self.links, columns=list(Link._fields)).astype(Link.__annotations__)
+        return pd.DataFrame(map(Link.record, self.links), columns=list(COLUMNS)).astype(COLUMNS)
 
     def to_networkx(self) -> "nx.MultiDiGraph":
         """The graph for networkx's algorithms.
 
         Returns:
             A node per signal, and an edge per link, keyed by its lag, with the attributes
-            ``lag``, ``weight`` and ``oriented``.
+            ``lag``, ``weight``, ``oriented`` and ``confidence``. Predictors are left out.
 
         Example:
             >>> import cgad
@@ -101,7 +108,8 @@ class Graph(LinkSet):
         """Write the graph to a file, replacing any that is there.
 
         Args:
-            path: Ends in ``.csv`` (to edit), ``.graphml`` (for other tools) or ``.json``.
+            path: Ends in ``.csv`` (to edit), ``.graphml`` (for other tools) or ``.json``
+                (which alone keeps the predictors).
 
         Raises:
             DataError: If the path has another suffix.
@@ -177,12 +185,21 @@ def as_graph(source: GraphLike) -> Graph:
 
 
 def parents_of(graph: Graph) -> list[list[tuple[int, int]]]:
-    """For each signal, the (position, lag) of its parents, its own past included."""
+    """For each signal, the (position, lag) of its parents, own past and predictors included."""
     position = {name: at for at, name in enumerate(graph.signals)}
     parents: list[list[tuple[int, int]]] = [[] for _ in graph.signals]
-    for link in graph.links:
+    for link in graph.links + graph.predictors:
         parents[position[link.target]].append((position[link.source], link.lag))
     return parents
+
+
+def with_links(graph: Graph, added: Iterable[Link]) -> Graph:
+    """The graph with more links. One that it has stays as it is; a predictor becomes a link."""
+    links = {link[:3]: link for link in graph.links}
+    for link in added:
+        links.setdefault(link[:3], link)
+    predictors = [link for link in graph.predictors if link[:3] not in links]
+    return Graph(graph.signals, links.values(), predictors)
 
 
 def load_graph(state: dict[str, list]) -> Graph:

@@ -16,7 +16,7 @@ from matplotlib.patches import FancyArrowPatch, Patch
 from cgad.core import files, notes
 from cgad.errors import DataError
 from cgad.graph.formats import PICTURES
-from cgad.graph.links import LinkSet
+from cgad.graph.links import Link, LinkSet
 from cgad.graph.positions import layout
 
 MOST_SIGNALS = 200
@@ -32,6 +32,7 @@ class _Arrow:
 
     lags: list[int] = field(default_factory=list)
     strength: float = 0.0
+    confidence: float = 0.0
 
 
 def draw(graph: LinkSet, path: files.PathLike) -> None:
@@ -48,7 +49,7 @@ def draw(graph: LinkSet, path: files.PathLike) -> None:
 
 
 def figure(graph: LinkSet) -> Figure:
-    """A box per signal and an arrow per pair, thicker for a stronger link."""
+    """A box per signal and an arrow per pair, thicker if stronger and paler if less sure."""
     arrows = _arrows(graph)
     degree = Counter(name for source, target, _ in arrows for name in (source, target))
     busiest = set(sorted(graph.signals, key=lambda name: -degree[name])[:MOST_SIGNALS])
@@ -63,7 +64,7 @@ def figure(graph: LinkSet) -> Figure:
     cell_height = 0.5 + 0.15 * max(map(len, lines))
     right, top = np.max([(0, 0), *places.values()], axis=0) + 0.7
     left, bottom = np.min([(0, 0), *places.values()], axis=0) - 0.7
-    width, height = max((right - left) * cell_width, 7), (top - bottom) * cell_height + 0.9
+    width, height = max((right - left) * cell_width, 9), (top - bottom) * cell_height + 0.9
     picture = Figure(figsize=(width, height))
     axes = picture.add_axes((0, 0.5 / height, 1, 1 - 0.9 / height))
     axes.set(xlim=(left, right), ylim=(bottom, top))
@@ -87,21 +88,25 @@ def figure(graph: LinkSet) -> Figure:
             connectionstyle=f"arc3,rad={bend}",
             mutation_scale=13,
             linewidth=0.7 + 2 * share,
-            alpha=0.45 + 0.5 * share,
+            alpha=_opacity(arrow.confidence),
             color=colour,
         )
         axes.add_artist(patch)
-        if max(arrow.lags) and len(shown) <= _MOST_LABELLED_ARROWS:
+        text = ",".join(map(str, sorted(set(arrow.lags)))) if max(arrow.lags) else ""
+        if arrow.confidence < 1:
+            text = f"{text} ({arrow.confidence:.0%})".strip()
+        if text and len(shown) <= _MOST_LABELLED_ARROWS:
             start, end = np.array(places[source]), np.array(places[target])
             aspect = (width / (right - left)) / cell_height
             x, y = (start + end) / 2 + bend / 2 * (end - start)[::-1] * (1 / aspect, -aspect)
-            text = ",".join(map(str, sorted(arrow.lags)))
             backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             axes.text(x, y, text, size=8, color=colour, ha="center", va="center", bbox=backing)
 
     title = f"{len(graph.signals)} signals, {len(graph.links)} links"
+    if graph.predictors:
+        title += f" ({len(graph.predictors)} more only predict, and are not drawn)"
     if len(shown) < len(arrows) or len(signals) < len(graph.signals):
-        title += f"; showing {len(signals)} signals and their {len(shown)} strongest connections"
+        title += f"\nshowing {len(signals)} signals and their {len(shown)} strongest connections"
     picture.suptitle(title, y=1 - 0.12 / height, size=11, color=_TEXT)
     _legend(picture)
     return picture
@@ -109,7 +114,7 @@ def figure(graph: LinkSet) -> Figure:
 
 def _arrows(graph: LinkSet) -> dict[tuple[str, str, bool], _Arrow]:
     arrows: dict[tuple[str, str, bool], _Arrow] = {}
-    for source, target, lag, weight, oriented in graph.links:
+    for source, target, lag, weight, oriented, confidence in map(Link.record, graph.links):
         if source != target:
             key = (target, source, False)
             if oriented or key not in arrows:
@@ -117,7 +122,13 @@ def _arrows(graph: LinkSet) -> dict[tuple[str, str, bool], _Arrow]:
             arrow = arrows.setdefault(key, _Arrow())
             arrow.lags.append(lag)
             arrow.strength = max(arrow.strength, abs(weight))
+            arrow.confidence = max(arrow.confidence, confidence)
     return arrows
+
+
+def _opacity(confidence: float) -> float:
+    """Squared, since most links lie near 1, where the eye tells shades apart least."""
+    return 0.15 + 0.8 * confidence**2
 
 
 def _label(name: str) -> str:
@@ -144,6 +155,7 @@ def _legend(picture: Figure) -> None:
         Line2D([], [], color=_LAGGED, label="lagged (rows)"),
         Line2D([], [], color=_SAME_ROW, label="same row"),
         Line2D([], [], color=_SAME_ROW, linestyle="--", label="direction unknown"),
+        Line2D([], [], color=_TEXT, alpha=_opacity(0.5), label="less sure (confidence)"),
         Patch(facecolor=_SELF_LINKED, edgecolor=_TEXT, label="follows its own past"),
     ]
-    picture.legend(handles=entries, loc="lower center", ncols=4, frameon=False, fontsize=9)
+    picture.legend(handles=entries, loc="lower center", ncols=5, frameon=False, fontsize=9)

@@ -1,5 +1,5 @@
 # Linear mechanisms on the causal graph, with a CVAE for each signal that it explains better.
-discovery: {kind: fges, unoriented: both}
+discovery: {kind: fges, unoriented: both, orient: true, min_confidence: 0.7}
 model: {kind: hybrid}
 training: {epochs: 20, patience: 4, learning_rate: 0.01}
 scoring: {kind: multiscale}

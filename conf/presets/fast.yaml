@@ -1,4 +1,4 @@
 # The default without the network: trains in seconds and never imports torch.
-discovery: {kind: fges, unoriented: both}
+discovery: {kind: fges, unoriented: both, orient: true, min_confidence: 0.7}
 scoring: {kind: multiscale}
 diagnosis: {kind: origin}

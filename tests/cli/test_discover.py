@@ -31,7 +31,7 @@ def test_writes_three_files_and_the_edited_csv_goes_back_in(run, tmp_path):
 def test_prints_the_links_and_flags_outrank_settings(run):
     printed = run("--method", "granger_lasso", "--max-lag", "1", "--set", "discovery.kind=none")
     lines = printed.stdout.splitlines()
-    assert lines[0] == "source,target,lag,weight,oriented"
+    assert lines[0] == "source,target,lag,weight,oriented,confidence"
     assert {line.split(",")[2] for line in lines[1:]} == {"1"}
 
 

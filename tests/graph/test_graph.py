@@ -1,5 +1,8 @@
 """The graph type, its conversions and its files."""
 
+import json
+import pickle
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -7,8 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cgad.core import notes
 from cgad.errors import DataError
-from cgad.graph import Graph, as_graph, parents_of
+from cgad.graph import Graph, Link, as_graph, dump_graph, load_graph, parents_of, with_links
 
 NAMES = ["007", "NA", "=1+1", "débit; l/s", 'a "b", <c>', "-x"]
 GRAPH = Graph(
@@ -42,6 +46,7 @@ def test_equality_repr_and_parents():
         ("ab", [("a", "a", 0)], "its own cause"),
         ("ab", [("a", "b", 0, np.nan)], "finite"),
         ("ab", [("a", "b"), ("a", "b", 0, 2)], "twice"),
+        ("ab", [("a", "b", 0, 1, True, 1.5)], "confidence 1.5"),
         ("ab", ["ab"], "not a link"),
     ],
 )
@@ -53,7 +58,7 @@ def test_bad_graphs_are_refused(signals, links, message):
 def test_frames_and_networks_go_back_in():
     assert as_graph(GRAPH.to_frame()) == as_graph(GRAPH.to_networkx()) == GRAPH
     empty = Graph("ab").to_frame()
-    assert list(empty) == ["source", "target", "lag", "weight", "oriented"]
+    assert list(empty) == ["source", "target", "lag", "weight", "oriented", "confidence"]
     assert empty.dtypes.equals(GRAPH.to_frame().dtypes)
     assert as_graph(empty).links == ()
 
@@ -133,3 +138,45 @@ def test_a_path_under_home_reads_back_as_it_was_written(tmp_path, monkeypatch):
         monkeypatch.setenv(variable, str(tmp_path))
     GRAPH.save("~/graph.json")
     assert as_graph("~/graph.json") == GRAPH
+
+
+WEIGHED = Graph("abc", [("a", "b", 1, 0.5, True, 0.75), ("b", "c")], [("a", "c", 4, 0.1, True, 0)])
+
+
+def test_a_link_has_a_confidence_and_still_five_fields():
+    link = WEIGHED.links[0]
+    source, target, lag, weight, oriented = link
+    assert link == (source, target, lag, weight, oriented) == Link("a", "b", 1, 0.5)
+    assert link._replace(lag=2).confidence == pickle.loads(pickle.dumps(link)).confidence == 0.75
+    assert WEIGHED.to_frame()["confidence"].tolist() == [0.75, 1]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".graphml", ".json"])
+def test_every_file_keeps_confidence_and_json_the_predictors(tmp_path, suffix):
+    WEIGHED.save(tmp_path / f"graph{suffix}")
+    loaded = Graph.load(tmp_path / f"graph{suffix}")
+    assert loaded.to_frame().equals(WEIGHED.to_frame())
+    assert loaded.predictors == (WEIGHED.predictors if suffix == ".json" else ())
+
+
+def test_the_stored_form_keeps_all_and_adds_nothing_to_a_given_graph():
+    stored = load_graph(json.loads(json.dumps(dump_graph(WEIGHED))))
+    assert repr([stored.links, stored.predictors]) == repr([WEIGHED.links, WEIGHED.predictors])
+    given = {"signals": ["a", "b"], "links": [["a", "b", 0, 1.0, True]]}
+    assert dump_graph(load_graph(given)) == given
+
+
+def test_a_users_own_column_of_confidence_is_no_error():
+    frame = pd.DataFrame({"source": "a", "target": list("bcd"), "confidence": ["high", 80, "0,5"]})
+    with notes.collect() as said:
+        assert [link.confidence for link in as_graph(frame).links] == [1, 1, 0.5]
+    assert "counts as 1" in said[0]
+
+
+def test_models_see_predictors_and_added_links_promote_them():
+    assert parents_of(WEIGHED)[2] == [(1, 0), (0, 4)] and WEIGHED.max_lag == 4
+    grown = with_links(WEIGHED, [Link("a", "b", 1), Link("c", "a", 9, confidence=0.9)])
+    assert [link.confidence for link in grown.links] == [0.75, 1, 0.9]
+    assert grown.predictors == WEIGHED.predictors
+    promoted = with_links(WEIGHED, [Link("a", "c", 4)])
+    assert (len(promoted.links), promoted.predictors) == (3, ())

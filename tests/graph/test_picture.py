@@ -52,3 +52,12 @@ def test_no_links_and_a_wrong_suffix(tmp_path):
     with pytest.raises(DataError, match="End the name with .png"):
         Graph("ab").plot(tmp_path / "g.doc")
     assert [path.name for path in tmp_path.iterdir()] == ["g.png"]
+
+
+def test_a_less_sure_link_is_paler_and_labelled_and_a_predictor_is_only_counted():
+    links = [("a", "b", 0, 1, True, 0.4), ("b", "c", 0, 0.5)]
+    drawn = picture.figure(Graph("abc", links, [("a", "c")]))
+    sure, unsure = drawn.axes[0].findobj(FancyArrowPatch)
+    assert unsure.get_alpha() < sure.get_alpha() / 2
+    assert "(40%)" in [text.get_text() for text in drawn.axes[0].texts]
+    assert "1 more only predict" in drawn.get_suptitle()

@@ -5,14 +5,11 @@ References:
     causal discovery from time series", 2024.
 """
 
-from collections.abc import Callable, Iterable
-
 import numpy as np
 
 from cgad.config.base import MAX_LAG
 from cgad.core import notes
 from cgad.core.series import Array, Runs
-from cgad.graph import Link
 
 _SAMPLES_PER_PERIOD = 10
 _FEWEST_ROWS = 200
@@ -53,14 +50,12 @@ def choose_sampling(data: Runs, max_lag: int) -> tuple[int, int]:
     return stride, min(round(1 / (stride * frequencies.mean())), max_lag)
 
 
-def search_subsampled(
-    data: Runs, max_lag: int, search: Callable[[Runs, int], Iterable[Link]]
-) -> list[Link]:
-    """Run ``search(data, lag)`` on subsampled rows, and give its links with their lags in rows."""
+def subsampled(data: Runs, max_lag: int) -> tuple[Runs, int, int]:
+    """The rows to search, their stride, and the largest lag in strides."""
     stride, lag = choose_sampling(data, max_lag)
     notes.inform(f"From the spectra: one row in {stride} is searched, up to lag {lag * stride}.")
     if stride > 1:
         kept = data.age() % stride == 0
         bounds = np.concatenate([[0], np.cumsum(kept)])[data.bounds]
         data = Runs(data.values[kept], data.observed[kept], bounds, data.signals)
-    return [link._replace(lag=link.lag * stride) for link in search(data, lag)]
+    return data, stride, lag

@@ -20,8 +20,11 @@ _LANES = 8
 _BLOCK = 16
 
 
-def conditional_information(present: Array, past: Array, sources: Array, k: int) -> Array:
-    """[sources], in nats, for [rows], [rows] and [rows, sources]. No value may be tied."""
+def local_information(present: Array, past: Array, sources: Array, k: int) -> Array:
+    """[sources, rows], each row's term of the mean, in nats.
+
+    The arguments are [rows], [rows] and [rows, sources]. No value may be tied.
+    """
     order = np.argsort(past)
     x, z = present[order].astype(np.float32), past[order].astype(np.float32)
     count = sources.shape[1]
@@ -29,7 +32,8 @@ def conditional_information(present: Array, past: Array, sources: Array, k: int)
     padded = sources[order].astype(np.float32).take(np.arange(count + -count % _LANES) % count, 1)
     radii = _radii(x, z, padded, k)
     psi = digamma(np.arange(len(x) + 1).clip(1))
-    return psi[k] + _mean_counts(x, z, padded.T[:count].copy(), radii.T.copy(), psi)
+    terms = _digamma_terms(x, z, padded.T[:count].copy(), radii.T.copy(), psi)
+    return psi[k] + terms[:, np.argsort(order)]
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -72,10 +76,10 @@ def _radii(x: Array, z: Array, y: Array, k: int) -> Array:
 
 
 @njit(cache=True, nogil=True)
-def _mean_counts(x: Array, z: Array, y: Array, radii: Array, psi: Array) -> Array:
-    """[sources], the mean of the three digamma terms. Each count includes the row itself."""
+def _digamma_terms(x: Array, z: Array, y: Array, radii: Array, psi: Array) -> Array:
+    """[sources, rows], the sum of the three digamma terms. Each count includes the row itself."""
     sources, rows = y.shape
-    total = np.zeros(sources)
+    terms = np.empty((sources, rows))
     for s in range(sources):
         first, last = _windows(z, radii[s])
         for i in range(rows):
@@ -84,8 +88,8 @@ def _mean_counts(x: Array, z: Array, y: Array, radii: Array, psi: Array) -> Arra
             for j in range(np.uint64(first[i]), np.uint64(last[i] + 1)):
                 with_x = np.int32(with_x + (abs(x[j] - here) < radius))
                 with_y = np.int32(with_y + (abs(y[s, j] - there) < radius))
-            total[s] += psi[last[i] + 1 - first[i]] - psi[with_x] - psi[with_y]
-    return total / rows
+            terms[s, i] = psi[last[i] + 1 - first[i]] - psi[with_x] - psi[with_y]
+    return terms
 
 
 @njit(cache=True, nogil=True)

@@ -8,7 +8,9 @@ References:
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -18,48 +20,89 @@ from scipy.special import stdtrit
 from cgad.config.discovery import TransferEntropyConfig
 from cgad.core import notes
 from cgad.core.series import Array
+from cgad.discovery.bootstrap import BLOCKS, block_counts
 from cgad.discovery.problem import Edge, Problem
 from cgad.discovery.time_estimate import estimating_time
-from cgad.discovery.transfer_entropy.kraskov import conditional_information
+from cgad.discovery.transfer_entropy.kraskov import local_information
 from cgad.errors import ConfigError, DataError
 
 Estimator = Callable[[Array, Array, Array, int], Array]
 
+PAPER_NATS = 0.1
+"""The reference's threshold."""
 SHIFTS = 20
 """The time-shifted copies of each source from which the significance test learns its null."""
+_BIAS_SHIFTS = 4
+"""Enough where they only give the estimator's bias, and its spread comes from blocks of rows."""
+_AUTO_ALPHA = 0.01
+"""The chance that the automatic threshold gives a source to a signal that has none."""
 _JITTER = 1e-4
 """In standard deviations: enough to part ties in single precision, too little to hide a link."""
 _SOURCES_AT_ONCE = 64
 
 
+class Estimates(NamedTuple):
+    """In nats. It is 0 for a link that is not allowed, and in a chunk where a signal is still."""
+
+    blocks: Array
+    """[blocks, source, target, lag], for each block of rows. Their mean is the estimate."""
+    shifted: Array
+    """[shifts, source, target, lag], over all rows, with the source shifted in time."""
+
+
 def search(problem: Problem, settings: TransferEntropyConfig) -> list[Edge]:
-    """The links between different signals, with weights scaled so that the largest is 1."""
-    nats = transfer_entropy(problem, settings, 0 if settings.alpha is None else SHIFTS)
-    found, null = nats[0], nats[1:]
-    if settings.alpha is None:
-        kept = found > settings.threshold
-    else:
+    """The links between different signals, with weights scaled so that the largest is 1.
+
+    A link's confidence is the share of block resamples in which it passes its threshold.
+    """
+    blocks, null = transfer_entropy(problem, settings, 0 if settings.alpha is None else SHIFTS)
+    found, eligible = blocks.mean(axis=0), problem.allowed
+    if settings.alpha is not None:
         # The bound on one more draw from the normal distribution that the shifts came from.
         margin = -stdtrit(SHIFTS - 1, settings.alpha) * np.sqrt(1 + 1 / SHIFTS)
-        kept = found > (null.mean(axis=0) + margin * null.std(axis=0, ddof=1)).clip(0)
+        threshold = (null.mean(axis=0) + margin * null.std(axis=0, ddof=1)).clip(0)
+    elif settings.threshold == "auto":
+        threshold, eligible = _automatic_threshold(problem, settings, blocks)
+    else:
+        threshold = np.full(found.shape, settings.threshold)
+    kept = eligible & (found > threshold)
     if settings.alpha is None and problem.width > 1 and not kept.any():
         notes.note(
-            f"No transfer entropy is above {settings.threshold} nats (the largest is "
-            f"{found.max():.3f}), so no link was found. Lower discovery.threshold, or set "
-            "discovery.alpha to test for significance instead."
+            f"No transfer entropy passes discovery.threshold = {settings.threshold} (the largest "
+            f"is {found.max():.3f} nats), so no link was found. Give a lower threshold, or set "
+            "discovery.alpha to test each link for significance instead."
         )
-    strongest = found[kept].max(initial=0)
-    return [
-        Edge(source, target, lag, float(found[source, target, lag] / strongest))
-        for source, target, lag in np.argwhere(kept).tolist()
-    ]
+    resampled = block_counts(len(blocks), problem.seed)[1:] @ blocks[:, kept] / len(blocks)
+    confidence = (resampled > threshold[kept]).mean(axis=0).tolist()
+    weights = (found[kept] / found[kept].max(initial=0)).tolist()
+    fields = zip(np.argwhere(kept).tolist(), weights, confidence, strict=True)
+    return [Edge(i, j, lag, weight, True, sure) for (i, j, lag), weight, sure in fields]
 
 
-def transfer_entropy(problem: Problem, settings: TransferEntropyConfig, shifts: int = 0) -> Array:
-    """[1 + shifts, source, target, lag] in nats: as recorded, and then with shifted sources.
+def _automatic_threshold(
+    problem: Problem, settings: TransferEntropyConfig, blocks: Array
+) -> tuple[Array, Array]:
+    """The threshold of each link, and a mask of the links that may pass it.
 
-    It is 0 for a link that is not allowed, and in a chunk where either signal stands still.
+    Those over the paper's threshold are kept. A signal that has none keeps the sources within
+    half of its strongest that beat their time-shifted copies, by a t test over the blocks with
+    Bonferroni's correction for the number of its candidates.
     """
+    found, tests = blocks.mean(axis=0), max((problem.width - 1) * problem.max_lag, 1)
+    error = blocks.std(axis=0, ddof=1) * np.sqrt((1 + 1 / _BIAS_SHIFTS) / len(blocks))
+    threshold = -stdtrit(len(blocks) - 1, _AUTO_ALPHA / tests) * error
+    strongest = found.max(axis=(0, 2), keepdims=True)
+    weak = (strongest <= PAPER_NATS) & (found >= strongest / 2) & (found > threshold)
+    if weak.any():
+        shifted = transfer_entropy(replace(problem, allowed=weak), settings, _BIAS_SHIFTS).shifted
+        threshold += shifted.mean(axis=0).clip(0)
+    return threshold.clip(max=PAPER_NATS), weak | (found > PAPER_NATS)
+
+
+def transfer_entropy(
+    problem: Problem, settings: TransferEntropyConfig, shifts: int = 0
+) -> Estimates:
+    """Estimate every allowed link, as recorded and with so many shifts of its source."""
     rows = problem.rows(problem.max_lag)
     if len(rows) <= 2 * settings.neighbours:
         raise DataError(
@@ -71,49 +114,57 @@ def transfer_entropy(problem: Problem, settings: TransferEntropyConfig, shifts: 
     count = min(round(len(rows) / size), settings.chunks)
     chunks = [rows[at : at + size] for at in np.linspace(0, len(rows) - size, count).astype(int)]
     ours = settings.estimator == "kraskov"
-    estimate = conditional_information if ours else _pyif_estimator()
-    into = partial(_into_target, estimate, settings.neighbours, problem.allowed)
+    estimate = local_information if ours else _pyif_estimator()
+    blocks = min(BLOCKS, count * size)
+    block_of = np.arange(count * size) * blocks // (count * size)
+    into = partial(_into_target, estimate, settings.neighbours, problem.allowed, blocks)
     random = np.random.default_rng(problem.seed)
 
     def jobs() -> Iterator[object]:
-        for chunk in chunks:
+        for chunk, block in zip(chunks, block_of.reshape(count, size), strict=True):
             values, moves = problem.standardised(chunk)
             values += _JITTER * random.standard_normal(values.shape)
             offsets = [0, *random.integers(size // 10 + 1, size - size // 10, shifts).tolist()]
             for target in range(problem.width):
-                yield delayed(into)(values, moves, offsets, target)
+                yield delayed(into)(values, moves, offsets, block, target)
 
     threads = numba.config.NUMBA_NUM_THREADS if ours else 1  # type: ignore[attr-defined]
     results = Parallel(threads, backend="threading", return_as="generator")(jobs())
     remedy = "Lower discovery.chunks or discovery.max_lag, or use pcmci_plus."
-    nats = np.zeros((1 + shifts, *problem.allowed.shape))
+    nats = np.zeros((blocks + shifts, *problem.allowed.shape))
     total, task = count * problem.width, "Estimating transfer entropy"
     for step, result in enumerate(estimating_time(results, total, task, remedy)):
         nats[:, :, step % problem.width] += result / count
-    return nats
+    return Estimates(nats[:blocks], nats[blocks:])
 
 
 def _into_target(
     estimate: Estimator,
     k: int,
     allowed: Array,
+    blocks: int,
     values: Array,
     moves: Array,
     offsets: list[int],
+    block: Array,
     target: int,
 ) -> Array:
-    """[offsets, source, lag] for one target in one chunk."""
+    """[blocks + shifts, source, lag] for one target in one chunk, whose rows lie in ``block``."""
     width = len(allowed)
     wanted = allowed[:, target].T.ravel() & moves & moves[target]
     wanted[:width] = wanted[target::width] = False
-    columns = np.flatnonzero(wanted)
-    nats = np.zeros((len(offsets), len(wanted)))
-    for start in range(0, len(columns), _SOURCES_AT_ONCE):
-        some = columns[start : start + _SOURCES_AT_ONCE]
-        for at, offset in enumerate(offsets):
-            sources = np.roll(values[:, some], offset, axis=0)
-            nats[at, some] = estimate(values[:, target], values[:, width + target], sources, k)
-    return nats.reshape(len(offsets), -1, width).transpose(0, 2, 1)
+    copies = [(at, column) for at in range(len(offsets)) for column in np.flatnonzero(wanted)]
+    nats = np.zeros((blocks + len(offsets) - 1, len(wanted)))
+    for start in range(0, len(copies), _SOURCES_AT_ONCE):
+        some = copies[start : start + _SOURCES_AT_ONCE]
+        sources = np.array([np.roll(values[:, column], offsets[at]) for at, column in some]).T
+        local = estimate(values[:, target], values[:, width + target], sources, k) / len(values)
+        for (at, column), terms in zip(some, local, strict=True):
+            if at:
+                nats[blocks + at - 1, column] = terms.sum()
+            else:
+                nats[:blocks, column] = blocks * np.bincount(block, terms, blocks)
+    return nats.reshape(len(nats), -1, width).transpose(0, 2, 1)
 
 
 def _pyif_estimator() -> Estimator:
@@ -134,6 +185,8 @@ def _pyif_estimator() -> Estimator:
             spaces = [points[:, axes].copy() for axes in ([0, 1, 2], [1, 2], [0, 1], [1])]
             trees = [KDTree(space, metric="chebyshev") for space in spaces]
             nats.append(compute(*trees, *spaces, len(points), np.r_[past[0], present], k=k))
-        return np.array(nats)
+        # pyif gives the mean alone, so the spread among the rows is that of our estimator.
+        local = local_information(present, past, sources, k)
+        return local + (np.array(nats) - local.mean(axis=1))[:, None]
 
     return estimate

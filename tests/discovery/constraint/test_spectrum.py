@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from cgad.core.series import Runs
-from cgad.discovery.constraint.spectrum import choose_sampling, main_frequencies, search_subsampled
-from cgad.graph import Link
+from cgad.discovery.constraint.spectrum import choose_sampling, main_frequencies, subsampled
 
 
 def waves(rows, periods=(105, 400)):
@@ -29,12 +28,11 @@ def test_noise_and_short_data_are_not_thinned_away():
     assert choose_sampling(Runs.from_arrays([np.ones((50, 2))]), 3) == (1, 3)
 
 
-def test_search_sees_thinned_runs_and_lags_come_back_in_rows():
+def test_search_sees_thinned_runs_and_lags_come_back_in_rows(links):
     data = Runs.from_arrays([waves(20_001), waves(995)])
 
-    def search(thinned, lag):
-        assert thinned.bounds.tolist() == [0, 2001, 2101]
-        np.testing.assert_array_equal(thinned.values[2001:], data.values[20_001::10])
-        return [Link("0", "1", lag)]
-
-    assert search_subsampled(data, 3, search) == [Link("0", "1", 30)]
+    thinned, stride, lag = subsampled(data, 3)
+    assert (stride, lag, thinned.bounds.tolist()) == (10, 3, [0, 2001, 2101])
+    np.testing.assert_array_equal(thinned.values[2001:], data.values[20_001::10])
+    found = links(data, "pcmci", spectrum=True, max_lag=3)
+    assert {lag for *_, lag in found} - {0} == {10, 20, 30}

@@ -14,7 +14,7 @@ from cgad.core import notes
 from cgad.core.series import Runs
 from cgad.discovery.knowledge import allowed_links
 from cgad.discovery.problem import Problem
-from cgad.discovery.transfer_entropy.kraskov import conditional_information
+from cgad.discovery.transfer_entropy.kraskov import local_information
 from cgad.discovery.transfer_entropy.search import transfer_entropy
 from cgad.errors import ConfigError
 
@@ -25,7 +25,7 @@ def nats(values, **settings):
     data = Runs.from_arrays([values])
     allowed = allowed_links(GraphConfig(), data.signals.names, 1)
     problem = Problem(data, np.arange(values.shape[1]), allowed)
-    return transfer_entropy(problem, TransferEntropyConfig(**settings))[0, :, :, 1]
+    return transfer_entropy(problem, TransferEntropyConfig(**settings)).blocks.mean(axis=0)[..., 1]
 
 
 @given(st.integers(0, 2**16), st.integers(8, 120), st.integers(1, 5), st.integers(1, 11))
@@ -36,9 +36,9 @@ def test_equals_the_definition(seed, rows, k, sources):
     for y in ys:
         radius = np.sort(np.maximum.reduce([x, z, y]), axis=1)[:, k, None]
         counts = [(d < radius).sum(axis=1) for d in (z, np.maximum(x, z), np.maximum(y, z))]
-        expected.append(digamma(k) + np.mean([1, -1, -1] @ digamma(counts)))
-    found = conditional_information(points[:, 0], points[:, 1], points[:, 2:], k)
-    assert found == pytest.approx(expected, abs=1e-9)
+        expected.append(digamma(k) + [1, -1, -1] @ digamma(counts))
+    found = local_information(points[:, 0], points[:, 1], points[:, 2:], k)
+    assert found == pytest.approx(np.array(expected), abs=1e-9)
 
 
 @pytest.mark.parametrize("slope", [0.0, 0.4, 0.8, 1.5])
@@ -87,9 +87,23 @@ def test_weights_are_scaled_and_a_longer_lag_is_found(simulate, find):
 def test_the_significance_test_finds_a_link_under_the_threshold(simulate, links):
     values = simulate({(0, 1, 1): 0.35, (2, 2, 1): 0.9, (3, 3, 1): 0.9}, 4, rows=6000)
     with notes.collect() as said:
-        assert links(values, KIND) == set()
+        assert links(values, KIND, threshold=0.1) == set()
     assert "discovery.alpha" in said[0]
     assert links(values, KIND, alpha=0.001) == {(0, 1, 1)}
+    assert links(values, KIND) == {(0, 1, 1)}
+
+
+def test_the_automatic_threshold_invents_no_link_among_smooth_or_tied_signals(simulate, links):
+    values = simulate({(i, i, 1): memory for i, memory in enumerate([0, 0.5, 0.9, 0.99] * 2)}, 8)
+    values[:, 4:] = values[:, 4:].round()
+    assert links(values, KIND) == set()
+
+
+def test_confidence_is_lower_for_a_link_that_holds_in_a_few_blocks(simulate, find):
+    values = simulate({(0, 1, 1): 1.0}, 4, rows=2000)
+    values[1:300, 3] += 8 * values[:299, 2]
+    confidence = {link[:2]: link.confidence for link in find(values, KIND, threshold=0.05).links}
+    assert confidence["0", "1"] == 1 > confidence["2", "3"]
 
 
 def test_threads_change_nothing(plant, monkeypatch):

@@ -1,0 +1,142 @@
+"""How surely the data support each link that a search found.
+
+A link's confidence is the share of block resamples in which its partial correlation, given the
+target's own past and other parents, keeps its sign and stays above a floor. Significance alone
+would not do: on a long recording, measurement noise and hidden drivers make nearly every pair
+significant, but the links that they add are weak, or rest on a few stretches of rows.
+"""
+
+import math
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from cgad.core.series import Array
+from cgad.discovery.bootstrap import Bootstrap, standardised
+from cgad.discovery.correlation import to_normal_scores
+from cgad.discovery.problem import Edge, Problem
+from cgad.stats.regression import Variable
+
+FLOOR = 0.25
+"""The floor for a source that the target's other inputs determine. What a regression gets wrong
+about those inputs leaks into a source as far as it resembles them, so the floor falls with its
+multiple correlation with them. The value was chosen on simulations."""
+SHARE_OF_STRONGEST = 0.5
+"""The floor is at most this share of the strongest link at either end, so that a signal whose
+links are all weak, as in a finely sampled slow process, keeps the best of them."""
+LEVEL = 0.1
+"""The floor is also never under what chance gives, at the search's own significance level or
+else this. A stricter one would drop true links of short recordings that a score already passed."""
+_MOST_ROWS = 50_000
+"""Sampling error is then under 0.005."""
+
+Features = Callable[[Array], list[Array]]
+"""What a link may be linear in: one or more functions of a [variables, rows] sample."""
+
+
+class _Fit(NamedTuple):
+    partial: Array
+    """[1 + resamples], the partial correlation, signed so that the recording's is positive."""
+    collinearity: float
+    """The parent's multiple correlation with the target's inputs from other signals."""
+
+    @property
+    def floor(self) -> float:
+        return FLOOR * self.collinearity
+
+
+def with_confidence(
+    problem: Problem, edges: list[Edge], features: Features, level: float
+) -> list[Edge]:
+    """The edges with their confidence. One without a direction gets the better of its two ways."""
+    bootstrap, oriented = Bootstrap(problem, _MOST_ROWS), problem.parents(edges, both_ways=False)
+    fits: dict[tuple[int, int, int], _Fit] = {}
+    for target, parents in enumerate(problem.parents(edges, both_ways=True)):
+        while parents:
+            found = _regress(bootstrap, target, parents, features)
+            fits |= {(source, target, lag): fit for (source, lag), fit in found.items()}
+            # A weak neighbour that may be an effect would hide the target's causes behind it.
+            weak = {v for v in parents - oriented[target] if found[v].partial[0] < found[v].floor}
+            if not weak:
+                break
+            parents.remove(min(weak, key=lambda variable: found[variable].partial[0]))
+    strongest = np.zeros(problem.width)
+    for (source, target, _), fit in fits.items():
+        if source != target:
+            strongest[[source, target]] = strongest[[source, target]].clip(fit.partial[0])
+    chance = -NormalDist().inv_cdf(level / 2) / math.sqrt(len(bootstrap.rows))
+
+    def confidence(source: int, target: int, lag: int) -> float:
+        fit = fits[source, target, lag]
+        relative = SHARE_OF_STRONGEST * min(strongest[source], strongest[target])
+        floor = max(min(fit.floor, relative), chance)
+        return float(np.mean(fit.partial[1:] > floor))
+
+    return [edge._replace(confidence=max(confidence(*way) for way in edge.ways)) for edge in edges]
+
+
+def _regress(
+    bootstrap: Bootstrap, target: int, parents: set[Variable], features: Features
+) -> dict[Variable, _Fit]:
+    """Regress the target on its parents and its own past, in every resample.
+
+    A link counts as 0 where it changes sign once the target's own past is left out: such a link
+    cancels noise in that past. The lags of a smooth source stand in for one another, so that
+    none adds much by itself; the strongest is credited with what they explain together.
+    """
+    variables = sorted(parents | bootstrap.problem.past(target))
+    terms = features(bootstrap.sample([*variables, (target, 0)]))
+    covariance = bootstrap.covariance(np.vstack([*(term[:-1] for term in terms), terms[0][-1:]]))
+    signals, lags = np.tile(np.array(variables).T, len(terms))
+    others = signals != target
+    precision, without_past = np.linalg.inv(covariance), np.linalg.inv(_among(covariance, others))
+    slopes = -precision[0, -1, :-1] / precision[0, -1, -1]
+
+    def partial(chosen: Array) -> Array:
+        return _correlation(np.linalg.inv(_among(precision, chosen)), slopes[chosen])
+
+    found = {}
+    for source in {signal for signal, _ in parents}:
+        own = signals == source
+        jointly, alone, agrees = partial(own), {}, {}
+        plain = np.linalg.inv(_among(without_past, own[others]))
+        for lag in sorted(lag for signal, lag in parents if signal == source):
+            link = own & (lags == lag)
+            agrees[lag] = source == target or _correlation(plain, (slopes * link)[own]) > 0
+            alone[lag] = jointly if (link == own).all() else np.minimum(partial(link), jointly)
+        alone[max(alone, key=lambda lag: (alone[lag] * agrees[lag])[0].round(9))] = jointly
+        left = np.linalg.inv(_among(precision[:1], own))[0].diagonal()
+        for lag, values in alone.items():
+            collinearity = math.sqrt(max(1 - left[np.argmax(lags[own] == lag)], 0))
+            found[source, lag] = _Fit(values * agrees[lag], collinearity)
+    return found
+
+
+def _among(matrices: Array, chosen: Array) -> Array:
+    """The rows and columns of the chosen variables and the last. Taken from a precision matrix,
+    their inverse is the covariance of these variables given all the others."""
+    at = np.r_[np.flatnonzero(chosen), -1]
+    return np.asarray(matrices[:, at[:, None], at])
+
+
+def _correlation(covariance: Array, slopes: Array) -> Array:
+    """[fits], between the last variable and the others summed with these slopes."""
+    variances = (covariance[:, :-1, :-1] @ slopes @ slopes) * covariance[:, -1, -1]
+    return np.asarray(covariance[:, -1, :-1] @ slopes / np.sqrt(variances.clip(1e-300)))
+
+
+def linear(sample: Array) -> list[Array]:
+    """The values themselves."""
+    return [sample]
+
+
+def ranked(sample: Array) -> list[Array]:
+    """Their normal scores."""
+    return [standardised(to_normal_scores(sample.T).T)]
+
+
+def curved(sample: Array) -> list[Array]:
+    """A line, a fold and a saturation: enough to see most curves that a kernel score finds."""
+    return [sample, standardised(np.abs(sample)), standardised(np.tanh(sample))]

@@ -1,0 +1,120 @@
+"""The direction of same-row links, by likelihood ratios that must hold up under resampling.
+
+The log likelihood per row of a -> b is minus the entropy of a's residual, less that of b's
+residual once a is among its inputs. An entropy is that of a Gaussian of the same variance, less
+the negentropy. Three comparisons with b -> a are tried in turn, and the first that comes out
+the same way in nearly all block resamples decides:
+
+1. Own past. If a drives b, b's past tells nothing more of a, but a's past does tell of b.
+2. Non-Gaussianity. A cause and its residual are further from Gaussian than their mixtures.
+3. Other parents. The search's own direction stands if it fits better than the reverse.
+
+With Gaussian noise, no memory and no collider all three tie, and the link gets no direction.
+
+References:
+    A. Hyvärinen and S. M. Smith, "Pairwise likelihood ratios for estimation of non-Gaussian
+    structural equation models", Journal of Machine Learning Research 14, 111-152, 2013.
+"""
+
+import numpy as np
+
+from cgad.core.series import Array
+from cgad.discovery.bootstrap import Bootstrap, standardised
+from cgad.discovery.problem import Edge, Problem
+from cgad.stats.regression import Variable
+
+AGREEMENT = 0.9
+"""The share of the resamples that must favour a direction. Chosen on simulations."""
+MISFIT_RATIO = 2.0
+"""How many times worse the losing direction must fit, for the own past to decide. Smoothing and
+measurement noise make both directions misfit about alike, and the lesser is then often wrong."""
+_MOST_ROWS = 8000
+"""Bounds the cost of a link. A ratio that takes more rows to show is too small to trust."""
+
+
+def with_directions(problem: Problem, edges: list[Edge]) -> list[Edge]:
+    """The edges, each same-row one turned the way that the data favour, or left unoriented."""
+    bootstrap, parents = Bootstrap(problem, _MOST_ROWS), problem.parents(edges, both_ways=False)
+
+    def directed(edge: Edge) -> Edge:
+        sign = _direction(bootstrap, edge, parents)
+        source, target = edge[:2][:: sign or 1]
+        return edge._replace(source=source, target=target, oriented=bool(sign))
+
+    return [edge if edge.lag else directed(edge) for edge in edges]
+
+
+def _direction(bootstrap: Bootstrap, edge: Edge, parents: list[set[Variable]]) -> int:
+    """1 for the edge's own direction, -1 for the reverse, 0 if the data do not tell."""
+    a, b = edge.source, edge.target
+    of_a, of_b = parents[a] - {(b, 0)}, parents[b] - {(a, 0)}
+    past_a, past_b = bootstrap.problem.past(a), bootstrap.problem.past(b)
+    pair = _Pair(bootstrap, a, b, of_a | of_b | past_a | past_b)
+    common = {variable for variable in of_a & of_b if not variable[1]}
+    shared = common | {variable for variable in pair.variables if variable[1]}
+
+    least = pair.gaussian_entropy(shared, shared)
+    forward, backward = pair.gaussian_entropy(shared - past_b, shared - past_a) - least
+    if pair.holds(backward - MISFIT_RATIO * forward):
+        return 1
+    if pair.holds(forward - MISFIT_RATIO * backward):
+        return -1
+    # The past takes confounding out, but also mixes rows, which hides a smooth signal's shape.
+    forward, backward = pair.negentropy(shared) + pair.negentropy(common)
+    if sign := pair.holds(forward - backward) - pair.holds(backward - forward):
+        return sign
+    forward, backward = pair.gaussian_entropy(of_a | past_a | past_b, of_b | past_a | past_b)
+    return int(edge.oriented and pair.holds(backward - forward))
+
+
+class _Pair:
+    """Two signals of one row. Its measures are [2, 1 + resamples]: for a -> b, and for b -> a."""
+
+    def __init__(self, bootstrap: Bootstrap, a: int, b: int, inputs: set[Variable]) -> None:
+        self.bootstrap, self.variables = bootstrap, [(a, 0), (b, 0), *sorted(inputs)]
+        self.sample = bootstrap.sample(self.variables)
+        self.covariance = bootstrap.covariance(self.sample)
+
+    def holds(self, ratio: Array) -> bool:
+        """Whether a log likelihood ratio per row comes to over one nat in nearly all resamples."""
+        return bool(np.mean(ratio[1:] * len(self.bootstrap.rows) > 1) >= AGREEMENT)
+
+    def gaussian_entropy(self, of_a: set[Variable], of_b: set[Variable]) -> Array:
+        """Half the log variance, summed over the two residuals, given these further inputs."""
+        weights = self._residuals(of_a, of_b)
+        variance = ((weights @ self.covariance) * weights).sum(axis=2)
+        return np.asarray(np.log(variance).T.reshape(2, 2, -1).sum(axis=1) / 2)
+
+    def negentropy(self, inputs: set[Variable]) -> Array:
+        """Summed over the two residuals, given the same further inputs on both sides."""
+        residuals = standardised(self._residuals(inputs, inputs) @ self.sample)
+        return np.asarray(negentropy(self.bootstrap, residuals).T.reshape(2, 2, -1).sum(axis=1))
+
+    def _residuals(self, of_a: set[Variable], of_b: set[Variable]) -> Array:
+        """[4, variables], the weights that make the residuals of a, b given a, b, and a given b."""
+        a, b = self.variables[:2]
+        fits = [(0, of_a), (1, of_b | {a}), (1, of_b), (0, of_a | {b})]
+        weights, covariance = np.zeros((4, len(self.variables))), self.covariance[0]
+        for row, (target, inputs) in zip(weights, fits, strict=True):
+            at = [at for at, variable in enumerate(self.variables) if variable in inputs]
+            row[target], row[at] = (
+                1,
+                -np.linalg.solve(covariance[at][:, at], covariance[at, target]),
+            )
+        return weights
+
+
+def negentropy(bootstrap: Bootstrap, u: Array) -> Array:
+    """[1 + resamples, variables], in nats, for a standardised [variables, rows] sample.
+
+    J = 79.047 (E log cosh u - 0.37457)^2 + 7.4129 (E u exp(-u^2 / 2))^2, the reference's
+    maximum-entropy approximation. The first term sees tails and the second skew, of either sign.
+    A resample is not quite standardised, so both are corrected to first order for its variance
+    and its mean.
+    """
+    square, tanh = u * u, np.tanh(u)
+    bell = np.exp(-square / 2)
+    even = np.abs(u) - np.log1p(np.abs(tanh))  # log cosh, without overflow
+    even -= (square - 1) / 2 * (u * tanh).mean(axis=1, keepdims=True)
+    odd = u * (bell - ((1 - square) * bell).mean(axis=1, keepdims=True))
+    return 79.047 * (bootstrap.mean(even) - 0.37457) ** 2 + 7.4129 * bootstrap.mean(odd) ** 2
