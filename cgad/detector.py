@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cgad import storage
-from cgad.config import Layer, amend, load_config
+from cgad.config import Config, Layer, amend, load_config
 from cgad.core import notes
 from cgad.core.files import PathLike
 from cgad.errors import ConfigError, DataError, ModelError
@@ -64,6 +64,7 @@ class Detector:
         self._known = None if graph is None else as_graph(graph)
         self._pipeline: Pipeline | None = None
         self._writes = True
+        self._new_periods = False
 
     def __repr__(self) -> str:
         state = f"{len(self.signals)} signals" if self._pipeline else "untrained"
@@ -185,7 +186,8 @@ class Detector:
             f"threshold {self.threshold:.4g} at risk {self._config.threshold.risk:g}."
         )
         outlook = Outlook.of(self._trained).sentences()
-        return "\n".join([head, *self._trained.calibration.advice, *outlook])
+        findings, advice = self._trained.preparer.findings, self._trained.calibration.advice
+        return "\n".join([head, *findings, *advice, *outlook])
 
     def sensitivity(self, signals: str | list[str] | None = None) -> pd.DataFrame:
         """The smallest faults that the detector would catch, each in its signal's unit.
@@ -253,7 +255,7 @@ class Detector:
         with notes.collect():
             runs = [ordered_table(source, self._config.data) for source in _runs(normal)]
             self._pipeline = fit_pipeline(runs, self._config, self._known, folder, resume)
-        self._writes = self._pipeline is not None
+        self._writes, self._new_periods = self._pipeline is not None, False
         if self._pipeline is not None:
             self._config = self._pipeline.config  # It now names the tracker's run, if any.
         return self
@@ -262,7 +264,8 @@ class Detector:
         """Refresh the scales and the threshold from new normal data, change the risk, or both.
 
         Args:
-            normal: New normal data, as for ``fit``.
+            normal: New normal data, as for ``fit``. The periods of training that were given as
+                times still apply, unless ``load`` was given ``data.periods``.
             risk: The share of normal rows that may be in alarm.
 
         Returns:
@@ -289,7 +292,7 @@ class Detector:
                 raise ConfigError("This model uses its paper's threshold rule, which has no risk.")
             config = amend(config, "threshold", {"threshold.risk": risk})
         with notes.collect():
-            data = None if normal is None else pipeline.prepare(_runs(normal))
+            data = None if normal is None else pipeline.prepare(_runs(normal), self._new_periods)
             self._pipeline, self._config = calibrate(pipeline, config, data), config
         return self
 
@@ -429,6 +432,7 @@ class Detector:
         self._known = pipeline.graph if origin["graph_given"] else None
         self._pipeline = pipeline
         self._writes = True
+        self._new_periods = bool(config and amend(Config(), "data", config).data.periods)
         return self
 
 

@@ -6,10 +6,12 @@ from typing import Any, Self
 from cgad.config import Config
 from cgad.core.evidence import Trace
 from cgad.core.excerpt import Excerpt
-from cgad.core.series import Array, Runs, StateDict
+from cgad.core.series import Rows, Runs, StateDict
 from cgad.diagnosis import Diagnoser
+from cgad.errors import ConfigError
 from cgad.graph import Graph
 from cgad.io import load_table
+from cgad.io.periods import read_periods
 from cgad.io.table import Table
 from cgad.models.base import Model
 from cgad.preprocessing import Preparer
@@ -42,19 +44,23 @@ class Pipeline:
 
     def step(self, table: Table, state: StateDict) -> Trace:
         """Score the next rows of one run. ``state`` is empty at its start."""
-        values, observed = self.preparer.transform(table.frame, state.setdefault("preparer", {}))
-        return self.score(values, observed, state)
+        return self.score(self.preparer.transform(table, state.setdefault("preparer", {})), state)
 
-    def score(self, values: Array, observed: Array, state: StateDict) -> Trace:
+    def score(self, rows: Rows, state: StateDict) -> Trace:
         """``step`` for rows that are already prepared."""
-        evidence = self.model.step(values, observed, state.setdefault("model", {}))
-        return self.calibration.score(values, observed, evidence, state.setdefault("scoring", {}))
+        evidence = self.model.apply(rows, state.setdefault("model", {}))
+        scoring = state.setdefault("scoring", {})
+        return self.calibration.score(rows.values, rows.observed, evidence, scoring)
 
     def with_config(self, config: Config) -> Self:
         """The same model, reading its tables as ``config.data`` says."""
-        preparer = Preparer.load(self.preparer.state_dict(), config.data)
-        return replace(self, config=config, preparer=preparer)
+        for key in ("recognise", "kinds"):
+            if getattr(config.data, key) != getattr(self.config.data, key):
+                raise ConfigError(f"data.{key} is fixed once a model is trained. Train again.")
+        return replace(self, config=config, preparer=self.preparer.with_config(config.data))
 
-    def prepare(self, sources: list[Any]) -> Runs:
-        """Whole tables as prepared runs."""
-        return self.preparer.prepare([self.read(source, ordered=True) for source in sources])
+    def prepare(self, sources: list[Any], periods: bool = False) -> Runs:
+        """Whole tables as prepared runs. ``periods`` says that ``data.periods`` is about them."""
+        tables = [self.read(source, ordered=True) for source in sources]
+        given = read_periods(self.config.data, self.preparer.schema) if periods else ()
+        return self.preparer.prepare(tables, given)

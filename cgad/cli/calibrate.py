@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cgad.cli.common import ModelPath, Overwrite, open_model
+from cgad.cli.common import ModelPath, Overwrite, PeriodsFile, open_model
 from cgad.errors import ConfigError
 
 
@@ -25,6 +25,7 @@ def command(
         list[str] | None,
         typer.Option("--set", metavar="data.KEY=VALUE", help="How to read files from now on."),
     ] = None,
+    periods: PeriodsFile = None,
 ) -> None:
     """Refresh the scales and threshold from new normal data, or change the risk.
 
@@ -32,7 +33,9 @@ def command(
     """
     from cgad.storage import check_free
 
-    detector = open_model(model, settings)
+    if periods and not files:
+        raise ConfigError("--periods marks rows of new normal data. Give its files too.")
+    detector = open_model(model, settings, periods=periods)
     if out is None and not overwrite:
         raise ConfigError(f"Give --out DIR for a new model, or --overwrite to change {model}.")
     out = out or model

@@ -32,6 +32,13 @@ ReadSettings = Annotated[
 GraphFile = Annotated[
     Path | None, typer.Option("--graph", help="A known graph, used instead of discovery.")
 ]
+PeriodsFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--periods",
+        help="A CSV of start, end and kind: fault or maintenance to leave out, normal to keep.",
+    ),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existing model.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 

@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 from cgad.cli.check import short_form
-from cgad.cli.common import ConfigFile, GraphFile, NormalFiles, Overwrite, Preset, Settings, layers
+from cgad.cli.common import (
+    ConfigFile,
+    GraphFile,
+    NormalFiles,
+    Overwrite,
+    PeriodsFile,
+    Preset,
+    Settings,
+    layers,
+)
 
 
 def command(
@@ -20,12 +29,14 @@ def command(
         bool, typer.Option("--resume", help="Go on with the interrupted run in DIR.")
     ] = False,
     overwrite: Overwrite = False,
+    periods: PeriodsFile = None,
 ) -> None:
     """Learn a model from normal data."""
     from cgad.detector import Detector, saves_model
     from cgad.storage import check_free
 
-    detector = Detector(preset, layers(config, settings), graph)
+    marked = {"data.periods": periods} if periods else None
+    detector = Detector(preset, [*layers(config, settings), marked], graph)
     # A run can only be resumed with its own data and settings, and it was allowed to write here.
     replace = overwrite or resume
     check_free(out, replace)

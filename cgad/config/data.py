@@ -1,7 +1,10 @@
 """Settings for reading and preparing tables."""
 
 import re
-from typing import Annotated, Literal
+import zoneinfo
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -45,6 +48,29 @@ def _listed(value: object) -> object:
     return [value] if isinstance(value, int) else value
 
 
+def _zone(name: str) -> str:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError("name a time zone such as Europe/Berlin or UTC") from None
+    return name
+
+
+def _path(value: object) -> object:
+    return fspath(value) if isinstance(value, PathLike) else value
+
+
+def _kinds(value: object) -> object:
+    if not isinstance(value, Mapping):
+        raise ValueError("give a kind for each signal, as in data.kinds.NAME=counter")
+    for name, kind in value.items():
+        if kind not in get_args(SignalKind):
+            known = ", ".join(get_args(SignalKind))
+            raise ValueError(f"{name!r} cannot be {str(kind)[:40]!r}; choose from {known}")
+    return value
+
+
+SignalKind = Literal["plain", "counter", "trend", "angle", "log", "state", "sparse"]
 Duration = Annotated[str, AfterValidator(_duration)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(max_length=MAX_SIGNALS)]
 
@@ -62,6 +88,14 @@ class DataConfig(Section):
     """Columns that are not signals."""
     signals: Names = ()
     """The only columns that are signals, taken even if they look like labels or counters."""
+    recognise: bool = False
+    """Find counters, trends, angles, heavy tails, sparse signals and sentinels in training."""
+    kinds: Annotated[dict[str, SignalKind], BeforeValidator(_kinds)] = Field(default_factory=dict)
+    """By name, a signal's kind: plain, counter, trend, angle, log, state or sparse."""
+    periods: Annotated[str, BeforeValidator(_path)] | None = None
+    """A CSV of start, end and kind: `fault` or `maintenance` to leave out, `normal` to keep."""
+    timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    """The zone of local time, such as `Europe/Berlin`. Unset: that of the training times."""
     missing: Literal["error", "gap"] = "error"
     """What a signal is when its column is missing at scoring time."""
     max_gap: Duration | None = None

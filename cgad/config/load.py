@@ -17,6 +17,8 @@ Layer = PathLike | Mapping[str, Any] | None
 MAX_BYTES = 4_000_000
 MAX_DEPTH = 16
 MAX_VALUES = 500_000
+_BY_SIGNAL = ("data", "kinds")
+"""The setting whose keys are the names of signals."""
 
 
 def conf_folder() -> Path:
@@ -151,14 +153,17 @@ class _UniqueKeyLoader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-def _nested(layer: Mapping[Any, Any], depth: int = 0) -> dict[str, Any]:
+def _nested(layer: Mapping[Any, Any], above: tuple[str, ...] = ()) -> dict[str, Any]:
     tree: dict[str, Any] = {}
     for key, value in layer.items():
-        first, *rest = str(key).split(".")
-        if depth + len(rest) > MAX_DEPTH:
+        path = (*above, *str(key).split("."))
+        if path[:2] == _BY_SIGNAL and len(path) > 3 > len(above):  # A name may have dots in it.
+            path = (*_BY_SIGNAL, ".".join(path[2:]))
+        first, *rest = path[len(above) :]
+        if len(path) - 1 > MAX_DEPTH:
             raise ConfigError(f"The configuration is nested over {MAX_DEPTH} deep at {first!r}.")
         if isinstance(value, Mapping):
-            value = _nested(value, depth + len(rest) + 1)
+            value = _nested(value, path)
         for part in reversed(rest):
             value = {part: value}
         _overlay(tree, {first: value})
@@ -169,7 +174,8 @@ def _overlay(tree: dict[str, Any], layer: dict[str, Any]) -> None:
     for key, value in layer.items():
         old = tree.get(key)
         if isinstance(old, dict) and isinstance(value, dict):
-            if "kind" in old and str(value.get("kind", old["kind"])) != str(old["kind"]):
+            tagged = "kind" in old and key != _BY_SIGNAL[1]
+            if tagged and str(value.get("kind", old["kind"])) != str(old["kind"]):
                 old.clear()
             _overlay(old, value)
         else:

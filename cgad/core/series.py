@@ -1,13 +1,14 @@
 """Prepared time series: what every stage after preprocessing works on."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cgad.core.durations import spell_time
 from cgad.stats.outliers import few, outliers
 
 Array = NDArray[Any]
@@ -25,7 +26,7 @@ Kind = Literal["continuous", "binary", "state", "constant", "empty"]
 class Signals:
     """What training showed about each signal. Every array has one entry per signal.
 
-    A prepared value is ``(raw - centre) / scale``. A text state is coded as a number first.
+    A prepared value is ``(transform(raw) - centre) / scale``. A text state is coded as a number.
     A constant signal is 0 at its training value and +1 or -1 elsewhere, since it has no
     scale of its own. An empty signal is always 0 and never observed.
     """
@@ -36,9 +37,57 @@ class Signals:
     scale: Array
     resolution: Array
     """The step between neighbouring recorded values, in prepared units."""
+    step: float = 0.0
+    """The usual sampling interval in seconds, one number for all. 0 if it is unknown."""
+    transforms: tuple[str, ...] = ()
+    """What each signal was taken for, in the words of ``data.kinds``. A ``counter`` and a
+    ``trend`` are prepared as their rate per ``step``, and ``log`` as its logarithm."""
+    period: Array = field(default_factory=lambda: np.empty(0))
+    """An angle's full turn in prepared units, the same for all angles. 0 for other signals."""
+    anchor: Array = field(default_factory=lambda: np.empty(0))
+    """Where an angle's range begins in the user's unit, such as 0 or -180."""
+    interval: Array = field(default_factory=lambda: np.empty(0))
+    """The usual rows from one reading to the next: 1, unless the signal is sparse."""
+
+    def __post_init__(self) -> None:
+        for name, plain in self._plain().items():
+            if name != "step" and not len(getattr(self, name)):
+                object.__setattr__(self, name, plain)
+
+    def _plain(self) -> StateDict:
+        """The later fields where nothing was recognised, as in every model of format 1."""
+        zeros = np.zeros(len(self))
+        return {
+            "step": 0.0,
+            "transforms": ("plain",) * len(self),
+            "period": zeros,
+            "anchor": zeros,
+            "interval": np.ones(len(self), dtype=np.int64),
+        }
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def taken_as(self, *transforms: str) -> Array:
+        """A mask of the signals with these transforms."""
+        return np.array([word in transforms for word in self.transforms], dtype=bool)
+
+    def to_raw(self, values: Array, signal: int | None = None) -> Array:
+        """Prepared [..., signals] values, or any of one ``signal``, in the user's unit.
+
+        A counter or a trend comes back as its rate per sampling interval, a state as its code.
+        """
+        at = slice(None) if signal is None else signal
+        raw = values * self.scale[at] + self.centre[at]
+        turn, anchor, logs = (
+            (self.period * self.scale)[at],
+            self.anchor[at],
+            self.taken_as("log")[at],
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            if np.any(turn):
+                raw = np.where(turn > 0, anchor + (raw - anchor) % turn, raw)
+            return np.asarray(np.where(logs, np.exp(raw), raw) if np.any(logs) else raw)
 
     def of_kind(self, *kinds: Kind) -> Array:
         """A mask of the signals of these kinds."""
@@ -59,18 +108,46 @@ class Signals:
         return np.clip(tolerance * np.abs(self.centre) / self.scale, 0.01, 0.5)
 
     def state_dict(self) -> StateDict:
+        """Fields at their plain value are left out, since a stream's state is tied to this."""
+        plain = self._plain()
+        later = {name: getattr(self, name) for name in plain}
         return {
             "names": list(self.names),
             "kinds": list(self.kinds),
             "centre": self.centre,
             "scale": self.scale,
             "resolution": self.resolution,
-        }
+        } | {name: value for name, value in later.items() if not np.array_equal(value, plain[name])}
 
     @classmethod
     def load(cls, stored: StateDict) -> Self:
-        names, kinds = tuple(stored["names"]), tuple(stored["kinds"])
-        return cls(names, kinds, stored["centre"], stored["scale"], stored["resolution"])
+        words: StateDict = {
+            key: tuple(stored.get(key, ())) for key in ("names", "kinds", "transforms")
+        }
+        return cls(**(stored | words))
+
+
+class Rows(NamedTuple):
+    """The next rows of one run, with what a model may know of them."""
+
+    values: Array
+    """[rows, signals], prepared and finite: a gap holds the last value seen."""
+    observed: Array
+    """[rows, signals], False where ``values`` fills a gap."""
+    clock: Array | None = None
+    """[rows], float64 seconds since 1970-01-01 00:00 on the local wall clock. None without
+    calendar timestamps, and NaN in a run that has none when others have."""
+    rounding: Array | None = None
+    """[rows, signals], the step to which a reading is rounded, in prepared units, where that is
+    coarser than in training, and else 0. None if all are 0."""
+
+
+def row_name(clock: Array | None, origin: Array | None, row: int) -> str:
+    """What the user calls a row: its time, or else its number in their table."""
+    if clock is not None and np.isfinite(clock[row]):
+        return spell_time(clock[row])
+    table, number = (0, row) if origin is None else origin[row]
+    return f"row {number}" + f" of table {table}" * bool(table)
 
 
 @dataclass(frozen=True)
@@ -84,9 +161,29 @@ class Runs:
     bounds: Array
     """[runs + 1], the first row of each run and then the number of rows."""
     signals: Signals
+    clock: Array | None = None
+    """[rows], as in ``Rows``."""
+    normal: Array | None = None
+    """[rows], True where the user vouches that a row is normal, whatever it looks like."""
+    origin: Array | None = None
+    """[rows, 2]: the row's table (from 1; 0 if there is only one) and its number there."""
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def context(self) -> dict[str, Array]:
+        """Those of ``clock``, ``normal`` and ``origin`` that are known."""
+        given = {"clock": self.clock, "normal": self.normal, "origin": self.origin}
+        return {name: array for name, array in given.items() if array is not None}
+
+    def rows(self, where: slice) -> Rows:
+        clock = None if self.clock is None else self.clock[where]
+        return Rows(self.values[where], self.observed[where], clock)
+
+    def label(self, row: int) -> str:
+        """A row's time, or else its number in the user's table, to name it in a message."""
+        return row_name(self.clock, self.origin, row)
 
     def slices(self) -> Iterator[slice]:
         """The rows of each run."""
@@ -108,7 +205,9 @@ class Runs:
         if mask.all():
             return self
         lengths = [rows.stop - rows.start for rows in self.stretches(mask)]
-        return Runs(self.values[mask], self.observed[mask], np.cumsum([0, *lengths]), self.signals)
+        context = {name: array[mask] for name, array in self.context.items()}
+        bounds = np.cumsum([0, *lengths])
+        return Runs(self.values[mask], self.observed[mask], bounds, self.signals, **context)
 
     def blocks(self) -> Iterator[tuple[StateDict, slice]]:
         """The rows in pieces small enough for the processor's cache, each with its run's state."""

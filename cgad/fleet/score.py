@@ -71,7 +71,7 @@ def _score(fleet: Path, out: Path, settings: dict[str, Any], member: Member) -> 
             totals = score_file(pipeline_of(detector), first, *outputs)
         else:
             rows = pd.concat([part.frame for part in member.tables if isinstance(part, Loaded)])
-            totals = write_results([detector.score(Loaded(rows))], *outputs)
+            totals = write_results([detector.score(Loaded(rows, first.schema))], *outputs)
     record = {
         "alarm_share": totals.alarms / totals.rows,
         "alarms": totals.alarms,

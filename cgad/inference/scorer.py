@@ -38,7 +38,12 @@ def traces(pipeline: Pipeline, table: Table, state: StateDict) -> Iterator[tuple
         if start in starts:
             state["run"] = {}
         rows = table if len(cuts) == 2 else table.take(slice(start, end))
-        yield start, start in starts, pipeline.step(rows, state.setdefault("run", {}))
+        trace = pipeline.step(rows, state.setdefault("run", {}))
+        missing = state.setdefault("dropouts", {})
+        pipeline.preparer.dropouts.watch(
+            trace.values, trace.observed, rows.clock, rows.pauses, missing
+        )
+        yield start, start in starts, trace
 
 
 class Scorer:
@@ -149,6 +154,7 @@ class Scorer:
             raise ModelError(f"{path} is the state of another model. {remedy}")
         self.state = stored["state"]
         self.events.load(stored["events"])
+        self.state.setdefault("dropouts", {"row": self.events.position})
 
 
 def _reshaped(given: pd.DataFrame, read: Table) -> bool:

@@ -26,6 +26,7 @@ from cgad.io.formats.separators import (
 )
 from cgad.io.schema import NO_SCHEMA, Schema
 from cgad.io.time import dates
+from cgad.io.time.local import Offsets, offset_changes
 from cgad.io.time.parser import NO_TIME, TimeParser
 from cgad.io.time.search import find_time_parser, is_time_name
 
@@ -53,6 +54,8 @@ class LineParser:
         self._positions: dict[str, int | None] = {}
         self._labels = pd.Index([])
         self.state: StateDict = {}
+        self.offsets: Offsets = ()
+        """The offset from UTC that the last line's time was written with."""
 
     def parse(self, line: bytes) -> pd.DataFrame | None:
         """The row on a line; None for a header or an empty line; DataError for a bad one."""
@@ -236,4 +239,9 @@ class LineParser:
         else:
             raise DataError(f"The time {listing(written)} cannot be read. Set data.time_format.")
         state["rows"] = position + 1
-        return parser.index(np.array([state["time"]]), "UTC" if state["zoned"] else None)
+        times, self.offsets = np.array([state["time"]]), ()
+        if state["zoned"]:
+            cells_of = {name: pd.Series([record.get(name)]) for name in parser.columns}
+            self.offsets = offset_changes(times, parser.offsets(cells_of))
+        zone = parser.zone("UTC" if state["zoned"] else None, self._config.timezone)
+        return parser.index(times, zone)

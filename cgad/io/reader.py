@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -91,14 +92,14 @@ def load_table(source: Any, config: DataConfig, schema: Schema = NO_SCHEMA) -> L
     frame = with_plain_names(frame)
     if not len(frame) or not ((maybe := may_be_long(frame, config, schema)) or config.resample):
         return Loaded(frame)
-    times, labels, columns = row_times(frame, config, schema, {})
+    times, labels, columns, *_, offsets = row_times(frame, config, schema, {})
     timed, long = frame.drop(columns=list(columns)).set_axis(labels), None
     if maybe if config.tag else times is not None:
         top = None if times is None else times[:SAMPLE]
         long = long_columns(timed.iloc[:SAMPLE], top, config, schema)
     if long or (config.resample and not is_resampled(timed, times, config)):
-        return _reshaped(Loaded(timed), long, config, schema)
-    return Loaded(timed if config.resample else frame)
+        return _reshaped(Loaded(timed, Schema(offsets=offsets)), long, config, schema)
+    return Loaded(timed, Schema(offsets=offsets)) if config.resample else Loaded(frame)
 
 
 def _is_upright(frame: pd.DataFrame, schema: Schema) -> bool:
@@ -191,7 +192,7 @@ def _reshaped(
 ) -> Loaded:
     if long:
         frame, styles = widen(loaded.frame, *long, config, schema)
-        return Loaded(frame, Schema(styles=styles, order=loaded.schema.order))
+        return Loaded(frame, replace(loaded.schema, styles=styles))
     if config.resample:
         return Loaded(resample(loaded.frame, config, schema), loaded.schema)
     return loaded

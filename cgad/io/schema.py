@@ -1,5 +1,6 @@
 """How a table is written: what reading it showed, and what a model keeps for later files."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -18,6 +19,8 @@ class Schema:
     styles: dict[str, Style] = field(default_factory=dict)
     order: str | None = None
     """The order of day, month and year."""
+    offsets: Sequence[Sequence[int]] = ()
+    """The offsets from UTC that the timestamps carry, as ``time.local.Offsets``."""
 
     def state_dict(self) -> StateDict:
         return {
@@ -25,12 +28,13 @@ class Schema:
             "states": list(self.states),
             "styles": [[name, *style] for name, style in self.styles.items()],
             "order": self.order,
-        }
+        } | ({"offsets": self.offsets} if self.offsets else {})
 
     @classmethod
     def load(cls, stored: StateDict) -> Self:
         styles = {name: Style(decimal, unit) for name, decimal, unit in stored["styles"]}
-        return cls(tuple(stored["names"]), tuple(stored["states"]), styles, stored["order"])
+        names, states = tuple(stored["names"]), tuple(stored["states"])
+        return cls(names, states, styles, stored["order"], stored.get("offsets", ()))
 
 
 NO_SCHEMA = Schema()

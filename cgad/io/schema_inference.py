@@ -135,7 +135,8 @@ class SchemaInference:
         note_unread({name: found for name, found in numeric.items() if name not in verbatim})
         fractional = {name for name, found in numeric.items() if found.proven or found.doubtful}
         marked = {n: s for n, s in self._styles.items() if n in fractional or s != Style()}
-        self.schema = Schema(styles=marked, order=self._order)
+        offsets = self._times.offsets.get(self._order or "dmy", ())
+        self.schema = Schema(styles=marked, order=self._order, offsets=offsets)
 
     def how(self) -> list[str]:
         """What was inferred, in a few words each."""
@@ -145,7 +146,7 @@ class SchemaInference:
         if self.parser:
             ways = {"epoch": "since 1970", "serial": "in spreadsheet days", "elapsed": "elapsed"}
             way = dates.ORDERS.get(self._order or "") or ways.get(self.parser.kind)
-            utc = True in self._times.zones and self._times.zone == "UTC"
+            utc = True in self._times.zones and (self._config.timezone or self._times.zone) == "UTC"
             details = "".join(f" ({detail})" for detail in (way, "in UTC" * utc) if detail)
             found.append(f"time from {listing(self.parser.columns)}{details}")
         else:
@@ -174,7 +175,7 @@ class SchemaInference:
             elif self.parser:
                 times = carry_forward(self.parser.read(frame).resolve(self._order), before)
                 before = int(times[-1]) if len(times) else before
-                index = self.parser.index(times, zone)
+                index = self.parser.index(times, self.parser.zone(zone, self._config.timezone))
             if UNNAMED.fullmatch(str(index.name)):
                 index.name = "time"
             columns = {name: self._convert(name, frame[name]) for name in self.columns}

@@ -1,7 +1,9 @@
 """A table as the reader gives it, and the same table with its times and order worked out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from itertools import pairwise
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,8 @@ from cgad.core.series import Array, StateDict
 from cgad.io.schema import NO_SCHEMA, Schema
 from cgad.io.time.order import run_codes, time_order
 from cgad.io.time.row_times import row_times
+
+_BY_ROW = ("times", "labels", "pauses", "clock", "normal", "numbers")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,26 +38,72 @@ class Table:
     """What to call each row: its time, else its label in the index."""
     given: pd.Index
     """The index of the input, before its rows were ordered."""
+    dated: bool = False
+    """Whether the times are calendar times, and not times since some start."""
+    zone: Any = None
+    """Their zone. If they have one, ``times`` count in UTC."""
     back: Array | None = None
     """For each row of the input, its position here. None if no row has moved."""
     starts: Array = field(default_factory=lambda: np.empty(0, int))
     """The rows at which a new run begins, once a ``Timeline`` has marked them."""
+    pauses: Array | None = None
+    """[rows], microseconds since the row before in the same recording; from the ``Timeline``."""
+    clock: Array | None = None
+    """[rows], local wall-clock seconds since 1970; from the ``Timeline``."""
+    normal: Array | None = None
+    """[rows], True inside a period that the user marked as normal."""
+    numbers: Array | None = None
+    """[rows], each row's position before periods were cut out."""
 
     @classmethod
     def of(cls, loaded: Loaded, config: DataConfig, schema: Schema, memory: StateDict) -> Self:
         """Work out the times. ``schema`` is the model's; ``memory`` lasts from chunk to chunk."""
-        times, labels, _ = row_times(loaded.frame, config, schema, memory)
-        return cls(loaded.frame, loaded.schema, times, labels, loaded.frame.index)
+        found, frame = row_times(loaded.frame, config, schema, memory), loaded.frame
+        read = replace(loaded.schema, offsets=found.offsets) if found.offsets else loaded.schema
+        return cls(frame, read, found.values, found.labels, frame.index, found.dated, found.zone)
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def take(self, rows: slice | Array) -> Self:
         """Some of the rows. ``given``, ``back`` and ``starts`` stay those of the whole."""
-        times = None if self.times is None else self.times[rows]
-        return replace(self, frame=self.frame.iloc[rows], times=times, labels=self.labels[rows])
+        arrays = {name: getattr(self, name) for name in _BY_ROW}
+        taken = {name: array[rows] for name, array in arrays.items() if array is not None}
+        return replace(self, frame=self.frame.iloc[rows], **taken)
+
+    def runs(self) -> list[slice]:
+        """The rows of each run."""
+        return [slice(a, b) for a, b in pairwise(sorted({0, *self.starts.tolist(), len(self)}))]
 
     def in_order(self, config: DataConfig) -> Self:
         """The rows run by run and in time order, each repeated row once."""
         order = len(self) > 1 and time_order(self.frame, run_codes(self.frame, config), self.times)
         return replace(self.take(order[0]), back=order[1]) if order else self
+
+
+class RowIndex(NamedTuple):
+    """What is known of the rows of several tables laid end to end, as ``Runs`` keeps it."""
+
+    bounds: Array
+    times: Array | None
+    clock: Array | None
+    normal: Array | None
+    origin: Array
+
+    @classmethod
+    def of(cls, tables: Sequence[Table]) -> Self:
+        def joined(name: str, fill: object) -> Array | None:
+            parts = [getattr(table, name) for table in tables]
+            if all(part is None for part in parts):
+                return None
+            filled = zip(parts, map(len, tables), strict=True)
+            return np.concatenate(
+                [np.full(n, fill) if part is None else part for part, n in filled]
+            )
+
+        lengths = [run.stop - run.start for table in tables for run in table.runs()]
+        which = np.repeat(np.arange(len(tables)) + (len(tables) > 1), list(map(len, tables)))
+        numbers = [np.arange(len(t)) if t.numbers is None else t.numbers for t in tables]
+        origin = np.c_[which, np.concatenate(numbers)]
+        context = joined("times", 0), joined("clock", np.nan), joined("normal", False)
+        return cls(np.cumsum([0, *lengths]), *context, origin)

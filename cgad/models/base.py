@@ -9,7 +9,7 @@ import numpy as np
 
 from cgad.config import Config
 from cgad.core.evidence import Evidence, HeldOut
-from cgad.core.series import Array, Runs, Signals, StateDict
+from cgad.core.series import Array, Rows, Runs, Signals, StateDict
 from cgad.graph import Graph, Link
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ class Model(ABC):
         Any split into chunks gives the same evidence.
         """
 
-    def apply(self, rows: Any, state: StateDict) -> Evidence:
+    def apply(self, rows: Rows, state: StateDict) -> Evidence:
         """``step`` for rows that come with their context, which most models have no use for."""
         return self.step(rows.values, rows.observed, state)
 

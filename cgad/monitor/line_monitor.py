@@ -14,6 +14,7 @@ from cgad.core.series import Array
 from cgad.errors import DataError
 from cgad.inference.scorer import Scorer
 from cgad.io.line_parser import LineParser
+from cgad.io.schema import Schema
 from cgad.io.table import Loaded
 from cgad.pipeline import Pipeline
 from cgad.report.records import by_name, event_record, plain
@@ -104,7 +105,8 @@ class Monitor:
     def _score(self, frame: pd.DataFrame) -> list[Record]:
         position = self._scorer.events.position
         timed = _is_timed(frame)
-        result = self._scorer.update(Loaded(frame if timed else frame.set_axis([position])))
+        row_frame = frame if timed else frame.set_axis([position])
+        result = self._scorer.update(Loaded(row_frame, Schema(offsets=self._parser.offsets)))
         self._scored += 1
         row: Record = {"type": "row", "row": position}
         if timed:

@@ -1,6 +1,6 @@
 """From a table's columns to one number per signal, in the user's units."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +14,7 @@ from cgad.io.columns import cells
 from cgad.io.columns.cells import Style
 from cgad.io.columns.convert import is_numeric, numbers, texts
 from cgad.io.columns.statistics import ColumnStatistics, infer_styles, note_unread
+from cgad.preprocessing.roles import MAX_STATES
 
 UNSEEN = -1.0
 """The code of a state that training never showed."""
@@ -30,23 +31,39 @@ class Encoder:
     """For each text signal, the code of each of its states."""
     styles: dict[str, Style] = field(default_factory=dict)
 
-    def learn(self, columns: Iterable[tuple[str, Sequence[pd.Series]]], config: DataConfig) -> None:
-        """Tell states from numbers written as text. Each signal has a column in several runs."""
+    def learn(
+        self,
+        columns: Iterable[tuple[str, Sequence[pd.Series]]],
+        config: DataConfig,
+        kinds: Mapping[str, str],
+    ) -> None:
+        """Tell states from numbers written as text. Each signal has a column in several runs.
+
+        ``kinds`` is what the user says that some signals are.
+        """
         statistics = {}
         for name, parts in columns:
-            if all(is_numeric(part) or part.dtype.kind == "m" for part in parts):
+            given = kinds.get(name)
+            if given != "state" and all(is_numeric(p) or p.dtype.kind == "m" for p in parts):
                 continue
             found = ColumnStatistics()
             for part in parts:
                 if part.dtype.kind == "c":
                     raise DataError(f"Column {name!r} is complex. Split it into real columns.")
                 found.add(texts(part))
-            if found.numeric:
+            if found.numeric and given != "state":
                 statistics[name] = found
+            elif given not in (None, "plain", "state"):
+                raise DataError(f"{name!r} holds text, so data.kinds cannot make it {given!r}.")
             else:
                 spelled = {cell for part in parts for cell in texts(part).unique().to_pylist()}
                 seen = {cell: cells.state(cell) for cell in spelled if cell and cell.strip()}
                 ranked = sorted({state for state in seen.values() if state is not None})
+                if given and len(ranked) > MAX_STATES:
+                    raise DataError(
+                        f"{name!r} has {len(ranked):,} values, and a signal of states may have "
+                        f"{MAX_STATES:,}. Change data.kinds."
+                    )
                 self.states[name] = {state: float(code) for code, state in enumerate(ranked)}
                 if gaps := sorted(cell for cell, state in seen.items() if state is None):
                     note(f"Cells such as {listing(gaps, 4)} in {name!r} count as gaps.")

@@ -1,6 +1,6 @@
 """Finding the model's signals in new data, and remarking on what is amiss with them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,6 @@ from cgad.errors import DataError
 from cgad.io.columns import cells
 from cgad.io.columns.names import match, set_aside, unique_names
 from cgad.io.time.search import is_time_name
-
-_MIN_ROWS = 30
 
 
 class Placement(NamedTuple):
@@ -65,22 +63,19 @@ def on_cells(odd: Mapping[str, str], states: Sequence[str]) -> Iterator[tuple[st
             yield f"gap {name}", f"Cells such as {cell[:40]!r} in {name!r} count as gaps."
 
 
+def on_sentinels(
+    names: Sequence[str], found: Iterable[tuple[int, int, float]]
+) -> Iterator[tuple[str, str]]:
+    """The same for each sentinel value of training that has come again."""
+    for _, at, value in found:
+        remark = f"{names[at]!r} reads {value:.10g}, a sentinel in training. That counts as a gap."
+        yield f"sentinel {at} {value}", remark
+
+
 def on_infinities(signals: Signals, infinite: Array) -> Iterator[str]:
     """``infinite`` is a mask of rows by signals."""
     if infinite.any():
         yield f"Infinite values count as gaps: {_named(signals, infinite.max(axis=0))}."
-
-
-def on_dead_sensors(signals: Signals, raw: Array, present: Array, moving: Array) -> Iterator[str]:
-    """Remarks on signals that are silent, or are stuck though always ``moving`` in training."""
-    if len(raw) < _MIN_ROWS:
-        return
-    tail = raw[-max(_MIN_ROWS, len(raw) // 4) :]
-    silent = ~np.isfinite(tail).any(axis=0) & present & ~signals.of_kind("empty")
-    stuck = (tail == tail[-1]).all(axis=0) & moving & ~silent
-    for mask, fault in ((silent, "give no value"), (stuck, "are stuck at one value")):
-        if mask.any():
-            yield f"Sensors that {fault} for a long stretch may be dead: {_named(signals, mask)}."
 
 
 def _named(signals: Signals, mask: Array) -> str:

@@ -1,24 +1,28 @@
 """From users' tables to prepared values: learnt once, then applied row by row."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig
-from cgad.core.notes import inform, listing, note
-from cgad.core.series import Array, Runs, Signals, StateDict
+from cgad.core.notes import note
+from cgad.core.series import Array, Rows, Runs, Signals, StateDict
 from cgad.errors import DataError
-from cgad.io.columns.names import check_width
+from cgad.io.periods import Period, apply_periods, read_periods
 from cgad.io.reader import ordered_table
 from cgad.io.schema import Schema
-from cgad.io.table import Table
-from cgad.preprocessing import matching, roles
+from cgad.io.table import RowIndex, Table
+from cgad.preprocessing import matching
+from cgad.preprocessing.dropouts import SILENT_ROWS, STUCK_ROWS, Dropouts
 from cgad.preprocessing.encoding import UNSEEN, Encoder
-from cgad.preprocessing.scaling import Scaling, measure
+from cgad.preprocessing.profiles import Profiler
+from cgad.preprocessing.rounding import find_rounding, prepared_rounding
 from cgad.preprocessing.timeline import Timeline
+from cgad.preprocessing.transforms import Transform, Transforms, carry
 
 CLIP = 1e6
 """No prepared value is further from 0, so that its square and more stay finite in float32."""
@@ -32,184 +36,227 @@ _SAME = 1e-12
 _BLOCK_CELLS = 500_000
 
 
+@dataclass(eq=False)
 class Preparer:
     """Turns tables into the finite, scaled values that the models work on."""
 
-    def __init__(
-        self, signals: Signals, schema: Schema, encoder: Encoder, timeline: Timeline, moving: Array
-    ) -> None:
-        self.signals = signals
-        self.schema = schema
-        """For the reader, so that a short scoring file is read as the training files were."""
-        self._encoder = encoder
-        self.timeline = timeline
-        self._config = timeline.config
-        self._moving = moving
-        self._constant = np.flatnonzero(signals.of_kind("constant"))
-        self._empty = signals.of_kind("empty")
-        self._text = np.flatnonzero([name in encoder.states for name in signals.names])
+    signals: Signals
+    schema: Schema
+    """For the reader, so that a short scoring file is read as the training files were."""
+    encoder: Encoder
+    timeline: Timeline
+    transforms: Transforms
+    decimals: Array
+    """[signals], the decimals of the training values. 0 turns off the guard for rounding."""
+    limits: Array
+    """[2, signals], after how many rows each signal counts as silent, and as stuck."""
+    findings: Sequence[str] = ()
+    """Sentences on what was recognised in training."""
+    periods: Sequence[Period] = ()
+    """The periods of training that were given as times, and so hold for later data too."""
+
+    def __post_init__(self) -> None:
+        self._constant = np.flatnonzero(self.signals.of_kind("constant"))
+        self._empty = self.signals.of_kind("empty")
+        self._text = np.flatnonzero([name in self.encoder.states for name in self.signals.names])
         self._placement: matching.Placement | None = None
 
     @classmethod
     def fit(cls, runs: Sequence[Any], config: DataConfig) -> tuple[Self, Runs]:
         """Learn the signals from normal runs, each a ``Table`` or its source, and prepare them."""
         tables = [table for run in runs if len(table := ordered_table(run, config))]
-        frames, read = [table.frame for table in tables], [table.schema for table in tables]
-        if not frames:
+        if not tables:
             raise DataError("Too few rows: the training data has none. Give a longer recording.")
-        names = roles.candidates(frames, config)
-        roles.check_upright(frames, names, config)
-        check_width(len(names), "The training data")
-        encoder = Encoder(styles=dict(pair for each in read for pair in each.styles.items()))
-        found = _measure(frames, names, encoder, config)
-        scalings = [scaling for scaling, _ in found.values()]
-        kinds, *numbers = zip(*scalings, strict=True)
-        signals = Signals(tuple(found), kinds, *map(np.array, numbers))
-        encoder.states = {name: codes for name, codes in encoder.states.items() if name in found}
-        encoder.styles = {name: style for name, style in encoder.styles.items() if name in found}
-        order = next((each.order for each in read if each.order), None)
-        schema = Schema(signals.names, tuple(encoder.states), encoder.styles, order)
-        moving = np.array([moves for _, moves in found.values()])
-        self = cls(signals, schema, encoder, Timeline.fit(tables, config), moving)
-        return self, self.prepare([self.timeline.mark_runs(table, {}) for table in tables], True)
+        order = next((table.schema.order for table in tables if table.schema.order), None)
+        encoder = Encoder(styles=dict(pair for t in tables for pair in t.schema.styles.items()))
+        timeline, periods = Timeline.fit(tables, config), read_periods(config, Schema(order=order))
+        tables = [timeline.mark_runs(table, {}) for table in tables]
+        timeline.note_jumps(tables)
+        tables = _some_left(apply_periods(tables, periods))
+        found = Profiler(tables, RowIndex.of(tables), encoder, config, timeline.step)
+        signals, each = found.signals(), found.profiles
+        encoder.states = {name: codes for name, codes in encoder.states.items() if name in each}
+        encoder.styles = {name: style for name, style in encoder.styles.items() if name in each}
+        self = cls(
+            signals,
+            Schema(signals.names, tuple(encoder.states), encoder.styles, order),
+            encoder,
+            timeline,
+            Transforms([profile.transform for profile in each.values()], timeline.step),
+            np.array([profile.decimals for profile in each.values()]),
+            np.array([profile.limits for profile in each.values()]).T,
+            found.findings,
+            [period for period in periods if period.axis != "row"],
+        )
+        return self, self._runs(tables, training=True)
 
-    def prepare(self, tables: Sequence[Table], training: bool = False) -> Runs:
-        """Whole tables as prepared runs. A ``training`` table may lack some of the signals."""
-        shape = (sum(map(len, tables)), len(self.signals))
+    def prepare(self, tables: Sequence[Table], periods: Sequence[Period] = ()) -> Runs:
+        """New normal data as prepared runs, under these periods or else those of training."""
+        self.timeline.note_jumps(tables)
+        tables = _some_left(apply_periods(tables, periods or self.periods, strict=bool(periods)))
+        data = self._runs(tables, training=False)
+        state: StateDict = {}
+        for _, rows in data.blocks():
+            self.dropouts.watch(*data.rows(rows)[:3], None, state)
+        return data
+
+    def _runs(self, tables: Sequence[Table], training: bool) -> Runs:
+        index = RowIndex.of(tables)
+        shape = (index.bounds[-1], len(self.signals))
         values, observed = np.empty(shape), np.empty(shape, dtype=bool)
-        block, bounds = max(_BLOCK_CELLS // shape[1], 1), [0]
+        block, done = max(_BLOCK_CELLS // shape[1], 1), 0
         for table in tables:
-            for start, end in pairwise(sorted({0, *table.starts, len(table)})):
+            for run in table.runs():
                 state: StateDict = {}
-                for top in range(start, end, block):
-                    part = table.frame.iloc[top : min(top + block, end)]
-                    rows = slice(at := bounds[-1] + top - start, at + len(part))
-                    values[rows], observed[rows] = self.transform(part, state, training)
-                bounds.append(bounds[-1] + end - start)
-        return Runs(values, observed, np.array(bounds), self.signals)
+                for top in range(run.start, run.stop, block):
+                    part = table.take(slice(top, min(top + block, run.stop)))
+                    rows, done = slice(done, done + len(part)), done + len(part)
+                    values[rows], observed[rows], *_ = self.transform(part, state, training)
+        context = index.clock, index.normal, index.origin
+        return Runs(values, observed, index.bounds, self.signals, *context)
 
     def state_dict(self) -> StateDict:
         return {
             "signals": self.signals.state_dict(),
-            "states": [[name, list(codes)] for name, codes in self._encoder.states.items()],
+            "states": [[name, list(codes)] for name, codes in self.encoder.states.items()],
             "habits": self.schema.state_dict(),
             "steps": list(self.timeline.steps),
-            "lively": self._moving.tolist(),
+            "zone": [self.timeline.zone, self.timeline.offsets],
+            "transforms": [
+                [at, one._asdict()]
+                for at, one in enumerate(self.transforms.each)
+                if one != Transform()
+            ],
+            "decimals": self.decimals,
+            "limits": self.limits,
+            "findings": self.findings,
+            "periods": self.periods,
         }
 
     @classmethod
     def load(cls, stored: StateDict, config: DataConfig) -> Self:
-        schema = Schema.load(stored["habits"])
+        """Format 1 has no key after ``steps``, and in their place which signals always move."""
+        signals, schema = Signals.load(stored["signals"]), Schema.load(stored["habits"])
         states = {
             name: {state: float(code) for code, state in enumerate(seen)}
             for name, seen in stored["states"]
         }
-        encoder, timeline = Encoder(states, schema.styles), Timeline(config, stored["steps"])
-        moving = np.array(stored["lively"], dtype=bool)
-        return cls(Signals.load(stored["signals"]), schema, encoder, timeline, moving)
+        timeline = Timeline(config, stored["steps"], *stored.get("zone", ()))
+        each = [Transform()] * len(signals)
+        for at, fields in stored.get("transforms", ()):
+            each[at] = Transform(**fields)
+        if (limits := stored.get("limits")) is None:
+            limits = np.where([~signals.of_kind("empty"), stored["lively"]], STUCK_ROWS, np.inf)
+        return cls(
+            signals,
+            schema,
+            Encoder(states, schema.styles),
+            timeline,
+            Transforms(each, timeline.step),
+            stored.get("decimals", np.zeros(len(signals), dtype=np.int64)),
+            limits,
+            stored.get("findings", ()),
+            [Period(*period) for period in stored.get("periods", ())],
+        )
+
+    def with_config(self, config: DataConfig) -> Self:
+        return replace(self, timeline=replace(self.timeline, config=config))
+
+    @cached_property
+    def dropouts(self) -> Dropouts:
+        """The watch for missing data. A pause counts like as many empty rows."""
+        timeline = self.timeline
+        pause = SILENT_ROWS * timeline.steps[2] if timeline.steps else np.inf
+        return Dropouts(self.signals, self.limits, pause, timeline.max_gap)
 
     def raw(self, frame: pd.DataFrame) -> Array:
         """[rows, signals] in the user's units, NaN in a gap; text states as their codes."""
-        values = self._encoder.table(frame, self.signals.names, self._locate(frame).positions, {})
+        values = self.encoder.table(frame, self.signals.names, self._locate(frame).positions, {})
         values[np.isinf(values)] = np.nan
+        self.transforms.drop_sentinels(values)
         return values
 
-    def transform(
-        self, frame: pd.DataFrame, state: StateDict, training: bool = False
-    ) -> tuple[Array, Array]:
-        """The prepared values of the next rows of a run, and where they were observed."""
+    def shown(self, table: Table) -> Array:
+        """``raw``, with the rate of each counter and trend, to set beside ``Signals.to_raw``."""
+        values, rates = self.raw(table.frame), self.transforms.rates
+        for run in table.runs() if len(rates) else ():
+            times = None if table.times is None else table.times[run]
+            values[run, rates] = self.transforms.apply(values[run].copy(), times, {})[:, rates]
+        return values
+
+    def transform(self, table: Table, state: StateDict, training: bool = False) -> Rows:
+        """Prepare the next rows of a run. A ``training`` table may lack some of the signals."""
+        width = len(self.signals)
+        if not len(table):
+            return Rows(np.empty((0, width)), np.empty((0, width), dtype=bool))
+        raw, memory = self._read(table.frame, state, training), state.setdefault("rounding", {})
+        found = None if training else find_rounding(raw, self.decimals, memory)
+        rounding = prepared_rounding(found, self.signals, memory) if found else None
+        raw = self.transforms.apply(raw, table.times, state.setdefault("transforms", {}))
+        values, observed = self._scale(raw, rounding)
+        if rounding is not None:
+            rounding[:, self._constant] = 0
+            rounding = rounding if rounding.any() else None
+        if len(gappy := np.flatnonzero(~observed.all(axis=0))):
+            before = state.get("last", np.zeros(width))[gappy]
+            values[:, gappy] = carry(values[:, gappy], observed[:, gappy], before)[1:]
+        state["last"] = values[-1].copy()
+        return Rows(values, observed, table.clock, rounding)
+
+    def _read(self, frame: pd.DataFrame, state: StateDict, training: bool) -> Array:
+        """``raw``, with a note on whatever is amiss. A run says each thing once."""
         names = self.signals.names
-        placement = None if training else self._locate(frame)
-        at = (
-            placement.positions
-            if placement
-            else matching.positions_of(names, frame.columns.tolist())
-        )
+        remarks: list[str] = []
+        if training:
+            positions = matching.positions_of(names, frame.columns.tolist())
+        else:
+            _, positions, remarks = self._locate(frame)
         odd: dict[str, str] = {}
-        raw = self._encoder.table(frame, names, at, odd)
-        remarks = list(matching.on_infinities(self.signals, np.isinf(raw)))
-        if placement:
-            dead = matching.on_dead_sensors(self.signals, raw, at >= 0, self._moving)
-            remarks = [*placement.remarks, *remarks, *dead]
-        cells = matching.on_cells(odd if placement else {}, self.schema.states)
-        keyed = [*zip(remarks, remarks, strict=True), *cells]
+        raw = self.encoder.table(frame, names, positions, odd)
+        remarks = [*remarks, *matching.on_infinities(self.signals, infinite := np.isinf(raw))]
+        raw[infinite] = np.nan
+        sentinels = self.transforms.drop_sentinels(raw)
+        keyed = list(zip(remarks, remarks, strict=True))
+        if not training:
+            keyed += [
+                *matching.on_cells(odd, self.schema.states),
+                *matching.on_sentinels(names, sentinels),
+            ]
         told = state.setdefault("told", [])
-        for key, message in keyed:  # A run says each thing once.
+        for key, message in keyed:
             if key not in told and len(told) < 100:
                 told.append(key)
                 note(message)
-        values, observed = self._scale(raw)
-        _hold(values, observed, state.get("last", np.zeros(len(self.signals))))
-        if len(values):
-            state["last"] = values[-1].copy()
-        return values, observed
+        return raw
 
-    def _scale(self, values: Array) -> tuple[Array, Array]:
-        """Scale raw values in place. Gaps are left for ``_hold``."""
+    def _scale(self, values: Array, rounding: Array | None) -> tuple[Array, Array]:
+        """Scale transformed values in place. Gaps stay NaN."""
         centre = self.signals.centre
-        observed = np.isfinite(values)
+        observed = ~np.isnan(values)
         unseen = values[:, self._text] == UNSEEN
         with np.errstate(over="ignore", invalid="ignore"):
             values -= centre
             values /= self.signals.scale
         if len(self._text):
             values[:, self._text] = np.where(unseen, UNSEEN_STATE, values[:, self._text])
-        if len(self._constant):
-            moved = values[:, self._constant]
-            same = np.abs(moved) <= _SAME * np.abs(centre[self._constant])
-            values[:, self._constant] = np.where(same, 0.0, np.sign(moved))
+        if len(at := self._constant):
+            moved, within = values[:, at], _SAME * np.abs(centre[at])
+            if rounding is not None:  # A difference of two rounded totals is off by a whole step.
+                within = within + rounding[:, at] * np.where(
+                    np.isin(at, self.transforms.rates), 1, 0.5
+                )
+            values[:, at] = np.where(np.abs(moved) <= within, 0.0, np.sign(moved))
         observed[:, self._empty] = False
         return np.clip(values, -CLIP, CLIP, out=values), observed
 
     def _locate(self, frame: pd.DataFrame) -> matching.Placement:
         placement = self._placement
         if placement is None or placement.columns != frame.columns.tolist():
-            placement = self._placement = matching.place(self.signals, frame, self._config)
+            placement = self._placement = matching.place(self.signals, frame, self.timeline.config)
         return placement
 
 
-def _hold(values: Array, observed: Array, before: Array) -> None:
-    """Fill each gap, in place, with the last value seen."""
-    if len(values) == 1 or observed.all():
-        np.copyto(values, before, where=~observed)
-        return
-    gappy = ~observed.all(axis=0)
-    known = np.vstack([before[gappy], np.where(observed[:, gappy], values[:, gappy], np.nan)])
-    values[:, gappy] = pd.DataFrame(known).ffill().to_numpy()[1:]
-
-
-def _measure(
-    frames: Sequence[pd.DataFrame], names: Sequence[str], encoder: Encoder, config: DataConfig
-) -> dict[str, tuple[Scaling, bool]]:
-    """For each column that is a signal, its scaling and whether it changes on most rows."""
-    places = np.array([matching.positions_of(names, frame.columns.tolist()) for frame in frames])
-    columns = {
-        name: [frame.iloc[:, at] for frame, at in zip(frames, place, strict=True) if at >= 0]
-        for name, place in zip(names, places.T, strict=True)
-    }
-    if partial := [name for name, parts in columns.items() if len(parts) < len(frames)]:
-        note(f"Some runs lack these columns, which count as gaps there: {listing(partial)}.")
-    encoder.learn(columns.items(), config)
-    found, non_signals = {}, {}
-    for name, parts in columns.items():
-        values = np.concatenate([encoder.column(name, part, {}) for part in parts])
-        states = encoder.states.get(name)
-        if not config.signals and (role := roles.non_signal_role(name, values, states)):
-            non_signals[name] = role
-            continue
-        scaling = measure(values)
-        if name in encoder.states and scaling.kind == "continuous":
-            scaling = scaling._replace(kind="state")
-        values = values[np.isfinite(values)]
-        repeats = int(np.count_nonzero(values[1:] == values[:-1]))
-        found[name] = scaling, scaling.kind == "continuous" and repeats < 0.1 * len(values)
-    roles.note_non_signals(non_signals)
-    if all(scaling.kind == "empty" for scaling, _ in found.values()):
-        raise DataError(
-            f"There is no signal to learn from: the columns {listing(frames[0].columns)} are "
-            "empty or have other roles. Check the file, data.signals and data.ignore."
-        )
-    for kind, tell in (("empty", note), ("constant", inform)):
-        if idle := [name for name, (scaling, _) in found.items() if scaling.kind == kind]:
-            tell(f"Signals that are {kind} in training: {listing(idle)}.")
-    return found
+def _some_left(tables: Sequence[Table]) -> list[Table]:
+    if not (left := [table for table in tables if len(table)]):
+        raise DataError("Too few rows: none is left. Give a longer recording, or fewer periods.")
+    return left

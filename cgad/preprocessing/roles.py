@@ -10,7 +10,15 @@ from cgad.config.data import DataConfig
 from cgad.core.notes import inform, listing, note
 from cgad.core.series import Array
 from cgad.errors import DataError
-from cgad.io.columns.names import find, is_counter_name, match, require, set_aside, words
+from cgad.io.columns.names import (
+    check_width,
+    find,
+    is_counter_name,
+    match,
+    require,
+    set_aside,
+    words,
+)
 from cgad.io.schema import NO_SCHEMA
 from cgad.io.time.row_times import frame_time_parser
 
@@ -51,7 +59,9 @@ def candidates(frames: Sequence[pd.DataFrame], config: DataConfig) -> list[str]:
     return [name for name in names if name not in others]
 
 
-def non_signal_role(name: str, values: Array, states: Collection[str] | None) -> str | None:
+def non_signal_role(
+    name: str, values: Array, states: Collection[str] | None, config: DataConfig
+) -> str | None:
     """What a column is if it is no signal, going by its name and its training values."""
     head = values[:100_000]
     seen = np.unique(head[np.isfinite(head)])
@@ -73,8 +83,12 @@ def non_signal_role(name: str, values: Array, states: Collection[str] | None) ->
         even = np.abs(steps - usual) <= 1e-6 * abs(usual)
     ramp = even.mean() >= 0.95 and len(seen) > 10
     numbering = is_counter_name(name) and (steps * np.sign(usual) > 0).mean() >= 0.9
+    whole = (seen == np.round(seen)).all()
+    if config.recognise:  # A meter or a falling pressure becomes a rate, so only counting is out.
+        counts = ramp and whole and abs(usual) == 1
+        return "a row counter" if numbering or counts else None
     # A meter or an angle climbs steadily too, but in fractions and with the odd uneven step.
-    if numbering or (ramp and (even.all() or (seen == np.round(seen)).all())):
+    if numbering or (ramp and (even.all() or whole)):
         return "a row counter"
     if ramp:
         note(f"{name!r} climbs steadily and is taken for a signal. If it counts, set data.ignore.")
@@ -88,7 +102,7 @@ def note_non_signals(non_signals: dict[str, str]) -> None:
 
 
 def check_upright(frames: Sequence[pd.DataFrame], names: Sequence[str], config: DataConfig) -> None:
-    """Refuse a table that is wider than long and has numbers or times for column names."""
+    """Refuse a table that is too wide, or wider than long with numbers or times for names."""
     rows = sum(map(len, frames))
     unnamed = sum(not re.search(r"[^\W\d_TZ]", name) for name in names)
     if config.transpose is None and len(names) > max(rows, 20) and unnamed > 0.9 * len(names):
@@ -96,3 +110,4 @@ def check_upright(frames: Sequence[pd.DataFrame], names: Sequence[str], config: 
             f"The table has {rows} rows and {len(names)} columns, so it looks transposed. "
             "Set data.transpose=true if each row is a signal, or false if each row is a time."
         )
+    check_width(len(names), "The training data")

@@ -1,4 +1,4 @@
-"""Where one run ends and the next begins."""
+"""The sampling interval, where one run ends and the next begins, and the local time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,9 +7,12 @@ from typing import Self
 import numpy as np
 
 from cgad.config.data import DataConfig, microseconds
+from cgad.core.durations import spell_duration
 from cgad.core.notes import note
 from cgad.core.series import Array, StateDict
 from cgad.io.table import Table
+from cgad.io.time import local
+from cgad.io.time.dates import SECOND
 from cgad.io.time.order import LONG_PAUSE, run_names
 
 _ENOUGH_STEPS = 5
@@ -17,18 +20,20 @@ _ENOUGH_STEPS = 5
 
 def spell(length: float) -> str:
     """Microseconds as a duration that the settings take."""
-    units = {"d": 864e8, "h": 36e8, "min": 6e7, "s": 1e6}
-    unit = next((unit for unit, size in units.items() if length >= size and not length % size), "s")
-    return f"{length / units[unit]:.6f}".rstrip("0").rstrip(".") + unit
+    return spell_duration(length / SECOND, "")
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """The sampling interval of the training rows, and the jumps that it makes a new run."""
+    """The sampling interval of the training rows, and what local time is for them."""
 
     config: DataConfig
     steps: Sequence[float]
     """The short, usual and long step in microseconds (5%, 50%, 95%); empty with no times."""
+    zone: str | None = None
+    """The zone of the training times, if it has a name."""
+    offsets: local.Offsets = ()
+    """Else the offsets from UTC that they had."""
 
     @classmethod
     def fit(cls, tables: Sequence[Table], config: DataConfig) -> Self:
@@ -36,21 +41,22 @@ class Timeline:
         steps = np.concatenate([[], *(np.diff(run) for run in times if run is not None)])
         steps = steps[steps > 0]
         if not len(steps):
-            return cls(config, [])
+            return cls(config, [], *_training_zone(tables))
         short, usual, long = np.quantile(steps, [0.05, 0.5, 0.95], method="lower").tolist()
         if (np.abs(steps - usual) > 0.5 * usual).mean() > 0.2:
             note(
                 f"The rows are unevenly spaced, mostly {spell(short)} to {spell(long)} apart, and "
                 f"lags count rows. To even them out, set data.resample={spell(usual)}."
             )
-        return cls(config, [short, usual, long])
+        return cls(config, [short, usual, long], *_training_zone(tables))
 
     def mark_runs(self, table: Table, state: StateDict) -> Table:
-        """The table with ``starts``: the rows at which the run column changes or the time jumps.
+        """The table with its ``starts``, ``pauses`` and ``clock``.
 
-        ``state`` is carried from chunk to chunk.
+        A run starts where the run column changes or the time jumps. ``state`` is carried from
+        chunk to chunk.
         """
-        starts = np.zeros(len(table), dtype=bool)
+        starts, steps = np.zeros(len(table), dtype=bool), None
         if (named := run_names(table.frame, self.config)) and named[1]:
             codes, names = named
             starts[1:] = (np.diff(codes) != 0) & (codes[:-1] >= 0)
@@ -61,19 +67,42 @@ class Timeline:
             steps[starts] = 0
             state["time"] = int(times[-1])
             self._check_interval(steps, state)
-            if (pauses := np.abs(steps) > self._max_gap).any():
-                starts |= pauses
-                note(
-                    f"The time jumps by more than {spell(self._max_gap)} between some rows. Each "
-                    "jump starts a new run; data.max_gap sets the limit."
-                )
-        return replace(table, starts=np.flatnonzero(starts))
+            starts |= np.abs(steps) > self.max_gap
+        return replace(table, starts=np.flatnonzero(starts), pauses=steps, clock=self._clock(table))
+
+    def note_jumps(self, tables: Sequence[Table]) -> None:
+        """For normal data. New data has each jump noted with its times."""
+        if any(t.pauses is not None and np.abs(t.pauses).max() > self.max_gap for t in tables):
+            note(
+                f"The time jumps by more than {spell(self.max_gap)} between some rows. Each "
+                "jump starts a new run; data.max_gap sets the limit."
+            )
 
     @property
-    def _max_gap(self) -> float:
+    def step(self) -> float:
+        """The usual sampling interval in microseconds, 0 if there is none."""
+        return self.steps[1] if self.steps else 0.0
+
+    @property
+    def max_gap(self) -> float:
+        """A longer pause, in microseconds, starts a new run."""
         if self.config.max_gap:
             return microseconds(self.config.max_gap)
         return LONG_PAUSE * self.steps[2] if self.steps else np.inf
+
+    def _clock(self, table: Table) -> Array | None:
+        """Times without a zone are local already. Others go to the zone of the model."""
+        if table.times is None or not table.dated:
+            return None
+        if table.zone is None:
+            return table.times / SECOND
+        if zone := self.config.timezone or self.zone:
+            return np.asarray(table.times + local.zone_offsets(table.times, zone)) / SECOND
+        ahead = local.own_offsets(table.times, table.zone, table.schema.offsets)
+        if self.offsets and all(offset for _, offset in self.offsets):
+            # Training was never in UTC, so times that are were merely exported in it.
+            ahead = np.where(ahead == 0, local.offsets_at(table.times, self.offsets), ahead)
+        return np.asarray(table.times + ahead) / SECOND
 
     def _check_interval(self, steps: Array, state: StateDict) -> None:
         if steps.min() < 0 and not state.get("went back"):
@@ -93,3 +122,15 @@ class Timeline:
                 f"interval of {spell(self.steps[1])}, so its scores may mislead. Set "
                 f"data.resample={spell(self.steps[1])}, or train at this rate."
             )
+
+
+def _training_zone(tables: Sequence[Table]) -> tuple[str | None, local.Offsets]:
+    offsets: local.Offsets = ()
+    for table in tables:
+        if table.times is None or table.zone is None:
+            continue
+        if not (offsets or table.schema.offsets) and (name := local.zone_name(table.zone)):
+            return name, ()
+        ahead = local.own_offsets(table.times, table.zone, table.schema.offsets)
+        offsets = local.offset_changes(table.times, ahead, offsets)
+    return ("UTC", ()) if offsets and not any(ahead for _, ahead in offsets) else (None, offsets)

@@ -110,7 +110,7 @@ def _most_normal(pipeline: Pipeline, job: Job, data: Runs, share: float) -> Arra
         plain = job.config.model_copy(update={"scoring": MadConfig()})
         calibration = Calibration.fit(plain, pipeline.model.held_out(job), pipeline.model.signed)
         pipeline = replace(pipeline, calibration=calibration)
-    runs = [pipeline.score(data.values[rows], data.observed[rows], {}) for rows in data.slices()]
+    runs = [pipeline.score(data.rows(rows), {}) for rows in data.slices()]
     scores = np.concatenate([run.score for run in runs])
     return ~(scores > np.nanquantile(scores, share))
 

@@ -43,6 +43,8 @@ def fingerprint(data: Runs, known: Graph | None) -> str:
     )
     for array in (data.values, data.observed, data.bounds, signals.centre, signals.scale):
         digest.update(np.ascontiguousarray(array).data)
+    if data.normal is not None:
+        digest.update(data.normal.tobytes())
     return digest.hexdigest()
 
 
@@ -91,7 +93,8 @@ class RunFolder:
             arrays = safetensors.numpy.load_file(self.path / DATA)
             state = state_dicts.join(json.loads(arrays[_HEADER].tobytes()), arrays)
             preparer = Preparer.load(state["signals"], self.config.data)
-            data = Runs(state["values"], state["observed"], state["bounds"], preparer.signals)
+            rows = state["values"], state["observed"], state["bounds"]
+            data = Runs(*rows, preparer.signals, **state.get("context", {}))
             if fingerprint(data, None) != state["checksum"]:
                 raise ValueError("its rows do not match their checksum")
         return preparer, data
@@ -102,6 +105,7 @@ class RunFolder:
             return
         rows = {"values": data.values, "observed": data.observed, "bounds": data.bounds}
         state = {"signals": preparer.state_dict(), "checksum": fingerprint(data, None), **rows}
+        state["context"] = data.context
         arrays: dict[str, Array] = {}
         text = json.dumps(state_dicts.split(state, arrays))
         arrays[_HEADER] = np.frombuffer(text.encode(), dtype=np.uint8)

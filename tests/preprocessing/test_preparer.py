@@ -55,6 +55,12 @@ def run_starts(preparer, frame, state):
     return preparer.timeline.mark_runs(table, state).starts
 
 
+def transform(preparer, frame, state):
+    config = preparer.timeline.config
+    table = Table.of(load_table(frame, config), config, preparer.schema, {})
+    return preparer.transform(table, state)[:2]
+
+
 def test_kinds_and_scales():
     frame = numeric()
     signals = fit(frame)[0].signals
@@ -116,7 +122,7 @@ def test_any_chunks_and_a_reloaded_preparer_give_the_training_values(cuts):
     preparer, data = fit(frame)
     preparer, state = Preparer.load(preparer.state_dict(), DataConfig()), {}
     pieces = [frame.iloc[a:b, ::-1] for a, b in pairwise([0, *sorted(cuts), ROWS])]
-    values, observed = zip(*(preparer.transform(piece, state) for piece in pieces), strict=True)
+    values, observed = zip(*(transform(preparer, piece, state) for piece in pieces), strict=True)
     np.testing.assert_array_equal(np.concatenate(values), data.values)
     np.testing.assert_array_equal(np.concatenate(observed), data.observed)
 
@@ -130,7 +136,7 @@ def test_new_states_and_constants_that_move():
         empty=4.0,
     )
     with notes.collect() as said:
-        values, observed = preparer.transform(new, {})
+        values, observed = transform(preparer, new, {})
     assert values[0, 7] == values[1, 7] < 3 < 50 < values[2, 7]
     assert np.abs(values[:, 8]).tolist() == [0, 1, 1]
     assert values[:, 4].tolist() == [0, 1, -1]
@@ -142,30 +148,21 @@ def test_missing_extra_and_respelled_columns():
     preparer, data = fit(numeric())
     new = numeric().rename(columns={"smooth": " SMOOTH"}).assign(more=1).drop(columns="empty")
     with notes.collect() as said:
-        np.testing.assert_array_equal(preparer.transform(new, {})[0], data.values)
+        np.testing.assert_array_equal(transform(preparer, new, {})[0], data.values)
     assert "'more'" in said[0]
     new = new.drop(columns=["flat", "binary"])
     with pytest.raises(DataError, match="missing: 'flat', 'binary'.*data.missing=gap"):
-        preparer.transform(new, {})
+        transform(preparer, new, {})
     lenient = Preparer.load(preparer.state_dict(), DataConfig(missing="gap"))
-    assert not lenient.transform(new, {})[1][:, 2:4].any()
+    assert not transform(lenient, new, {})[1][:, 2:4].any()
 
 
 def test_an_exact_name_comes_first():
     frame = numeric().iloc[:, :2].set_axis(["a", "A"], axis=1)
     preparer, data = fit(frame)
-    np.testing.assert_array_equal(preparer.transform(frame[["A", "a"]], {})[0], data.values)
+    np.testing.assert_array_equal(transform(preparer, frame[["A", "a"]], {})[0], data.values)
     with pytest.raises(DataError, match="missing: 'A'"):
-        preparer.transform(frame[["a"]], {})
-
-
-def test_dead_sensors_are_noted():
-    preparer, _ = fit(numeric())
-    with notes.collect() as said:
-        preparer.transform(numeric(), {})
-        assert not said
-        preparer.transform(numeric().assign(smooth=1.0, gappy=np.nan), {})
-    assert ["'gappy'" in said[0], "'smooth'" in said[1]] == [True, True]
+        transform(preparer, frame[["a"]], {})
 
 
 def test_labels_counters_and_free_text_are_not_signals():

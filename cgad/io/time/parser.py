@@ -23,6 +23,9 @@ NO_TIME = np.iinfo(np.int64).min
 
 _MIDNIGHT = re.compile(r"[ T]00:00:00 \b")
 """What a workbook adds to a column of dates that has its times of day beside it."""
+_ZONE = (
+    r":\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])? ?(?P<zone>[A-Za-z]{0,4}(?: ?[+-][\d:]{1,5})?)(?: ?\[.*)?$"
+)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SERIAL_1970 = 25_569
 _LIMIT = 253_402_300_800 * dates.SECOND  # The end of the year 9999.
@@ -104,6 +107,10 @@ class TimeParser:
         day, time, zoned = dates.split(text) or ("1970-01-01", NO_TIME, False)
         return Stamps(np.array([time]), {zoned}, [day], np.zeros(1, int))
 
+    def offsets(self, table: Mapping[str, pd.Series] | pd.DataFrame) -> Array:
+        """[rows], the microseconds by which each written time is ahead of UTC; else ``NO_TIME``."""
+        return np.asarray(_each(pc.extract_regex(self.text(table), _ZONE).flatten()[0], _offset)[0])
+
     def text(self, table: Mapping[str, pd.Series] | pd.DataFrame) -> pa.Array:
         """The time cells as they are written, joined if there are two."""
         parts = [trimmed(texts(table[name])) for name in self.columns]
@@ -111,6 +118,10 @@ class TimeParser:
             return parts[0]
         joined = pc.binary_join_element_wise(*parts, " ")
         return pc.replace_substring_regex(joined, _MIDNIGHT.pattern, " ", max_replacements=1)
+
+    def zone(self, zoned: Any, timezone: str | None) -> Any:
+        """The zone in which to show the times, given the one that they have, if any."""
+        return (timezone or zoned) if zoned or self.kind == "epoch" else None
 
     def index(self, times: Array, zone: Any) -> pd.Index:
         """Times as the index of a table."""
@@ -135,6 +146,12 @@ class TimeParser:
             return None
         since = time.replace(tzinfo=time.tzinfo or UTC) - _EPOCH
         return since // timedelta(microseconds=1), time.tzinfo is not None
+
+
+def _offset(zone: str) -> tuple[int, bool] | None:
+    """A stamp in UTC says nothing of local time, so only other zones count."""
+    found = None if zone.lower() in ("", "z", "utc") else dates.time_of_day("00:00 " + zone)
+    return (-found[0], True) if found and found[1] else None
 
 
 def datetime_index(times: Array, name: str, zone: Any) -> pd.DatetimeIndex:

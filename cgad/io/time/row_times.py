@@ -1,7 +1,7 @@
 """The time of each row of a table in memory, from its index or from its columns."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from cgad.config.data import DataConfig
 from cgad.core.series import Array, StateDict
 from cgad.io.schema import Schema
 from cgad.io.time import dates
+from cgad.io.time.local import Offsets, offset_changes
 from cgad.io.time.parser import NO_TIME, TimeParser, elapsed
 from cgad.io.time.search import SAMPLE, find_time_parser, is_time_name
 
@@ -21,6 +22,11 @@ class RowTimes(NamedTuple):
     """The times as an index if they are in columns, and otherwise the table's own index."""
     columns: Sequence[str] = ()
     """The columns that they were read from."""
+    dated: bool = False
+    """Whether they are calendar times, and not times since some start."""
+    zone: Any = None
+    """Their zone. If they have one, ``values`` count in UTC."""
+    offsets: Offsets = ()
 
 
 def carry_forward(times: Array, before: int = NO_TIME) -> Array:
@@ -83,10 +89,13 @@ def row_times(
     times = carry_forward(times, memory.get("time", NO_TIME))
     if not len(times) or times[0] == NO_TIME:
         return RowTimes(None, frame.index)
-    if parser is None or in_text:
-        return RowTimes(times, frame.index)
-    zone = getattr(frame[parser.columns[0]].dtype, "tz", "UTC" if True in stamps.zones else None)
-    return RowTimes(times, parser.index(times, zone), parser.columns)
+    if parser is None:
+        return RowTimes(times, frame.index, (), index.dtype.kind == "M", getattr(index, "tz", None))
+    dtype, zoned = table[parser.columns[0]].dtype, True in stamps.zones
+    zone = parser.zone(getattr(dtype, "tz", "UTC" if zoned else None), config.timezone)
+    offsets = offset_changes(times, parser.offsets(table)) if zoned and dtype.kind != "M" else ()
+    labels, columns = (frame.index, ()) if in_text else (parser.index(times, zone), parser.columns)
+    return RowTimes(times, labels, columns, parser.kind != "elapsed", zone, offsets)
 
 
 def _remembered(

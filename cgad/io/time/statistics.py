@@ -10,6 +10,7 @@ from cgad.core.notes import listing, note
 from cgad.errors import DataError
 from cgad.io.schema import Schema
 from cgad.io.time import dates
+from cgad.io.time.local import Offsets, offset_changes
 from cgad.io.time.parser import NO_TIME, Stamps, TimeParser
 
 
@@ -20,6 +21,8 @@ class TimeStatistics:
     dates: dict[str, None] = field(default_factory=dict)
     zones: set[bool] = field(default_factory=set)
     zone: object = "UTC"
+    offsets: dict[str, Offsets] = field(default_factory=dict)
+    """For each order of day and month that may turn out to be right."""
     read: int = 0
     unread: int = 0
     example: str = ""
@@ -38,6 +41,11 @@ class TimeStatistics:
             self.zones |= stamps.zones
             self.first = self.first or stamps
             self.zone = getattr(frame[parser.columns[0]].dtype, "tz", "UTC")
+            if True in stamps.zones and frame[parser.columns[0]].dtype.kind != "M":
+                written = parser.offsets(frame)
+                for order in dates.ORDERS:
+                    so_far = self.offsets.get(order, ())
+                    self.offsets[order] = offset_changes(stamps.resolve(order), written, so_far)
         if not known.all() and not self.unread:
             self.example = parser.text(frame[~known].iloc[:1])[0].as_py() or ""
         self.read += int(known.sum())
