@@ -35,6 +35,9 @@ LOG_FLOOR = 10.0
 _DIGITS = 1e-5
 """The precision of a rate: a total may be 1e10 times its rise before float64 shows."""
 
+_AT_JOIN = 8
+"""Readings within a step of each end of an angle's range. Fewer may be the tips of spikes."""
+
 _TURNS = (360.0, 2 * np.pi)
 
 
@@ -111,9 +114,9 @@ def fit_transform(column: Column, kind: str) -> Transform:
 
 
 def _is_counter(column: Column) -> bool:
-    """It rises in each third of training, and falls only to restart, ten rises apart or more."""
+    """Never negative, it rises in each third of training and falls only to restart, seldom."""
     rises, falls = column.changes > 0, column.changes < 0
-    if rises.sum() < max(MIN_RISES, 10 * falls.sum()):
+    if rises.sum() < max(MIN_RISES, 10 * falls.sum()) or column.readings.min() < 0:
         return False
     before, after = (column.values[rows[falls]] for rows in column.pairs)
     restarts = after <= np.maximum(before / 2, _restart_limit(column))
@@ -190,8 +193,12 @@ def _is_angle(column: Column) -> bool:
         return False
     inward = column.readings - column.readings.min()
     width = min(max(across, 8 * spacing), span / 4)
-    shares = [(side < width / 4).sum() / (side < width).sum() for side in (inward, span - inward)]
-    if np.mean(shares) < 1 / 12 or max(shares) > 1 / 2:
+    bands = [side[side < width] for side in (inward, span - inward)]
+    shares = [(band < width / 4).mean() for band in bands]
+    if min(map(len, bands)) < _AT_JOIN or np.mean(shares) < 1 / 12 or max(shares) > 1 / 2:
+        return False
+    two_levels = np.quantile(np.minimum(inward, span - inward), 0.9) < span / 50
+    if two_levels and not np.isclose(span, _TURNS, rtol=1e-2).any():
         return False
     ends = np.array([column.values[rows] - column.readings.min() for rows in column.pairs])
     near = max(steps.mean() / 2, spacing / 2)

@@ -35,6 +35,10 @@ PLAIN = {
     "filled and dumped": lambda k: np.arange(k.rows) % 300 + 3 * k.noise(),
     "hourly job at its ceiling": lambda k: np.where(np.arange(k.rows) % 60, k.noise(), 100),
     "program of stages": lambda k: held(k.rng.integers(0, 4, k.rows), 20),
+    "two spikes": lambda k: k.rng.gamma(2, size=k.rows) + 30 * (np.arange(k.rows) % 1400 == 1300),
+    "flicker": lambda k: (
+        32 + np.where(k.noise() > 0, 1 - abs(k.noise()) / 500, abs(k.noise()) / 500)
+    ),
     "coarse": lambda k: k.autoregression(0.99).round(1),
 }
 
