@@ -63,4 +63,4 @@ class Pipeline:
         """Whole tables as prepared runs. ``periods`` says that ``data.periods`` is about them."""
         tables = [self.read(source, ordered=True) for source in sources]
         given = read_periods(self.config.data, self.preparer.schema) if periods else ()
-        return self.preparer.prepare(tables, given)
+        return self.preparer.prepare_normal(tables, given)

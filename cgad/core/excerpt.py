@@ -49,10 +49,11 @@ class Excerpt:
             "bounds": self.data.bounds,
             "held_out": self.held_out,
             "normal_rows": self.normal_rows,
+            "clock": self.data.clock,
         }
 
     @classmethod
     def load(cls, stored: StateDict, signals: Signals) -> Self:
         values = stored["values"].astype(np.float64)
-        data = Runs(values, stored["observed"], stored["bounds"], signals)
+        data = Runs(values, stored["observed"], stored["bounds"], signals, stored.get("clock"))
         return cls(data, stored["held_out"], stored["normal_rows"])

@@ -31,7 +31,7 @@ class Units:
         """In the signal's unit; text states as their codes."""
         if self.signals.kinds[signal] == "constant":
             prepared = np.zeros_like(prepared)
-        return np.asarray(prepared * self.signals.scale[signal] + self.signals.centre[signal])
+        return self.signals.to_raw(prepared, signal)
 
     def step(self, signal: int, prepared: Array, steps: Array) -> float:
         """The mean size, in the signal's unit, of these prepared steps from these values."""

@@ -88,19 +88,20 @@ class Preparer:
             found.findings,
             [period for period in periods if period.axis != "row"],
         )
-        return self, self._runs(tables, training=True)
+        return self, self.prepare(tables, training=True)
 
-    def prepare(self, tables: Sequence[Table], periods: Sequence[Period] = ()) -> Runs:
+    def prepare_normal(self, tables: Sequence[Table], periods: Sequence[Period] = ()) -> Runs:
         """New normal data as prepared runs, under these periods or else those of training."""
         self.timeline.note_jumps(tables)
         tables = _some_left(apply_periods(tables, periods or self.periods, strict=bool(periods)))
-        data = self._runs(tables, training=False)
+        data = self.prepare(tables)
         state: StateDict = {}
         for _, rows in data.blocks():
             self.dropouts.watch(*data.rows(rows)[:3], None, state)
         return data
 
-    def _runs(self, tables: Sequence[Table], training: bool) -> Runs:
+    def prepare(self, tables: Sequence[Table], training: bool = False) -> Runs:
+        """Whole tables as prepared runs, row for row."""
         index = RowIndex.of(tables)
         shape = (index.bounds[-1], len(self.signals))
         values, observed = np.empty(shape), np.empty(shape, dtype=bool)

@@ -52,7 +52,7 @@ class Backdrop:
     @cached_property
     def readings(self) -> Array:
         """[rows, signals] in the user's units, NaN in a gap; text states as their codes."""
-        return self.pipeline.preparer.raw(self.table.frame)
+        return self.pipeline.preparer.shown(self.table)
 
     @cached_property
     def bounds(self) -> Array:

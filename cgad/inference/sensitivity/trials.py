@@ -117,7 +117,7 @@ def _alarms(
 ) -> Array:
     """[rows], the alarms on these rows of the excerpt, with ``values`` in place of their own."""
     with _without_notes():
-        return pipeline.score(values, excerpt.data.observed[rows], state).alarm
+        return pipeline.score(excerpt.data.rows(rows)._replace(values=values), state).alarm
 
 
 @contextmanager
