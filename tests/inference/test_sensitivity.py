@@ -68,6 +68,31 @@ def test_sizes_are_in_the_signal_s_unit():
         assert second[fault] == pytest.approx(1000 * first[fault])
 
 
+@pytest.mark.parametrize("kind", ["log", "angle", "trend", "counter"])
+def test_a_transformed_signal_s_offset_is_true_in_its_own_unit(kind):
+    def rows(seed, count, offset=0.0):
+        noise = np.random.default_rng(seed).normal(size=count)
+        error = offset * (np.arange(count) >= count - 100)
+        readings = {
+            "log": 200 * np.exp(0.3 * noise) + error,
+            "angle": (355 + 10 * noise + error) % 360,
+            "trend": np.cumsum(3 + 0.5 * noise) + error,
+            "counter": np.cumsum(500 + 20 * noise + error),
+        }
+        return pd.DataFrame({"x": readings[kind]})
+
+    detector = cgad.Detector("fast", {"data.kinds": {"x": kind}}).fit(rows(0, 4000))
+    offset = detector.sensitivity().loc["x", "offset"]
+
+    def caught(seed, factor):
+        return detector.score(rows(seed, 500, factor * offset)).alarm.iloc[-100:].any()
+
+    quiet = [seed for seed in range(1, 21) if not caught(seed, 0)]
+    assert len(quiet) >= 10
+    assert np.mean([caught(seed, 1.5) for seed in quiet]) >= 0.9
+    assert np.mean([caught(seed, 0.3) for seed in quiet]) <= 0.3
+
+
 def test_a_chance_alarm_is_no_catch(fast_model):
     detector = cgad.Detector.load(fast_model).calibrate(risk=0.5)
     row = detector.sensitivity("flow").loc["flow"]

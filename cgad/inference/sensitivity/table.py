@@ -99,6 +99,8 @@ class Sensitivity:
     def _measure(self, signal: int, fault: str) -> tuple[float, float]:
         """The size in the signal's unit, and the median delay in rows at that size."""
         kind, deviation = self._signals.kinds[signal], self._signals.scale[signal]
+        if self._signals.transforms[signal] == "log":  # One deviation up from its centre.
+            deviation = np.ptp(self._signals.to_raw(np.array([0.0, 1.0]), signal))
         if not self._trials:
             return math.nan, math.nan
         if kind in ("constant", "state", "empty"):  # No size: another value is caught, or is not.
@@ -146,18 +148,25 @@ class Sensitivity:
             what = "constant: another value" if kind == "constant" else "a text state: a wrong one"
             return math.isinf(offset), f"{what} is {'not ' * math.isinf(offset)}caught"
         if math.isinf(offset):
-            return True, f"even {2 ** (LEVELS[-1] // STEPS)} deviations raise no alarm reliably"
-        if offset <= np.ptp(data.values[read, signal]) * self._signals.scale[signal]:
-            return False, ""
-        name = self._signals.names[signal]
+            return True, f"no offset is caught reliably: {self._reason(signal)}"
+        transform, values = self._signals.transforms[signal], data.values[read, signal]
+        # A trend has no range of its own, and an angle's may straddle the ends of its scale.
+        span = np.ptp(values) * self._signals.scale[signal]
+        if transform == "log":
+            span = np.ptp(self._signals.to_raw(values, signal))
+        if offset > span and transform != "trend":
+            return (
+                True,
+                f"only an offset over its whole normal range is caught: {self._reason(signal)}",
+            )
+        return False, "a counter: sizes are of its increase per row" * (transform == "counter")
+
+    def _reason(self, signal: int) -> str:
+        """What the graph says of a signal that the detector is blind to."""
         links = [link for link in self.pipeline.graph.links if link.source != link.target]
-        parents = list(dict.fromkeys(link.source for link in links if link.target == name))
-        reason = "the method allows it wide limits"
-        if parents:
-            reason = f"its parents ({notes.listing(parents, 3)}) do not predict it steadily"
-        elif links:
-            reason = "no other signal explains it"
-        return True, f"only an offset larger than its whole normal range is caught: {reason}"
+        if any(link.target == self._signals.names[signal] for link in links):
+            return "its parents do not predict it steadily"
+        return "no other signal explains it" if links else "the method allows it wide limits"
 
 
 def _median(delays: list[int | None]) -> float:

@@ -13,6 +13,7 @@ from cgad.core import notes
 from cgad.core.excerpt import Excerpt
 from cgad.core.series import Array, StateDict
 from cgad.pipeline import Pipeline
+from cgad.preprocessing.transforms import Transforms
 
 HORIZON = 100
 """The rows that a fault lasts, and within which it must be caught. A chart of span s reaches
@@ -90,6 +91,7 @@ def delay(
         return None
     if fault == "spike":
         rows = slice(rows.start, min(rows.start + read[0] + SPIKE_HORIZON, rows.stop))
+        read = read[read < rows.stop - rows.start]
     values = data.values[rows].copy()
     steps = np.arange(len(values))
     if fault == "swap":
@@ -103,13 +105,32 @@ def delay(
             "spike": steps == read[0],
             "noise": np.random.default_rng(trial.number).normal(size=len(steps)),
         }[fault]
-        faulty = (
-            values[:, signal] + (-1) ** trial.number * size * shape / data.signals.scale[signal]
-        )
+        errors = (-1) ** trial.number * size * shape
+        faulty = values[:, signal].copy()
+        faulty[read] = _misread(pipeline, signal, faulty[read], errors[read], read)
     latest = np.searchsorted(read, steps[read[0] :], side="right") - 1
     values[read[0] :, signal] = faulty[read[latest]]  # A gap holds the last reading.
     alarm = _alarms(pipeline, excerpt, rows, values, deepcopy(trial.state))
     return int(alarm.argmax()) if alarm.any() else None
+
+
+def _misread(pipeline: Pipeline, signal: int, values: Array, errors: Array, rows: Array) -> Array:
+    """The prepared ``values`` of one signal at these rows, had it been read with these errors.
+
+    The errors are in the signal's unit. A counter's are errors of its rate. A trend is modelled
+    by its rate too, but its errors are those of its level, so their differences are added.
+    """
+    signals, transform = pipeline.preparer.signals, pipeline.preparer.transforms.each[signal]
+    if transform.kind == "trend":
+        errors = np.diff(errors, prepend=0) / np.diff(
+            rows, prepend=rows[0] - signals.interval[signal]
+        )
+    if transform.kind == "angle":  # No angle is more than half a turn wrong.
+        errors = errors.clip(-transform.turn / 2, transform.turn / 2)
+    raw = signals.to_raw(values, signal) + errors
+    if transform.kind in ("angle", "log"):
+        raw = Transforms([transform._replace(hold=0)], 0).apply(raw[:, None], None, {})[:, 0]
+    return (raw - signals.centre[signal]) / signals.scale[signal]
 
 
 def _alarms(
