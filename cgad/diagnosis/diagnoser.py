@@ -12,10 +12,12 @@ from cgad.config.linear import LinearConfig
 from cgad.core.evidence import HeldOut, Trace
 from cgad.core.notes import listing
 from cgad.core.series import Array, StateDict
-from cgad.diagnosis.levels import Levels
+from cgad.diagnosis.baseline import Baseline
+from cgad.diagnosis.components import Components
+from cgad.diagnosis.departures import LARGEST_Z, Departures
 from cgad.diagnosis.links import BROKEN, Changes, coefficient_changes, watched_changes
 from cgad.diagnosis.mechanisms import Mechanisms
-from cgad.diagnosis.origin import LARGEST_Z, Origin
+from cgad.diagnosis.origin import Origin
 from cgad.diagnosis.propagation import propagator, surprise
 from cgad.diagnosis.structure import adjacency, link_arrays, upstream
 from cgad.errors import DataError
@@ -38,33 +40,53 @@ class Diagnoser:
     """Explains stretches of scored rows."""
 
     def __init__(
-        self, config: DiagnosisConfig, model: Model, mechanisms: Mechanisms, levels: Levels | None
+        self,
+        config: DiagnosisConfig,
+        model: Model,
+        mechanisms: Mechanisms,
+        baseline: Baseline | None,
     ) -> None:
-        self.config, self.mechanisms, self.levels = config, mechanisms, levels
+        self.config, self.mechanisms, self.baseline = config, mechanisms, baseline
         self.names = pd.Index(model.signals.names)
         self.drives = adjacency(model.graph.links, model.signals.names)
         self.watched = link_arrays(model.links, model.signals.names)
+        self._components, self._origin = None, None
+        if config.components:
+            self._components = Components.of(config.components, model.signals.names)
+        if isinstance(config, OriginConfig) and baseline:
+            departures = Departures(mechanisms, baseline, config.without)
+            self._origin = Origin(departures, self.drives * 1.0)
 
     @classmethod
-    def fit(cls, job: Job, model: Model, scorer: Scorer) -> Self:
-        """Take the model's mechanisms and the scorer's scales, and fit only what they lack."""
+    def fit(cls, job: Job, model: Model, scorer: Scorer, held: HeldOut) -> Self:
+        """Take the model's mechanisms and the scorer's scales, and fit only what they lack.
+
+        ``held`` is what the scorer was fitted to.
+        """
         config, data = job.config.diagnosis, job.data
         blocks = np.arange(len(data)) // max(BLOCK, 4 * model.history)
-        sample = data.select(blocks % -(-len(data) // MOST_ROWS) == 0)
-        if not (linear := model.linear):
+        kept = blocks % -(-len(data) // MOST_ROWS) == 0
+        sample = data.select(kept)
+        if linear := model.linear:
+            held = HeldOut(held.data.select(kept), held.evidence[kept])
+        else:
             linear = LinearModel(_REFERENCE, data.signals, model.graph)
-            linear.fit(replace(job, data=sample))
+            linear.fit(job := replace(job, data=sample, held_out=job.held_out[kept]))
+            held = linear.held_out(job)
         if (scales := scorer.residual_scales() if model.linear else None) is None:
-            scales = residual_scales(HeldOut(sample, linear.over_runs(sample)))
+            scales = residual_scales(held)
             scales[1] = np.maximum(scales[1], LEAST_SCALE)
-        levels = Levels.fit(sample) if isinstance(config, OriginConfig) else None
-        return cls(config, model, Mechanisms(linear, scales, bool(model.linear)), levels)
+        mechanisms, baseline = Mechanisms(linear, scales, bool(model.linear)), None
+        if isinstance(config, OriginConfig):
+            series = mechanisms.series(sample.values, held.evidence)
+            baseline = Baseline.fit(sample, series, held.data.observed & ~sample.outliers())
+        return cls(config, model, mechanisms, baseline)
 
     def state_dict(self) -> StateDict:
         stored: StateDict = {"scales": self.mechanisms.scales}
         if not self.mechanisms.scored:
             stored["model"] = self.mechanisms.model.state_dict()
-        return stored | ({"levels": self.levels._asdict()} if self.levels else {})
+        return stored | ({"baseline": self.baseline._asdict()} if self.baseline else {})
 
     @classmethod
     def load(cls, stored: StateDict, config: DiagnosisConfig, model: Model) -> Self:
@@ -72,21 +94,23 @@ class Diagnoser:
             linear = LinearModel(_REFERENCE, model.signals, model.graph)
             linear.load(stored["model"])
         scales = stored["scales"]
-        levels = Levels(**stored["levels"]) if isinstance(config, OriginConfig) else None
-        if any(part.shape[-1] != len(model.signals) for part in (scales, *(levels or ()))):
+        baseline = Baseline(**stored["baseline"]) if isinstance(config, OriginConfig) else None
+        width = len(model.signals)
+        if scales.shape[-1] != width or (baseline and not baseline.fits(width)):
             raise ValueError("the scales of its diagnosis do not match its signals")
-        return cls(config, model, Mechanisms(linear, scales, bool(model.linear)), levels)
+        return cls(config, model, Mechanisms(linear, scales, bool(model.linear)), baseline)
 
     def explain(self, trace: Trace, start: int, target: str | None = None) -> Explanation:
         """Judge the rows from ``start`` on. Earlier rows are context."""
-        suspects = self._suspects(target)
-        if trace.evidence.links is None:
+        suspects, watched = self._suspects(target), trace.evidence.links
+        trace = self.mechanisms.with_residuals(trace)
+        if watched is None:
             changes = coefficient_changes(self.mechanisms, trace, start)
         else:
-            changes = watched_changes(self.watched, trace.evidence.links[start:])
+            changes = watched_changes(self.watched, watched[start:])
         causes, affected = self._strengths(trace, start, suspects, changes)
         causes, listed = causes * suspects, changes.broken & suspects[changes.targets]
-        if trace.evidence.links is None:
+        if watched is None:
             # The test fires on old misfits too, which have nothing to do with this stretch.
             leading = causes >= LEADING * causes.max()
             listed &= leading[changes.sources] | leading[changes.targets]
@@ -94,6 +118,7 @@ class Diagnoser:
             self._ranked(causes, suspects, affected),
             self._ranked(affected),
             self._table(changes, listed),
+            self._by_component(causes),
         )
 
     def _suspects(self, target: str | None) -> Array:
@@ -115,9 +140,9 @@ class Diagnoser:
         scores = np.clip(np.nan_to_num(trace.signals[start:]), 0, LARGEST_Z)
         affected = np.sqrt((scores**2).mean(axis=0))
         if isinstance(config, OriginConfig):
-            assert self.levels is not None
-            origin = Origin(config, self.mechanisms, self.levels, self.drives)
-            affected = np.maximum(affected, origin.moves(trace, start))
+            origin = self._origin
+            assert origin is not None
+            affected = np.maximum(affected, origin.departures.moves(trace, start))
             return origin.causes(trace, start, suspects), affected
         if isinstance(config, PropagationConfig):
             return self._propagator @ surprise(scores).mean(axis=0), affected
@@ -137,6 +162,13 @@ class Diagnoser:
         keys = [-_rounded(key) for key in reversed(ties)]
         order = np.lexsort((self._alphabet, *keys, -strengths))
         return pd.Series(strengths[order], self.names.take(order), name="strength")
+
+    def _by_component(self, causes: Array) -> pd.Series:
+        if self._components is None:
+            return pd.Series(causes[:0], self.names[:0], name="strength")
+        strengths = _rounded(self._components.strengths(causes))
+        order = np.argsort(-strengths, kind="stable")
+        return pd.Series(strengths[order], self._components.names.take(order), name="strength")
 
     def _table(self, changes: Changes, listed: Array) -> pd.DataFrame:
         if not listed.any():

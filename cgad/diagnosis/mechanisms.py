@@ -1,16 +1,22 @@
 """The detector's linear mechanisms and their scales, as diagnosis reads them."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from cgad.core.evidence import Trace
+from cgad.core.evidence import Evidence, Trace
 from cgad.core.series import Array
 from cgad.models.linear import LinearModel
-from cgad.stats.views import MECHANISM
+from cgad.stats.views import MECHANISM, PARENTS, PAST
 
 RIDGE = 1e-4
 """Keeps a division or an inverse finite where a signal is explained exactly."""
+SERIES = ("level", "parents", "mechanism", "size")
+"""What is followed of each signal: its level, its residuals in two views, the last one's size."""
+LEVELS, RESIDUALS, SIZES = 0, slice(1, 3), 3
+LARGEST_SIZE = 4.0
+"""A size is cut at this many deviations, so that it follows the noise and not a few spikes."""
 
 
 class Mechanisms:
@@ -28,10 +34,34 @@ class Mechanisms:
 
     def residuals(self, trace: Trace) -> tuple[Array, Array]:
         """[rows, signals], what the inputs leave unexplained, 0 in a gap; and where it is known."""
-        evidence = trace.evidence
-        if not self.scored:
-            evidence = self.model.step(trace.values, trace.observed, {})
-        return (evidence.values[:, MECHANISM] - self.median) * trace.observed, trace.observed
+        residuals = trace.evidence.values[:, MECHANISM] - self.median
+        known = trace.observed & np.isfinite(residuals)
+        return np.where(known, residuals, 0), known
+
+    def with_residuals(self, trace: Trace) -> Trace:
+        """The trace with the evidence of these mechanisms, which the other methods read."""
+        if self.scored:
+            return trace
+        return replace(trace, evidence=self.model.step(trace.values, trace.observed, {}))
+
+    def series(self, values: Array, evidence: Evidence) -> Array:
+        """[rows, series, signals]: the level in prepared units, the rest in the detector's scales.
+
+        The level is what the clock leaves unexplained, for a model that has a view of that.
+        """
+        views = [PARENTS, MECHANISM]
+        series = np.empty((len(values), len(SERIES), values.shape[1]))
+        series[:, LEVELS] = evidence.values[:, -1] if len(self.scales[0]) > PAST + 1 else values
+        series[:, RESIDUALS] = (evidence.values[:, views] - self.scales[0, views]) / self.scales[
+            1, views
+        ]
+        series[:, SIZES] = np.minimum(np.abs(series[:, RESIDUALS.stop - 1]), LARGEST_SIZE)
+        return series
+
+    def children(self, signal: int) -> Array:
+        """The other signals whose mechanisms read this one."""
+        children, sources, *_ = self._pairs
+        return children[sources == signal]
 
     def misreadings(self, z: Array, noise: Array, weight: Array) -> tuple[Array, Array]:
         """Test every signal for a lasting error in its reading.

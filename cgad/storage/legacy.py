@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from cgad.core.series import StateDict
-from cgad.stats.views import VIEWS
+from cgad.core.series import Array, StateDict
+from cgad.diagnosis.baseline import SPANS, Baseline
+from cgad.diagnosis.mechanisms import LEVELS, RESIDUALS, SERIES
+from cgad.stats.views import PARENTS, VIEWS
 
 
 def from_format_1(stored: StateDict) -> StateDict:
@@ -32,7 +34,27 @@ def from_format_1(stored: StateDict) -> StateDict:
         diagnosis["scales"] = np.array([baseline["median"], baseline["scale"]])
     else:
         diagnosis["scales"] = np.stack([[np.zeros(width), old["noise"]]] * len(VIEWS), axis=1)
-    if levels := stored["diagnosis"].get("yardstick"):
-        spreads = levels["spreads"][:, [0, 2]]
-        diagnosis["levels"] = {**levels, "centre": np.zeros(width), "spreads": spreads}
+    if yardstick := stored["diagnosis"].get("yardstick"):
+        diagnosis["baseline"] = _diagnosis_baseline(yardstick, diagnosis["scales"][1])
     return {**stored, "diagnosis": diagnosis}
+
+
+def _diagnosis_baseline(yardstick: StateDict, scales: Array) -> StateDict:
+    """Format 1 measured the level and one residual over three spans, and counted no rows.
+
+    What it did not measure is not used, and every signal is taken to be well known.
+    """
+    old, width = yardstick["spreads"], scales.shape[1]
+    spreads = np.full((len(SPANS), len(SERIES), width), np.inf)
+    spreads[: len(old), LEVELS] = old[:, 0]
+    spreads[: len(old), RESIDUALS] = (old[:, 1] / scales[PARENTS])[:, None]
+    rows = np.full(width, 1000.0)
+    return Baseline(
+        np.zeros((len(SERIES), width)),
+        spreads,
+        rows,
+        rows,
+        rows,
+        yardstick["change"],
+        yardstick["stillness"],
+    )._asdict()

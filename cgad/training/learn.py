@@ -85,7 +85,7 @@ def calibrate(pipeline: Pipeline, config: Config, data: Runs | None) -> Pipeline
     held = HeldOut(data, pipeline.model.over_runs(data))
     calibration = Calibration.fit(config, held, pipeline.model.signed)
     job = Job(data, np.zeros(len(data), dtype=bool), config)
-    diagnoser = Diagnoser.fit(job, pipeline.model, calibration.scorer)
+    diagnoser = Diagnoser.fit(job, pipeline.model, calibration.scorer, held)
     pipeline = replace(pipeline, excerpt=Excerpt.cut(data, np.ones(len(data), dtype=bool)))
     return replace(pipeline, config=config, calibration=calibration, diagnoser=diagnoser)
 
@@ -98,8 +98,8 @@ def _learn_once(preparer: Preparer, job: Job, find_graph: FindGraph, name: str) 
     with progress.task("Fitting the model"):
         model.fit(job)
     with progress.task("Calibrating"):
-        calibration = Calibration.fit(config, model.held_out(job), model.signed)
-        diagnoser = Diagnoser.fit(job, model, calibration.scorer)
+        calibration = Calibration.fit(config, held := model.held_out(job), model.signed)
+        diagnoser = Diagnoser.fit(job, model, calibration.scorer, held)
     excerpt = Excerpt.cut(job.data, job.held_out)
     return Pipeline(config, preparer, graph, model, calibration, diagnoser, excerpt)
 

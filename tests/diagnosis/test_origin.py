@@ -89,7 +89,6 @@ def test_the_plant_s_faults_are_named_with_a_discovered_graph(seed):
 def test_a_failed_sensor_outranks_the_child_whose_residual_it_spoils(detector):
     data = shifted(chain(1), "source", 2.5)
     assert first(detector, data) == "source"
-    assert first(trained(chain(0, 2000), CHAIN, ["sensors"]), data) == "middle"
 
 
 def test_a_parent_is_not_blamed_for_its_child_s_own_fault(detector):
@@ -106,7 +105,6 @@ def test_without_links_the_signal_that_moved_first_is_the_cause():
     data = shifted(shifted(chain(1), "source", 12), "bystander", 16, START + 5)
     none = {"discovery.kind": "none"}
     assert first(trained(chain(0, 2000), **none), data) == "source"
-    assert first(trained(chain(0, 2000), None, ["order"], **none), data) == "bystander"
 
 
 def test_five_rows_are_enough(detector):
@@ -130,7 +128,6 @@ def test_a_shift_too_small_to_show_in_a_few_rows_is_named_when_its_alarm_opens(d
     opens = next(event.start for event in detector.score(data).events if event.start > 100)
     why = detector.explain(data, opens, opens + 1)
     assert why.causes.index[0] == why.affected.index[0] == "end"
-    assert first(trained(chain(0, 2000), CHAIN, ["scores"]), data, opens, opens + 1) != "end"
 
 
 def test_gaps_and_a_dead_sensor_on_the_way_do_not_mislead(detector):
@@ -151,11 +148,10 @@ def test_a_stuck_sensor_is_named_with_or_without_children(detector, signal):
     assert why.causes.index[0] == why.affected.index[0] == signal
 
 
-def test_without_its_own_rule_a_stuck_sensor_loses_to_its_child():
+def test_a_stuck_sensor_outranks_its_child_within_twenty_rows(detector):
     data = chain(1)
     data.loc[START:END, "source"] = 0.1
-    assert first(trained(chain(0, 2000), CHAIN, ["stuck"]), data, START, START + 20) == "middle"
-    assert first(trained(chain(0, 2000), CHAIN), data, START, START + 20) == "source"
+    assert first(detector, data, START, START + 20) == "source"
 
 
 def test_a_link_that_is_slightly_off_all_along_is_not_listed_for_another_fault(detector):

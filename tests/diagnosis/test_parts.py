@@ -14,8 +14,8 @@ from cgad.config.diagnosis import BrokenLinksConfig, OriginConfig, PropagationCo
 from cgad.core.evidence import Evidence, Trace
 from cgad.core.series import Runs
 from cgad.diagnosis import Diagnoser, links
-from cgad.diagnosis.levels import SPANS, window_means
-from cgad.diagnosis.origin import _propagate
+from cgad.diagnosis.baseline import SPANS, window_means
+from cgad.diagnosis.origin import propagate
 from cgad.diagnosis.propagation import propagator, surprise
 from cgad.diagnosis.structure import upstream
 from cgad.graph import Graph, Link
@@ -45,7 +45,7 @@ class Watching(MahalanobisModel):
 
 def diagnoser_of(data, config):
     job = Job(data, np.zeros(len(data), dtype=bool), Config(diagnosis=config))
-    return Diagnoser.fit(job, Watching(None, data.signals, FORK), None)
+    return Diagnoser.fit(job, Watching(None, data.signals, FORK), None, None)
 
 
 def trace_of(values, scores=None, changes=None):
@@ -78,16 +78,17 @@ def test_upstream_is_a_signal_and_its_ancestors(seed):
 def test_no_blame_is_lost_or_made_on_its_way_up(seed):
     random = np.random.default_rng(seed)
     blame = random.random(7)
-    kept = _propagate(blame, random_drives(seed) * random.random((7, 7)))
+    kept = propagate(blame, random_drives(seed) * random.random((7, 7)))
     assert kept.min() >= 0
     assert kept.sum() == pytest.approx(blame.sum())
 
 
-@given(st.integers(1, 40), st.sampled_from(SPANS))
-def test_window_means_equal_rolling_sums(rows, span):
+@given(st.integers(1, 600))
+def test_window_means_equal_rolling_sums(rows):
     values = np.random.default_rng(rows).normal(size=(rows, 2))
-    sums = pd.DataFrame(values).rolling(span, min_periods=1).sum().to_numpy()
-    assert window_means(values, span) == pytest.approx(sums / span)
+    for span, means in zip(SPANS, window_means(values), strict=True):
+        sums = pd.DataFrame(values).rolling(span, min_periods=1).sum().to_numpy()
+        assert means == pytest.approx(sums / span)
 
 
 def test_a_misreading_is_standard_normal_until_a_sensor_is_biased():
@@ -95,7 +96,7 @@ def test_a_misreading_is_standard_normal_until_a_sensor_is_biased():
     mechanisms = diagnoser_of(data, OriginConfig()).mechanisms
 
     def tested(values):
-        z = mechanisms.residuals(trace_of(values))[0] / mechanisms.noise
+        z = mechanisms.residuals(mechanisms.with_residuals(trace_of(values)))[0] / mechanisms.noise
         return z, *mechanisms.misreadings(z, mechanisms.noise, np.full(len(z), 1 / len(z)))
 
     _, errors, advantage = tested(data.values)
@@ -109,9 +110,9 @@ def test_a_misreading_is_standard_normal_until_a_sensor_is_biased():
 def test_spreads_of_white_noise_follow_the_normal_law_even_with_an_outlier():
     data = fork(20_000)
     data.values[100, 0] = 1e6
-    levels = diagnoser_of(data, OriginConfig()).levels
-    assert levels.spreads[:, 0, 0] == pytest.approx(np.array(SPANS) ** -0.5, rel=0.12)
-    assert levels.change[0] == pytest.approx(2**0.5, rel=0.03)
+    baseline = diagnoser_of(data, OriginConfig()).baseline
+    assert baseline.spreads[:, 0, 0] == pytest.approx(np.array(SPANS) ** -0.5, rel=0.12)
+    assert baseline.change[0] == pytest.approx(2**0.5, rel=0.03)
 
 
 def test_a_changed_coefficient_has_the_t_value_of_a_regression(monkeypatch):
@@ -123,7 +124,7 @@ def test_a_changed_coefficient_has_the_t_value_of_a_regression(monkeypatch):
     values[:, 1] *= -2
     moved = values[:, 1] - mechanisms.weights[1, 0] * values[:, 0]
     truth = sm.OLS(moved, sm.add_constant(values[:, 0])).fit().tvalues[1]
-    changes = links.coefficient_changes(mechanisms, trace_of(values), 0)
+    changes = links.coefficient_changes(mechanisms, mechanisms.with_residuals(trace_of(values)), 0)
     assert changes.strengths[0] * links.BROKEN == pytest.approx(abs(truth), rel=1e-3)
 
 
@@ -154,7 +155,7 @@ def test_a_model_s_own_broken_links_rank_the_signals(end, first):
     ("part", "name", "damage"),
     [
         ("model", "cells", lambda variables: variables + 3),
-        ("levels", "spreads", lambda spreads: spreads[..., 1:]),
+        ("baseline", "spreads", lambda spreads: spreads[..., 1:]),
     ],
 )
 def test_a_stored_reference_of_the_wrong_shape_is_refused(part, name, damage):

@@ -1,0 +1,168 @@
+"""How surprising each signal is in a stretch of rows, before asking whose doing that is."""
+
+from collections.abc import Collection
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from cgad.core.evidence import Trace
+from cgad.core.series import Array
+from cgad.diagnosis.baseline import SPANS, Baseline, window_means
+from cgad.diagnosis.mechanisms import LEVELS, RESIDUALS, SIZES, Mechanisms
+from cgad.stats.scale import LEAST_SCALE, MAD_TO_SIGMA
+
+MOST_FREEDOM = 16.0
+"""The degrees of freedom of even the best known signal: no real tail is Gaussian."""
+HALF_KNOWN = 30.0
+"""The effective sample size at which a signal has half of those. Both are from simulations."""
+PER_RESIDUAL = 50.0
+"""Of a drifting signal, this many changes teach as much of its residual as one independent row."""
+CHANCE = 12.0
+"""The squared z-score that the largest of a normal signal's checks reaches by chance."""
+RARITY = 1.2
+"""The weight of a switch's surprise against that of a measurement, from simulations."""
+IN_ALARM = 5.0
+"""The most that the detector's own score counts for. It only names a signal."""
+FEWEST_QUIET = 16
+"""The fewest rows of context that can tell what was usual just before."""
+SIZE_DEVIATION = 0.6
+"""The deviation of the absolute value of a standard Gaussian."""
+LARGEST_Z = 1e50
+_INGREDIENTS = ("levels", "residuals", "residuals", "noise")
+"""The key of ``diagnosis.without`` for each series."""
+
+
+class Departure(NamedTuple):
+    """Of the rows of a stretch. All but ``noise`` are [rows, signals]."""
+
+    surprise: Array
+    unexplained: Array
+    """The surprise of the mechanism's residual alone."""
+    residuals: Array
+    """Of the mechanism, over ``noise``."""
+    noise: Array
+    """[signals], in prepared units."""
+
+
+class Departures:
+    """Compares a stretch with the training data and with its context."""
+
+    def __init__(
+        self, mechanisms: Mechanisms, baseline: Baseline, without: Collection[str]
+    ) -> None:
+        self.mechanisms, self.baseline, self.without = mechanisms, baseline, without
+        signals = mechanisms.model.signals
+        self.constant, self.binary = signals.of_kind("constant"), signals.of_kind("binary")
+
+        # No window is trusted further than it could be on independent Gaussian residuals.
+        floor = np.ones(baseline.spreads.shape) / np.sqrt(SPANS)[:, None, None]
+        floor[:, SIZES] *= SIZE_DEVIATION
+        floor[:, LEVELS] = LEAST_SCALE * np.maximum(signals.resolution, 1)
+        self.spreads = np.maximum(baseline.spreads, floor)
+        self.level_spread = self.spreads[0, LEVELS].copy()
+        self.spreads[:, [name in without for name in _INGREDIENTS]] = np.inf
+
+        learnt = np.maximum(baseline.independent, baseline.changes / PER_RESIDUAL)
+        known = np.array([baseline.independent, learnt])
+        self.freedom = MOST_FREEDOM / (1 + HALF_KNOWN / known * ("drift" not in without))
+        """[2, signals], of the level and of the residuals."""
+
+    def of(self, trace: Trace, start: int) -> Departure:
+        """Each signal's largest z-score over its series and their windows, as a surprise."""
+        series = self.mechanisms.series(trace.values, trace.evidence) - self.baseline.centre
+        series = np.where(trace.observed[:, None] & ~np.isnan(series), series, 0)
+        quiet, spreads = self._quiet(trace, start), self.spreads
+        if len(quiet):
+            series, spreads = self._against_context(series, quiet)
+        series = series[start:]
+        z = np.zeros(series.shape)
+        count = 1 if "windows" in self.without else np.searchsorted(SPANS, 4 * len(series), "right")
+        for means, spread in zip(window_means(series), spreads[:count], strict=False):
+            np.maximum(z, np.abs(means) / spread, out=z)
+
+        others = np.maximum(z[:, LEVELS + 1 :].max(axis=1), self._stuck(trace, start, quiet))
+        if "scores" not in self.without:
+            # A slow fault raises its alarm long after it began, on rows that are not here.
+            others = np.fmax(others, np.minimum(trace.signals[start:], IN_ALARM))
+        found = np.maximum(
+            surprise(z[:, LEVELS], self.freedom[0]), surprise(others, self.freedom[1])
+        )
+        if (switches := self.constant | self.binary).any():
+            found[:, self.constant] = 0
+            rarity = self._rarity(series[:, LEVELS], trace.observed[start:])
+            found = np.maximum(found, rarity * switches)
+        own = RESIDUALS.stop - 1
+        noise = self.mechanisms.noise * np.minimum(spreads[0, own], LARGEST_Z)
+        unexplained = surprise(z[:, own], self.freedom[1])
+        return Departure(found, unexplained, series[:, own] / spreads[0, own], noise)
+
+    def moves(self, trace: Trace, start: int) -> Array:
+        """[signals], the z-score of each signal's largest move, whatever its parents did."""
+        quiet = self._quiet(trace, start)
+        z = self._stuck(trace, start, quiet)
+        if start >= FEWEST_QUIET and "context" not in self.without:
+            steps = trace.values[start:] - _median(trace.values[:start])
+            z = np.maximum(z, np.abs(steps) / self.baseline.change)
+        if not len(quiet):
+            levels = self.mechanisms.series(trace.values, trace.evidence)[start:, LEVELS]
+            away = levels - self.baseline.centre[LEVELS]
+            z = np.fmax(z, np.abs(away) / self.level_spread)
+        largest = (z * trace.observed[start:]).max(axis=0)
+        return np.sqrt(_beyond_chance(largest, 2 * np.log(len(z))))
+
+    def _quiet(self, trace: Trace, start: int) -> Array:
+        """The rows of the context that were normal; none if the trouble had already begun."""
+        quiet = np.flatnonzero(~trace.alarm[:start])
+        enough = len(quiet) >= max(FEWEST_QUIET, start / 2)
+        return quiet if enough and "context" not in self.without else quiet[:0]
+
+    def _against_context(self, series: Array, quiet: Array) -> tuple[Array, Array]:
+        """The series and their spreads, less an offset or unrest that the context showed too."""
+        usual = series[quiet]
+        shifted = series - _median(usual)
+        recent = [_median(np.abs(means)) for means in islice(window_means(usual), 3)]
+        # The context is too short for the longer windows, which widen as the last one does.
+        growth = np.maximum(MAD_TO_SIGMA * np.array(recent) / self.spreads[:3], 1)
+        spreads = self.spreads * growth[np.minimum(np.arange(len(SPANS)), 2)]
+        return np.where(np.abs(shifted) < np.abs(series), shifted, series), spreads
+
+    def _stuck(self, trace: Trace, start: int, quiet: Array) -> Array:
+        # It takes a while to notice a stuck sensor, so only the older context is taken as normal.
+        stuck = self.baseline.stuck(trace.values, trace.observed, quiet[quiet < start / 2])
+        return stuck[start:] * ("stuck" not in self.without)
+
+    def _rarity(self, levels: Array, observed: Array) -> Array:
+        """-log of how often a switch was in its state in training, which has no size to go by.
+
+        A state of frequency p lies at z^2 = (1 - p) / p, and one never seen in n rows has
+        p = 1 / (n + 1). A state that does not last counts for less.
+        """
+        odds = np.where(self.constant, (np.abs(levels) > 0.5) * self.baseline.rows, levels**2)
+        rarity = np.log1p(np.minimum(odds, self.baseline.rows))
+        rare = rarity > 2
+        since = np.logical_or.accumulate(rare, axis=0) & observed
+        lasting = np.sqrt(rare.sum(axis=0) / np.maximum(since.sum(axis=0), 1))
+        return _beyond_chance(np.sqrt(RARITY * lasting * rarity), 3.0)
+
+
+def surprise(z: Array, freedom: Array | float) -> Array:
+    """nu / 2 log(1 + z^2 / nu), about -log of the tail of Student's t, once chance is allowed for.
+
+    It is z^2 / 2 for a small z and nu log z for a large one. So a signal whose scale is hardly
+    known, with a small nu, needs a far larger z to be as surprising as a well known one.
+    """
+    return np.asarray(freedom / 2 * np.log1p(_beyond_chance(z, CHANCE) / freedom))
+
+
+def _beyond_chance(z: Array, chance: float) -> Array:
+    """About z^2 - chance and never negative; 0 at 0, and in the order of z throughout."""
+    excess = np.minimum(z, LARGEST_Z) ** 2 - chance
+    rounded = np.maximum(excess, 0) + np.log1p(np.exp(-np.minimum(np.abs(excess), 50)))
+    return np.asarray(np.maximum(rounded - np.logaddexp(0, -chance), 0))
+
+
+def _median(values: Array) -> Array:
+    """Over a few rows, on which sorting is several times quicker than ``np.median``."""
+    ranked = np.sort(values, axis=0)
+    return (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
