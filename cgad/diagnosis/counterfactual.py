@@ -20,6 +20,8 @@ DEPTH = 3
 """Through how many links a disturbance is followed. Each costs two more passes of the model."""
 WANDERING = 0.95
 """A residual with a longer memory than this takes over 20 rows to forget its level."""
+RECENT = 16
+"""A wandering signal's level is the median of this many rows: within that memory, yet robust."""
 MOST_MEMORY = 0.9999
 """Keeps the stationary variance finite."""
 
@@ -44,40 +46,63 @@ def residual_memory(scales: Array) -> Array:
     return np.asarray(np.sqrt(np.clip(explained, 0, MOST_MEMORY**2)))
 
 
+def normal_cells(alarm: Array, scores: Array, absorbed: Array | float) -> Array:
+    """Where a signal can be taken as healthy: no alarm, no high score, no absorbed offset."""
+    return np.asarray(~alarm & ~(scores > BAND) & (absorbed == 0))
+
+
+def departs(z: Array) -> Array:
+    """[signals], whether [rows, signals] z-scores leave the band, by much or for long.
+
+    They do if their fourth-power mean over any ``RECENT`` rows is beyond it: one row at z = 6.
+    """
+    span, powers = min(RECENT, len(z)), np.nan_to_num(z).clip(-1e3, 1e3) ** 4
+    sums = np.cumsum(np.vstack([np.zeros(z.shape[1]), powers]), axis=0)
+    return np.asarray((sums[span:] - sums[: len(sums) - span] > BAND**4 * span).any(axis=0))
+
+
 def counterfactual(
     mechanisms: Mechanisms,
     expect: Expectation,
     values: Array,
     observed: Array,
     broken: Array,
-    before: Array,
+    normal: Array,
     during: slice,
 ) -> Counterfactual:
     """For the [rows, signals] round one incident, which lasts for the rows ``during``.
 
-    ``broken`` is a mask of signals, and ``before`` lists the normal rows just before the incident.
-    A signal is disturbed if it leaves its band although the broken ones are left out. One that only
-    looked so because it is compared with a failed sensor therefore still counts as healthy.
+    ``broken`` is a mask of signals, and ``normal`` of the cells known to be healthy. A signal is
+    disturbed if it moves far from its level, or leaves its band although the broken ones are left
+    out. One that only looked so beside a failed sensor therefore still counts as healthy.
     """
     median, scales = mechanisms.scales[0, PARENTS], mechanisms.scales[1]
     slopes = _slopes(mechanisms)
     alone = residual_memory(np.array([scales[PAST], np.ones_like(median)]))
+    before = (normal & observed)[: during.start]
+    recent = before & (np.cumsum(before[::-1], axis=0)[::-1] <= RECENT)
+
+    def level(misses: Array) -> Array:
+        masked = np.ma.masked_invalid(np.where(recent, misses[: during.start], np.nan))
+        return np.asarray(np.ma.median(masked, axis=0).filled(0) if recent.any() else 0 * median)
+
+    def memory(hidden: Array) -> Array:
+        return np.maximum(residual_memory(scales), alone * slopes[hidden].any(axis=0))
 
     def given(inputs: Array, hidden: Array, unknown: Array) -> Counterfactual:
         expected, widening = expect(inputs, observed & ~unknown)
         expected = expected + median
-        if len(before):
-            # A signal that wanders is held to where it was, since training says little of that.
-            memory = np.maximum(residual_memory(scales), alone * slopes[hidden].any(axis=0))
-            misses = np.ma.masked_invalid(np.where(observed, values - expected, np.nan)[before])
-            expected += np.ma.median(misses, axis=0).filled(0) * (memory > WANDERING)
+        # A signal that wanders is held to where it was, since training says little of that.
+        expected += level(values - expected) * (memory(hidden) > WANDERING)
         return Counterfactual(expected, scales[PARENTS] * widening)
 
-    hidden = broken.copy()
+    # A prepared value has the deviation 1. A rare state is far out without being abnormal.
+    seen, switches = observed[during], mechanisms.model.signals.of_kind("binary", "state")
+    moved = departs((values - level(values))[during] * seen) & departs(values[during] * seen)
+    hidden = broken | (moved & ~switches)
     found = given(values, hidden, hidden)
     for _ in range(DEPTH):
-        z = np.nan_to_num((values - found.expected) / found.deviation * observed)[during]
-        disturbed = ((z**2).sum(axis=0) > BAND**2 * observed[during].sum(axis=0)) & ~hidden
+        disturbed = departs(((values - found.expected) / found.deviation)[during] * seen) & ~hidden
         if not disturbed.any():
             break
         hidden |= disturbed
@@ -98,6 +123,14 @@ def counterfactual(
         better = children & (deviation.mean(axis=0) < found.deviation.mean(axis=0))
         found.expected[:, better] = expected[:, better]
         found.deviation[:, better] = deviation[:, better]
+
+    # k rows from where its level was taken, a wanderer has the share 1 - phi^2k of its variance.
+    distance = np.abs(np.arange(len(values)) - during.start + RECENT / 2)[:, None] + RECENT / 2
+    held = (memory(hidden) > WANDERING) & recent.any(axis=0)
+    narrowed = found.deviation * np.sqrt(1 - memory(hidden) ** (2 * distance))
+    misses = np.nan_to_num(values - found.expected)[: during.start] * before
+    scatter = np.sqrt((misses**2).sum(axis=0) / np.maximum(before.sum(axis=0), 1))
+    found.deviation[:, held] = np.minimum(np.maximum(narrowed, scatter), found.deviation)[:, held]
     return found
 
 

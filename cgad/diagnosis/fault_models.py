@@ -2,9 +2,9 @@
 
 Normal residuals are a first-order autoregression, r[t] = phi r[t-1] + noise[t] e[t] with e standard
 Gaussian. A fault acts on a window [first, end) of unknown place. It adds a shape of unknown size
-(Willsky and Jones 1976) and may widen the noise there. Every model is fitted in every window by
-least squares on e, and the one with the lowest cost, -2 log likelihood + log(rows) per parameter
-(BIC), names the fault.
+and may widen the noise there, or drown it in white noise. Every model is fitted in every window by
+least squares, and the one with the lowest cost, -2 log likelihood + log(rows) per parameter (BIC),
+names the fault.
 """
 
 from collections.abc import Iterator
@@ -21,9 +21,9 @@ SPIKE_ROWS = 3
 CUTS = 16
 """A window's edges are sought at this many even steps and at this many of the largest jumps, and
 then again round the best. That bounds the work, whatever the number of rows."""
-LINK_SHARE = 1 / 3
-"""A changed slope must remove this share of the variance that an offset leaves. No model is exact,
-so on many rows some slope is always significant."""
+SHAPE_PRICE = -np.log(1 - 1 / 3)
+"""Per row. A shape must remove a third of the variance to be preferred to mere noise, and so must a
+changed slope to an offset. No model is exact, so on many rows every shape is significant."""
 
 
 class Residual(NamedTuple):
@@ -73,10 +73,10 @@ def fit_faults(residual: Residual) -> list[Fault]:
     step = -(-rows // (2 * CUTS))
     jumps = np.argsort(-np.abs(e))[:CUTS]
     cuts = np.r_[np.arange(0, rows, step), jumps, jumps + 1, residual.start, rows]
-    faults = list(_Windows(residual, e, cuts, cuts).faults())
+    faults = list(_search(residual, e, cuts, cuts))
     if step > 1 and faults:
         best, near = min(faults, key=_cost), np.linspace(-step, step, 2 * CUTS).round().astype(int)
-        faults += _Windows(residual, e, best.first + near, best.end + near).faults()
+        faults += _search(residual, e, best.first + near, best.end + near)
     return sorted([Fault(float(e @ e), None, 0, 0), *faults, *_stuck(residual, e)], key=_cost)
 
 
@@ -96,16 +96,51 @@ def _cost(fault: Fault) -> float:
     return fault.cost
 
 
+def _search(residual: Residual, e: Array, firsts: Array, ends: Array) -> Iterator[Fault]:
+    """The best fit of each model in the windows between these edges."""
+    rows = len(e)
+    firsts, ends = np.unique(firsts.clip(0, rows - 1)), np.unique(ends.clip(1, rows))
+    at, to = np.nonzero((firsts[:, None] < ends) & (ends > residual.start))
+    if len(at):
+        yield from _Windows(residual, e, firsts[at], ends[to], white=False).faults()
+        yield from _Windows(residual, e, firsts[at], ends[to], white=True).faults()
+
+
+def _penalty(e: Array) -> float:
+    """BIC's price of a parameter, and never under AIC's."""
+    return max(float(np.log(len(e))), 2.0)
+
+
+def _noise_cost(squares: Array, count: Array, penalty: Array | float) -> Array:
+    """With the normal variance, or with a larger one at the price of a parameter."""
+    squares, count = np.maximum(squares, 0), np.maximum(count, 1)
+    return np.minimum(squares, count * (1 + np.log(np.maximum(squares / count, 1))) + penalty)
+
+
+def _outside(e: Array, first: Array, end: Array) -> Array:
+    """The cost of the rows that a window leaves alone, with the price of its two edges.
+
+    An edge costs two parameters, since it is the best of many places. The rows may be noisier
+    than normal too, so that a lesser fault does not stretch the window; but only if the window
+    holds the greater part of the trouble.
+    """
+    squares = np.append(e, 0) ** 2
+    before = np.append(0, np.cumsum(squares[:-1]))
+    after = np.append(np.cumsum(squares[:0:-1])[::-1], 0)
+    left, count = before[first] + after[end], first + np.maximum(len(e) - end - 1, 0)
+    lesser = 2 * left < squares.sum()
+    return np.where(lesser, _noise_cost(left, count, _penalty(e)), left) + 4 * _penalty(e)
+
+
 def _stuck(residual: Residual, e: Array) -> Iterator[Fault]:
     """A stuck sensor repeats itself for certain, and may jump as it sticks and as it recovers."""
     first, end = longest_spell(residual.repeats, residual.start)
     if end - first >= SPIKE_ROWS:
-        first -= 1
-        outside = e[:first] @ e[:first] + e[end + 1 :] @ e[end + 1 :]
-        certainty = 2 * (end - first - 1) * np.log(residual.repeat_chance)
-        # No likelier than a perfect fit unless repeats are rare: a coarse signal often rests.
-        if -certainty > 4 * np.log(len(e)):
-            yield Fault(outside + certainty + 4 * np.log(len(e)), "stuck", first, end)
+        certainty = 2 * (end - first) * np.log(residual.repeat_chance) + 2 * _penalty(e)
+        # No likelier than a perfect offset unless repeats are rare: a coarse signal often rests.
+        if certainty < -2 * _penalty(e):
+            cost = _outside(e, np.array(first - 1), np.array(end)) + certainty
+            yield Fault(float(cost), "stuck", first - 1, end)
 
 
 class _Shape(NamedTuple):
@@ -117,36 +152,33 @@ class _Shape(NamedTuple):
 
 
 class _Windows:
-    """Least squares in all windows [first, end) at once, from running sums along the rows."""
+    """Least squares in many windows [first, end) at once, from running sums along the rows.
 
-    def __init__(self, residual: Residual, e: Array, firsts: Array, ends: Array) -> None:
-        rows = len(e)
-        firsts, ends = np.unique(firsts.clip(0, rows - 1)), np.unique(ends.clip(1, rows))
-        at, to = np.nonzero((firsts[:, None] < ends) & (ends > residual.start))
-        self.first, self.end = firsts[at], ends[to]
-        self.length = self.end - self.first
-        self.count = self.length + (self.end < rows)
-        self.residual, self.penalty = residual, np.log(max(rows, 8))
-        self.e = _Shape(e, e, np.append(e[1:], 0))
-        squares = np.append(e, 0) ** 2
-        before, after = np.cumsum(squares) - squares, np.cumsum(squares[::-1])[::-1] - squares
-        self.outside = before[self.first] + after[self.end] + 2 * self.penalty
+    If ``white``, the fault drowns the residual's memory, as a failing sensor does.
+    """
+
+    def __init__(self, residual: Residual, e: Array, first: Array, end: Array, white: bool) -> None:
+        self.first, self.end, self.white = first, end, white
+        self.length, self.penalty = end - first, _penalty(e)
+        self.outside = _outside(e, first, end)
+        if white:
+            # The next row has nothing to follow on from, and so has the stationary variance.
+            e, share = residual.values / residual.noise, 1 - residual.memory**2
+            self.outside += np.append(share * e**2 - np.log(share), 0)[end] + self.penalty
+            self.count, self.e = self.length, _Shape(e, e, np.zeros(len(e)))
+            self.residual = residual._replace(memory=0.0)
+        else:
+            self.count, self.e = self.length + (end < len(e)), _Shape(e, e, np.append(e[1:], 0))
+            self.residual = residual
         self.squares = self._inner(self.e, self.e)
 
     def faults(self) -> Iterator[Fault]:
-        if not len(self.first):
-            return
         residual, ones = self.residual, np.ones(len(self.e.inside))
         short, long = self.length <= SPIKE_ROWS, self.length > 2 * SPIKE_ROWS
         level = self._in_reading(ones)
         size, left = self._regress(level)
         yield from self._best("spike", self._cost(left, 1), short, size)
         yield from self._best("offset", self._cost(left, 1), ~short, size)
-
-        # A push on the process builds up as 1 - phi^t. It is an offset once it has settled.
-        push, left = self._regress(self._in_process(ones))
-        settled = long & (self.length * (1 - residual.memory) > 3)
-        yield from self._best("offset", self._cost(left, 1), settled, push / (1 - residual.memory))
 
         # The ramp t - first + 1 is a sum of two shapes that do not depend on the window.
         clock, zero = self._in_reading(np.arange(len(ones), dtype=float)), self.first - 1
@@ -158,9 +190,16 @@ class _Windows:
 
         variance = np.maximum(self.squares / self.count, 1e-300)
         yield from self._best("noise", self._cost(self.squares, 0), long, np.sqrt(variance))
+        yield from self._links(level, self._in_reading(residual.inputs), long)
+        if self.white:
+            return
         yield from self._quieter(variance, long)
-        for shape in (self._in_reading, self._in_process) if len(residual.inputs) else ():
-            yield from self._links(shape(ones), shape(residual.inputs), long)
+
+        # A push on the process builds up as 1 - phi^t. It is an offset once it has settled.
+        push, left = self._regress(self._in_process(ones))
+        settled = long & (self.length * (1 - residual.memory) > 3)
+        yield from self._best("offset", self._cost(left, 1), settled, push / (1 - residual.memory))
+        yield from self._links(self._in_process(ones), self._in_process(residual.inputs), long)
 
     def _in_reading(self, g: Array) -> _Shape:
         """g is added to the readings, so phi g[t-1] is taken off again in the next row."""
@@ -190,10 +229,9 @@ class _Windows:
         return size, self.squares - size * product
 
     def _cost(self, left: Array, parameters: int) -> Array:
-        """With the normal variance, or with a larger one at the price of one more parameter."""
-        left = np.maximum(left, 0)
-        wider = self.count * (1 + np.log(np.maximum(left / self.count, 1))) + self.penalty
-        return np.asarray(self.outside + np.minimum(left, wider) + parameters * self.penalty)
+        price = SHAPE_PRICE * self.count * bool(parameters)
+        inside = _noise_cost(left, self.count, self.penalty + price)
+        return np.asarray(self.outside + inside + parameters * self.penalty)
 
     def _quieter(self, variance: Array, allowed: Array) -> Iterator[Fault]:
         """Less noise, than both training and the context had: normal noise comes in bursts."""
@@ -207,12 +245,14 @@ class _Windows:
 
     def _links(self, level: _Shape, inputs: _Shape, allowed: Array) -> Iterator[Fault]:
         """An offset and a change of slope, for each input in turn."""
+        if not len(inputs.inside):
+            return
         size, left = self._regress(level)
         cross, whole = self._inner(inputs, level), self._inner(inputs, inputs)
         norm = whole - cross**2 / np.maximum(self._inner(level, level), 1e-300)
         moves = norm > 1e-9 * whole + 1e-300
         gain = (self._inner(inputs, self.e) - size * cross) ** 2 / np.where(moves, norm, np.inf)
-        cost = self._cost(left - gain.max(axis=0), 2) - self.count * np.log(1 - LINK_SHARE)
+        cost = self._cost(left - gain.max(axis=0), 2) + SHAPE_PRICE * self.count
         yield from self._best("link", cost, allowed, size, gain.argmax(axis=0))
 
     def _best(

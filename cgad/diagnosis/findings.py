@@ -10,11 +10,12 @@ import pandas as pd
 
 from cgad.core.evidence import Evidence, Trace
 from cgad.core.series import Array
-from cgad.diagnosis.counterfactual import residual_memory
+from cgad.diagnosis.counterfactual import BAND, departs, normal_cells, residual_memory
 from cgad.diagnosis.diagnoser import Diagnoser
 from cgad.diagnosis.fault_models import SPIKE_ROWS, Fault, Residual, fit_faults, longest_spell
 from cgad.diagnosis.originals import Originals
 from cgad.diagnosis.units import Units
+from cgad.io.columns.cells import state
 from cgad.preprocessing import Preparer
 from cgad.results import FINDING_COLUMNS, Explanation
 from cgad.results.wording import enumeration, moment, number
@@ -71,6 +72,12 @@ class Describer:
             evidence = self._mechanisms.model.step(trace.values, trace.observed, {})
         strengths = why.causes.to_numpy()[:MOST_SIGNALS]
         leading = why.causes.index[: max(np.count_nonzero(strengths > LEADING * strengths[0]), 1)]
+        # The signal that sets the severity is told too, though it may not have broken first.
+        scores = np.nan_to_num(trace.signals[rows])
+        row = (scores.max(axis=1) if trace.deviation is None else trace.deviation[rows]).argmax()
+        examined = [self._positions[name] for name in leading]
+        if target is None and trace.alarm[rows][row]:
+            examined.append(int(scores[row].argmax()))
         gaps = (~trace.observed[start:]).sum(axis=0) * ~self.units.signals.of_kind("empty")
         # Those that were read before come first: a signal may be read only now and then.
         news = gaps * (1 + trace.observed[:start].sum(axis=0))
@@ -78,7 +85,7 @@ class Describer:
         column = partial(self._column, trace, evidence, originals)
         stretch = _Stretch(
             self.units,
-            [column(self._positions[name]) for name in leading],
+            [column(at) for at in dict.fromkeys(examined)],
             [column(at) for at in silent],
             trace.alarm.copy(),
             originals.times.copy(),
@@ -115,7 +122,12 @@ class Describer:
             self._mechanisms.model.explained_by(signal),
             sources[strongest],
             inputs,
-            trace.absorbed is not None and bool(trace.absorbed[0, signal]),
+            ~self.units.signals.of_kind("binary", "state")[sources[strongest]],
+            normal_cells(
+                trace.alarm,
+                trace.signals[:, signal],
+                0 if trace.absorbed is None else trace.absorbed[:, signal],
+            ),
         )
 
 
@@ -136,8 +148,16 @@ class _Column:
     """[inputs], the signals behind ``inputs``."""
     inputs: Array
     """[inputs, rows]"""
-    adapted: bool
-    """Whether an offset had been absorbed before the context began."""
+    continuous: Array
+    """[inputs]"""
+    normal: Array
+    """Where nothing speaks against the signal's health."""
+
+    def has_broken_parent(self, rows: Array, start: int) -> bool:
+        """Whether an input is far from where it was before, and from training, in these rows."""
+        inputs = self.inputs[self.continuous].T
+        before = np.median(inputs[: start // 2], axis=0) if start > 1 else 0
+        return bool((departs(inputs[rows] - before) & departs(inputs[rows])).any())
 
     def without_parents(self) -> "_Column":
         """Held against its normal level, from which a prepared signal strays by 1."""
@@ -151,6 +171,7 @@ class _Column:
             explained_by=[],
             sources=self.sources[:0],
             inputs=self.inputs[:0],
+            continuous=self.continuous[:0],
         )
 
 
@@ -164,6 +185,8 @@ class _Fitted(NamedTuple):
     """What the residual was before."""
     noise: float
     """The normal scatter from row to row."""
+    reach: float
+    """How far a normal residual strays."""
     significant: bool
 
 
@@ -191,9 +214,13 @@ class _Stretch:
         doubtful: list[Finding] = []
         for column in self.leading:
             # What a broken parent explains is not what would have been had nothing broken.
-            if {finding.signal for finding in faults} & {*column.explained_by}:
+            fitted = self._fit(column)
+            if {finding.signal for finding in faults} & {*column.explained_by} or (
+                fitted and column.has_broken_parent(fitted.rows, self.start)
+            ):
                 column = column.without_parents()
-            if fitted := self._fit(column):
+                fitted = self._fit(column)
+            if fitted:
                 (faults if fitted.significant else doubtful).append(self._tell(column, fitted))
         if in_alarm and not faults:
             faults = doubtful[:1]
@@ -213,7 +240,7 @@ class _Stretch:
         values, widening = column.values[rows], column.widening[rows]
         residuals = values - column.expected[rows]
         # An alarm comes late, so only the older half of the context is taken as normal.
-        normal = np.flatnonzero(~self.alarm[rows[: start // 2]])
+        normal = np.flatnonzero(column.normal[rows[: start // 2]])
         normal = normal if len(normal) >= max(FEWEST_NORMAL, start / 4) else normal[:0]
         scale, memory = _normal_residual(column.scales, (residuals / widening)[normal])
         noise = scale * np.sqrt(1 - memory**2)
@@ -233,7 +260,7 @@ class _Stretch:
 
         # The level that the residual had before is one more parameter, taken if it earns it.
         fits = {0.0: fit_faults(residual)}
-        if len(normal) and not column.adapted:
+        if len(normal):
             level = float(np.median(residuals[normal]))
             fits[level] = fit_faults(residual._replace(values=residuals - level))
         price = np.log(len(rows))
@@ -241,7 +268,7 @@ class _Stretch:
         if not (faults := [fault for fault in fits[level] if fault.kind]):
             return None
         covered = rows[faults[0].first : faults[0].end]
-        return _Fitted(faults[0], covered, level, noise, faults[0] is fits[level][0])
+        return _Fitted(faults[0], covered, level, noise, BAND * scale, faults[0] is fits[level][0])
 
     def _gap(self, column: _Column) -> Finding | None:
         """The longest gap, if it is unlikely given how often the other rows lack a reading."""
@@ -254,7 +281,7 @@ class _Stretch:
             return None
         name, since = self.units.signals.names[column.signal], self._when(first)
         expected = self.units.typical(column.signal, np.nan_to_num(column.expected[first:end]))
-        text = f"{name} has no reading in {end - first:,} rows, since {self._said(since)}"
+        text = f"{name} has no reading in {end - first:,} rows, since {moment(since)}"
         return Finding(name, "missing", np.nan, expected, since, text)
 
     def _tell(self, column: _Column, fitted: _Fitted) -> Finding:
@@ -271,11 +298,14 @@ class _Stretch:
             rows = rows[-max(len(rows) // 10, SPIKE_ROWS) :]
         elif kind == "offset":
             # The fitted size, which unlike the mean residual allows for a signal that wanders.
-            expected = expected + np.mean((column.values - expected)[rows]) - fault.size
+            wandered = np.mean((column.values - expected)[rows]) - fault.size
+            expected = expected + np.clip(wandered, -fitted.reach, fitted.reach)
         seen = units.typical(signal, column.values[rows], column.readings[rows])
         normal = units.typical(signal, expected[rows])
-        when = f"{'at' if kind == 'spike' else 'since'} {self._said(since)}"
+        when = f"{'at' if kind == 'spike' else 'since'} {moment(since)}"
+        when += " or earlier" * bool(fitted.rows[0] == 0 and self.position and kind != "spike")
         if not units.is_quantity(signal):
+            normal = next((r for r in column.readings if r and state(r) == normal), normal)
             text = f"{name} is {number(seen)} where {number(normal)} is expected, {when}"
             return Finding(name, kind, seen, normal, since, text)
 
@@ -284,19 +314,23 @@ class _Stretch:
         away = f"{number(seen, gap)}, {number(abs(gap))} {'above' if gap > 0 else 'below'} {basis}"
         if kind == "noise":
             low, high = np.sort(units.raw(signal, column.values[rows]))[[0, -1]]
+            span = f"from {number(low, high - low)} to {number(high, high - low)}"
+            span += f" where about {number(normal, high - low)} is expected"
             normal = units.step(signal, expected[rows], fitted.noise * column.widening[rows])
             seen = normal * fault.size
             text = (
                 f"is {'noisier' if fault.size > 1 else 'quieter'}, scattering by {number(seen)} "
-                f"where {number(normal)} is normal and reading from {number(low, high - low)} "
-                f"to {number(high, high - low)}"
+                f"instead of {number(normal)} and reading {span}"
             )
         elif kind == "stuck":
             text = f"is stuck at {number(seen, gap)} where about {number(normal, gap)} is expected"
         elif kind == "link":
             followed = [units.signals.names[at] for at in column.sources[fault.input :][:1]]
             followed = followed or column.explained_by
-            text = f"no longer follows {enumeration(followed)} as it did, at worst reading {away}"
+            text = (
+                f"no longer follows {enumeration(followed, 2)} as it did, at worst reading "
+                f"{number(seen, gap)} where {number(normal, gap)} is expected"
+            )
         else:
             jumped = "spiked to" if gap > 0 else "dipped to"
             text = f"{ {'offset': 'reads', 'drift': 'has drifted to'}.get(kind, jumped) } {away}"
@@ -308,9 +342,6 @@ class _Stretch:
             return self.position + int(row)
         time = pd.Timestamp(self.times[row])
         return time if self.zone is None else time.tz_localize("UTC").tz_convert(self.zone)
-
-    def _said(self, since: Any) -> str:
-        return moment(since, self._when(self.start))
 
 
 def _normal_residual(scales: Array, context: Array) -> tuple[float, float]:
@@ -330,4 +361,4 @@ def _normal_residual(scales: Array, context: Array) -> tuple[float, float]:
 def _basis(explained_by: Sequence[str], shifted: bool) -> str:
     if not explained_by:
         return "its level before" if shifted else "its normal level"
-    return f"what {enumeration(explained_by)} explain{'s' * (len(explained_by) == 1)}"
+    return f"what {enumeration(explained_by, 2)} explain{'s' * (len(explained_by) == 1)}"

@@ -20,8 +20,8 @@ _NO_TIME = np.datetime64("NaT", "us")
 class Originals:
     """The times of a trace's rows, and the readings that its prepared values do not tell.
 
-    Those are the value of a constant signal that has moved, and the name of a state that training
-    never showed.
+    Those are the value of a constant signal that has moved, and a text state as it was spelled,
+    which training may never have shown.
     """
 
     times: Array
@@ -39,18 +39,17 @@ class Originals:
         """For the rows of ``frame``, which gave ``trace``."""
         signals, self = preparer.signals, cls.blank(*trace.values.shape)
         moved = trace.observed & (trace.values != 0) & signals.of_kind("constant")
-        if moved.any() or preparer.schema.states:
-            raw = preparer.raw(frame)
-            self.readings[moved] = raw[moved]
-            text = np.isin(signals.names, preparer.schema.states)
-            if (unseen := (raw < 0) & text).any():
-                columns = positions_of(signals.names, unique_names(frame.columns))
-                for signal in np.flatnonzero(unseen.any(axis=0)):
-                    cells = frame.iloc[unseen[:, signal], columns[signal]]
-                    self.readings[unseen[:, signal], signal] = [str(c).strip()[:40] for c in cells]
+        if moved.any():
+            self.readings[moved] = preparer.raw(frame)[moved]
+        if preparer.schema.states:
+            columns = positions_of(signals.names, unique_names(frame.columns))
+            for signal in np.flatnonzero(np.isin(signals.names, preparer.schema.states)):
+                if (seen := trace.observed[:, signal]).any():
+                    cells = frame.iloc[:, columns[signal]].to_numpy(object)[seen]
+                    self.readings[seen, signal] = [str(cell).strip()[:40] for cell in cells]
         if not isinstance(labels, pd.DatetimeIndex):
             return self
-        return cls(labels.values.astype(_NO_TIME.dtype), self.readings, labels.tz)
+        return cls(labels.to_numpy(_NO_TIME.dtype), self.readings, labels.tz)
 
     def __getitem__(self, rows: slice) -> Self:
         return type(self)(self.times[rows], self.readings[rows], self.zone)

@@ -15,7 +15,7 @@ from cgad.io.table import Table
 from cgad.pipeline import Pipeline
 
 MARGIN = 64
-"""The fewest rows shown on either side of an incident; also those that give the level before."""
+"""The fewest rows shown on either side of an incident."""
 BLOCK_CELLS = 1_000_000
 
 
@@ -59,8 +59,8 @@ class Backdrop:
         """The first row of each run, and then the number of rows."""
         return np.unique([0, *self.table.starts, len(self.table)]).clip(0, len(self.table))
 
-    def counterfactuals(self, questions: Sequence[Question], abnormal: Array) -> Iterator[Answer]:
-        """For incidents in time order. ``abnormal`` marks the rows that tell no normal level.
+    def counterfactuals(self, questions: Sequence[Question], normal: Array) -> Iterator[Answer]:
+        """For incidents in time order. ``normal`` marks the cells known to be healthy.
 
         The model has a long memory, so it is run on from the start of each run, and each incident
         branches off from a copy of its state.
@@ -76,7 +76,7 @@ class Backdrop:
             self._expect(rows, state, self._values[rows], self._observed[rows])
             at, states[first] = first, deepcopy(state)
         for question, window in zip(questions, windows, strict=True):
-            yield self._answer(question, window, states[window.start], abnormal[window])
+            yield self._answer(question, window, states[window.start], normal[window])
 
     @cached_property
     def _prepared(self) -> tuple[Array, Array]:
@@ -117,7 +117,7 @@ class Backdrop:
                 widening[part] = evidence.widening
         return expected, widening
 
-    def _answer(self, question: Question, rows: slice, state: StateDict, abnormal: Array) -> Answer:
+    def _answer(self, question: Question, rows: slice, state: StateDict, normal: Array) -> Answer:
         def expect(values: Array, observed: Array) -> tuple[Array, Array]:
             return self._expect(rows, deepcopy(state), values, observed)
 
@@ -128,7 +128,7 @@ class Backdrop:
             self._values[rows],
             self._observed[rows],
             np.isin(names, question.broken),
-            np.flatnonzero(~abnormal[:start])[-MARGIN:],
+            normal,
             slice(start, question.end - rows.start),
         )
         plotted = [names.index(name) for name in question.plotted]

@@ -43,7 +43,8 @@ def blind_spots(result: Result, backdrop: Backdrop, gaps: Array) -> list[str]:
     silent: dict[tuple[int, int], list[str]] = {}
     for name, column in zip(names, gaps.T, strict=True):
         for first, end in spells(column).tolist():
-            if not out[first:end].all():
+            # Most of a gap may be an outage, which is told as such.
+            if out[first:end].mean() < 0.9:
                 silent.setdefault((first, end), []).append(name)
     absorbed = result.absorbed.to_numpy()
     kinds: tuple[list[Any], ...] = (

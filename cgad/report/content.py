@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cgad.core.series import Array
+from cgad.diagnosis.counterfactual import normal_cells
 from cgad.diagnosis.fault_models import spells
 from cgad.report.backdrop import Answer, Backdrop, Question
 from cgad.report.blind_spots import LONG_GAP, outages
@@ -19,7 +20,8 @@ SCORE_POINTS = 600_000
 HEAT_CELLS = 1_500_000
 DETAIL_BUCKETS = 100
 DETAIL_SIGNALS = 4
-MOST_OUTAGES = 200
+MOST_MARKS = 100
+"""Of outages, and of starts of runs. More would hide the plot."""
 HEAT_CEILING = (5.0, 100.0)
 """The darkest colour goes to the highest signal score, held within this range."""
 ABSORBED, MISSING = 1, 2
@@ -33,7 +35,10 @@ def content(
     x, axis = _axis(backdrop.table.labels, backdrop.first_row)
     step = step_for(len(x), SCORE_POINTS)
     questions = [_question(incident, result, backdrop) for incident in incidents]
-    answers = backdrop.counterfactuals(questions, result.alarm.to_numpy())
+    alarm, scores, absorbed = (
+        p.to_numpy() for p in (result.alarm, result.signals, result.absorbed)
+    )
+    answers = backdrop.counterfactuals(questions, normal_cells(alarm[:, None], scores, absorbed))
     details = zip(incidents, questions, answers, strict=True)
     return {
         "axis": axis,
@@ -41,6 +46,7 @@ def content(
         "score": packed(bucket_max(result.score.to_numpy(), step).clip(-1e38, 1e38), "<f4"),
         "threshold": result.threshold,
         "outages": _outages(outages(backdrop, gaps), x),
+        "runs": x[backdrop.bounds[1:-1]].tolist() if len(backdrop.bounds) <= MOST_MARKS else [],
         "heat": _heat(result, gaps, x),
         "events": [_detail(*detail, backdrop, x) for detail in details],
     }
@@ -63,7 +69,7 @@ def _outages(empty: Array, x: Array) -> list[list[float]]:
     if len(steps := np.diff(x)):
         jumps = np.flatnonzero(steps > LONG_GAP * np.median(steps))
         found = np.vstack([found, np.column_stack([x[jumps], x[jumps + 1]])])
-    return list(found[np.argsort(found[:, 0] - found[:, 1])[:MOST_OUTAGES]].tolist())
+    return list(found[np.argsort(found[:, 0] - found[:, 1])[:MOST_MARKS]].tolist())
 
 
 def _heat(result: Result, gaps: Array, x: Array) -> dict[str, Any]:

@@ -13,11 +13,18 @@ from cgad.results import Event
 PAUSE = (100, 1000)
 """An incident may pause for as many rows as its events have lasted, held within this range. The
 lower end bridges a day's quiet hours at 15 minutes a row, or an hour and a half at one a minute."""
+LEADING = 0.5
+"""Events belong together if a cause has this share of the first one's strength in both."""
 
 
-@dataclass
+def _suspects(event: Event) -> set[str]:
+    ranking = (event.components if len(event.components) else event.causes)[:3]
+    return {ranking.index[0], *ranking.index[ranking.to_numpy() > LEADING * ranking.iloc[0]]}
+
+
+@dataclass(eq=False)
 class Incident:
-    """Events with the same likely cause and only short pauses between them."""
+    """Events that share a likely cause and have only short pauses between them."""
 
     first: Event
     last: Event
@@ -35,11 +42,10 @@ class Incident:
     def severity(self) -> float:
         return self.worst.severity
 
-    def goes_on_in(self, event: Event) -> bool:
-        cut_off = self.last.ended_by is None
-        return not cut_off and event.start - self.last.end <= min(
-            max(self.rows, PAUSE[0]), PAUSE[1]
-        )
+    def reaches(self, event: Event) -> bool:
+        """Whether the event is near enough to be its next, and its run has not cut it off."""
+        pause = min(max(self.rows, PAUSE[0]), PAUSE[1])
+        return self.last.ended_by is not None and event.start - self.last.end <= pause
 
     def add(self, event: Event) -> None:
         self.last, self.events = event, self.events + 1
@@ -54,22 +60,25 @@ class Incidents:
         self.count = 0
         self._most = most
         self._over: list[Incident] = []
-        self._latest: dict[str, Incident] = {}
+        self._open: list[tuple[Incident, set[str]]] = []
+        """Those that may go on, the latest last, each with the suspects of its last event."""
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
-            cause = (event.components if len(event.components) else event.causes).index[0]
-            if (latest := self._latest.get(cause)) and latest.goes_on_in(event):
-                latest.add(event)
-                continue
-            if latest:
-                self._over = self._most_severe([*self._over, latest])
-            self._latest[cause] = Incident.of(event)
-            self.count += 1
+            suspects = _suspects(event)
+            over = [incident for incident, _ in self._open if not incident.reaches(event)]
+            self._over = self._most_severe(self._over + over) if over else self._over
+            self._open = [entry for entry in self._open if entry[0] not in over]
+            if akin := [at for at, entry in enumerate(self._open) if entry[1] & suspects]:
+                incident, _ = self._open.pop(akin[-1])
+                incident.add(event)
+            else:
+                incident, self.count = Incident.of(event), self.count + 1
+            self._open.append((incident, suspects))
 
     def kept(self) -> list[Incident]:
-        """In time order."""
-        found = self._most_severe([*self._over, *self._latest.values()])
+        """In the order of their rows."""
+        found = self._most_severe(self._over + [incident for incident, _ in self._open])
         return sorted(found, key=lambda incident: incident.first.start)
 
     def _most_severe(self, incidents: list[Incident]) -> list[Incident]:

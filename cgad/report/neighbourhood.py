@@ -5,6 +5,7 @@ from typing import Any
 
 from cgad.graph import Graph, Link
 from cgad.graph.positions import layout
+from cgad.report.sentences import candidates, changed_links
 from cgad.results import Explanation
 
 MAX_NODES = 12
@@ -14,7 +15,7 @@ MAX_BROKEN = 3
 def neighbourhood(graph: Graph, why: Explanation, plotted: list[str]) -> dict[str, Any]:
     """The cause, the plotted signals, the ends of the changed links, and their neighbours."""
     cause = why.causes.index[0]
-    broken = [Link(*link) for link in why.links[:MAX_BROKEN].itertuples(index=False)]
+    broken = [Link(*link) for link in changed_links(why)[:MAX_BROKEN].itertuples(index=False)]
     core = [*plotted, *(name for link in broken for name in link[:2])]
     near = [link for link in graph.links if link.source in core or link.target in core]
     near.sort(key=lambda link: (cause not in link[:2], -abs(link.weight)))
@@ -28,7 +29,7 @@ def neighbourhood(graph: Graph, why: Explanation, plotted: list[str]) -> dict[st
         if link.source in shown and link.target in shown:
             lags[link.source, link.target].add(int(link.lag))
     places = layout(graph, names)
-    roles = dict.fromkeys(plotted, "affected") | {cause: "cause"}
+    roles = dict.fromkeys(plotted, "affected") | dict.fromkeys(candidates(why.causes)[:3], "cause")
     return {
         "total": len(graph.signals),
         "nodes": [

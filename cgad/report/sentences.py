@@ -1,5 +1,7 @@
 """Incidents and explanations in sentences, for the terminal and the report."""
 
+import re
+
 import pandas as pd
 
 from cgad.report.incidents import Incident
@@ -14,7 +16,8 @@ CLOSE = 0.8
 
 def candidates(ranking: pd.Series) -> list[str]:
     """The first name and those about as strong. A cause stands out if it is alone here."""
-    return list(ranking.index[ranking.to_numpy() >= CLOSE * max(ranking.iloc[0], 0)])
+    strengths = ranking.to_numpy()
+    return list(ranking.index[strengths >= min(CLOSE * strengths[0], strengths[0])])
 
 
 def when(event: Event, last: Event | None = None) -> str:
@@ -42,48 +45,71 @@ def severity(value: float) -> str:
     return number(float(f"{value:.2g}"))
 
 
-def verdict(why: Explanation) -> str:
-    """The likely cause or the candidates, and what happened to the leading signals."""
-    told = dict(zip(why.findings["signal"], why.findings["text"], strict=True))
+def changed_links(why: Explanation) -> pd.DataFrame:
+    """Those worth telling. A stuck or shifted signal seems to break the links that touch it."""
+    findings = why.findings
+    otherwise = findings["signal"][~findings["kind"].isin(["link", "missing"])]
+    return why.links[~why.links["target"].isin(otherwise) & ~why.links["source"].isin(otherwise)]
+
+
+def verdict(why: Explanation, most: int | None = None) -> str:
+    """The likely cause or the candidates, and the first ``most`` findings."""
+    told = dict(zip(why.findings["signal"][:most], why.findings["text"][:most], strict=True))
     said = []
     if len(why.components):
         groups = [str(name) for name in candidates(why.components)]
         said.append(f"The likely component is {enumeration(groups, last='or')}.")
     if len(causes := candidates(why.causes)) != 1:
-        if told or why.causes.iloc[0] > 0:
-            among = "signal" if said else "cause"
-            said.append(f"No {among} stands out: it may be {enumeration(causes, last='or')}.")
-        else:
-            said.append("Nothing departs from normal.")
+        among = "signal" if said else "cause"
+        said.append(f"No {among} stands out: it may be {enumeration(causes, last='or')}.")
     elif text := told.pop(causes[0], None):
         said.append(f"The likely cause is {causes[0]}, which{text.removeprefix(causes[0])}.")
     else:
         said.append(f"The likely cause is {causes[0]}.")
+    if why.findings.empty:
+        said = ["No signal departs clearly from normal.", *said]
     return " ".join([*said, *(f"{text}." for text in told.values())])
 
 
-def story(incident: Incident) -> str:
-    """The verdict on its worst event, what else that disturbed, and how the incident ended."""
-    event = incident.worst
-    said = [verdict(event.explanation)]
+def headline(incident: Incident) -> str:
+    """The cause, the first finding, and any ending other than recovery."""
+    text = f"{verdict(incident.worst.explanation, 1)} {_ending(incident.last)}"
+    return _undated(text.strip(), incident)
+
+
+def particulars(incident: Incident) -> list[str]:
+    """What the headline leaves out."""
+    event, first = incident.worst, incident.first
+    said = [f"{text}." for text in event.findings["text"][1:]]
     named = {*event.findings["signal"], *candidates(event.causes)[:3]}
     strong = event.affected.index[event.affected > DISTURBED]
     if others := [name for name in strong if name not in named]:
         said.append(f"Also disturbed: {enumeration(others)}.")
-    if len(event.links):
-        source, target = event.links.iloc[0][["source", "target"]]
+    if len(links := changed_links(event.explanation)):
+        source, target = links.iloc[0][["source", "target"]]
         link = f"that of {target} to its own past" if source == target else f"{source} → {target}"
         said.append(f"The link that changed most is {link}.")
-    return " ".join(filter(None, [*said, _ending(incident.last)]))
+    if first is not event:
+        said += [f"In its first event, {text}." for text in first.findings["text"][:1]]
+    return [_undated(text, incident) for text in said]
 
 
 def sentence(incident: Incident) -> str:
-    """When, how severe, and its story."""
-    return f"{extent(incident)}, severity {severity(incident.severity)}. {story(incident)}"
+    """When, how severe, and what happened."""
+    head = f"{extent(incident)}, severity {severity(incident.severity)}."
+    return " ".join([head, headline(incident), *particulars(incident)])
 
 
 def offset(name: str, size: float) -> str:
     return f"{name} {'+' * bool(size > 0)}{number(size)}"
+
+
+def _undated(text: str, incident: Incident) -> str:
+    """Without the date of an incident that lies within one day, since its extent gives that."""
+    begin, end = incident.first.start_time, incident.last.end_time
+    if isinstance(begin, pd.Timestamp) and begin.date() == end.date():
+        return re.sub(f"(, since|, at) {begin.date()}", r"\1", text)
+    return text
 
 
 def _ending(event: Event) -> str:

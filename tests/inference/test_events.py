@@ -1,19 +1,23 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cgad.core.evidence import Evidence, Trace
+from cgad.core.series import Signals
 from cgad.diagnosis.originals import Originals
+from cgad.diagnosis.units import Units
 from cgad.inference.events import CONTEXT, EXCERPT, EventTracker
 
 
 class Witness:
     """Explains an event by the rows that it was shown."""
 
-    units = None
+    units = Units(Signals(("a", "b"), ("continuous",) * 2, *np.full((3, 2), 10.0)), {})
 
     def explain(self, trace, originals, rows, position):
         assert position == trace.values[0, 0] and len(originals.times) == len(trace)
@@ -66,3 +70,48 @@ def test_an_endless_event_keeps_a_bounded_excerpt():
     state = tracker.state_dict()
     assert len(state["open"]["excerpt"]["score"]) == EXCERPT
     assert len(state["recent"]["score"]) == CONTEXT
+
+
+def ending_trace(ending):
+    """Signal a alarms in rows 20 to 29. Signal b had an offset absorbed all along."""
+    rows = np.arange(60)
+    alarm, values = (rows >= 20) & (rows < 30), np.column_stack([rows, rows]).astype(float)
+    observed, absorbed = np.ones((60, 2), dtype=bool), np.tile([0.0, 1.0], (60, 1))
+    observed[30:, 0] = ending != "missing"
+    absorbed[30:, 0] = 0.5 * (ending == "adaptation")
+    scores, evidence = np.outer(alarm, [5.0, 1.0]), Evidence(values[:, None])
+    deviation = np.where(rows == 25, 9000.0, 40.0 + rows)
+    return Trace(values, observed, evidence, scores, scores[:, 0], alarm, deviation, absorbed)
+
+
+@pytest.mark.parametrize("ending", ["recovery", "adaptation", "missing"])
+@pytest.mark.parametrize("size", [1, 7, 60])
+def test_an_event_says_how_severe_it_was_and_how_it_ended(ending, size):
+    trace, tracker, events = ending_trace(ending), EventTracker(Witness(), 10), []
+    for start in range(0, 60, size):
+        events += feed(tracker, trace[start : start + size], pd.RangeIndex(60)[start:])
+        assert all(event.ended_by is None for event in tracker.ongoing())
+        stored, tracker = tracker.state_dict(), EventTracker(Witness(), 10)
+        tracker.load(stored)
+    (event,) = events
+    assert (event.severity, event.ended_by) == (9000, ending)
+    assert event.absorbed.to_dict() == ({"a": 5.0} if ending == "adaptation" else {})
+
+
+def test_the_end_of_a_run_is_no_recovery():
+    tracker = EventTracker(Witness(), 10)
+    feed(tracker, ending_trace("recovery")[:32], pd.RangeIndex(32))
+    (event,) = tracker.end_run()
+    assert event.ended_by is None and not event.ongoing
+
+
+def test_a_state_of_format_1_goes_on_with_the_later_fields():
+    trace, tracker = ending_trace("adaptation"), EventTracker(Witness(), 10)
+    feed(tracker, replace(trace[:23], deviation=None, absorbed=None), pd.RangeIndex(23))
+    stored = tracker.state_dict()
+    del stored["originals"]
+    for key in ("originals", "severity", "leader"):
+        del stored["open"][key]
+    (tracker := EventTracker(Witness(), 10)).load(stored)
+    (event,) = feed(tracker, trace[23:], pd.RangeIndex(23, 60))
+    assert (event.start, event.severity, event.absorbed["a"]) == (20, 9000, 5.0)

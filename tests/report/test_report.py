@@ -83,6 +83,43 @@ def test_one_spike_in_a_long_file_is_drawn_and_can_be_zoomed_to(show, fast_model
     assert set(range(333_300, 333_400)) <= set(page.evaluate(f"{plot}.x"))
 
 
+def test_incidents_are_merged_sorted_by_severity_and_plotted_against_their_band(show, fast_model):
+    new = timed(plant(900, 1))
+    for start in (100, 150, 200):
+        new.iloc[start : start + 10, 4] += 250
+    new.iloc[600:640, 1] += 8000
+    page = show(cgad.Detector.load(fast_model).score(new))
+    listed = page.locator("#events button")
+    assert "in 3 events" in listed.first.text_content()
+    page.select_option("#order", "severity")
+    assert "cause is flow" in listed.first.text_content()
+    lines = "document.getElementById('panels').data.slice(0, 4).map((line) => Math.max(...line.y))"
+    low, high, expected, observed = page.evaluate(lines)
+    assert low < expected < high < 100 < 8000 < observed
+    listed.filter(has_text="in 3 events").click()
+    assert page.locator("#detail-title").text_content() == "Incident 1"
+
+
+def test_outages_dead_sensors_and_absorbed_offsets_do_not_look_healthy(show, fast_model):
+    new = timed(plant(900, 1))
+    new.iloc[100:200] = np.nan
+    new.iloc[700:, 4] = np.nan
+    new.iloc[::2, 3] = np.nan
+    detector = cgad.Detector.load(fast_model)
+    result = detector.score(new)
+    result.absorbed.iloc[300:500, 0] = 1.5
+    page = show(result)
+    assert page.locator("#blind li").all_text_contents() == [
+        "No data at all from 2024-03-01 01:40 to 03:19 (100 rows).",
+        "No readings of fan from 2024-03-01 11:40 to the end (200 rows).",
+        "Adapted to feed +1.5 from 2024-03-01 05:00 to 08:19 (200 rows).",
+    ]
+    shapes = page.evaluate("document.getElementById('score').layout.shapes")
+    assert [shape["x0"][11:16] for shape in shapes if shape.get("name") == "outage"] == ["01:40"]
+    marks = page.evaluate("document.getElementById('heat').data[1].z")
+    assert {mark for row in marks for mark in row} == {None, 1, 2}
+
+
 def test_a_quiet_row_has_a_report_too(show, fast_model):
     page = show(cgad.Detector.load(fast_model).score(plant(1, 4)))
     assert page.locator("h1").text_content() == "No events"

@@ -59,9 +59,11 @@
   const heat = { ...data.heat, x: unpack(data.heat.x), shade: unpack(data.heat.shade, Uint8Array) };
   const marks = unpack(data.heat.marks, Uint8Array);
   const whole = x.length > 1 ? [x[0], x[x.length - 1]] : [x[0] - 1, x[0] + 1];
-  const labels = heat.names.map((name) => shorten(name, 30));
-  const margin = { l: Math.max(60, 16 + 7 * Math.max(...labels.map((label) => label.length))), r: 90 };
+  const labels = heat.names.map((name) => shorten(name, 44));
+  const margin = { l: Math.max(60, 16 + 6.5 * Math.max(...labels.map((label) => label.length))), r: 90 };
   const logarithmic = data.threshold > 0 && score[highest(score, 0, score.length)] > 20 * data.threshold;
+  const axisNote = [data.axis.title, data.runs.length && "a dotted line begins a run", data.outages.length && "grey has no data"]
+    .filter(Boolean).join(" · ");
   let view = whole;
   let chosen = -1;
 
@@ -74,6 +76,11 @@
   const outages = (layer) => data.outages.map(([from, to]) => ({
     type: "rect", xref: "x", yref: "paper", x0: toAxis(from), x1: toAxis(to), y0: 0, y1: 1,
     fillcolor: GREY, line: { color: GREY, width: 1 }, layer, name: "outage",
+  }));
+
+  const runStarts = data.runs.map((at) => ({
+    type: "line", xref: "x", yref: "paper", x0: toAxis(at), x1: toAxis(at), y0: 0, y1: 1,
+    line: { color: "#616e7c", width: 1, dash: "dot" }, layer: "below",
   }));
 
   function drawScore() {
@@ -92,9 +99,9 @@
     ];
     return Plotly.react("score", traces, {
       height: 240, font: FONT, margin: { ...margin, t: 8, b: 42 }, showlegend: false, hovermode: "x",
-      xaxis: { ...timeAxis(view), title: { text: data.axis.title } },
+      xaxis: { ...timeAxis(view), title: { text: axisNote } },
       yaxis: { type: logarithmic ? "log" : "linear", fixedrange: true, zeroline: false, ...(logarithmic && { dtick: 1 }) },
-      shapes: [...data.events.map((event, at) => band(event, at === chosen ? 0.3 : 0.1)), ...outages("below")],
+      shapes: [...data.events.map((event, at) => band(event, at === chosen ? 0.3 : 0.1)), ...outages("below"), ...runStarts],
       annotations: [{
         text: "threshold", xref: "paper", x: 1, xanchor: "left", showarrow: false, font: { color: RED },
         y: logarithmic ? Math.log10(data.threshold) : data.threshold,
@@ -194,7 +201,7 @@
       svg(svg(picture, "marker", { id, refX: 9, refY: 5, orient: "auto", ...size }), "path", { d: "M0 1L10 5L0 9z" });
     }
     const boxes = graph.nodes.map((node) => {
-      const label = shorten(node.name, 22);
+      const label = shorten(node.name, 36);
       return { ...node, label, halfWidth: 10 + 3.6 * label.length };
     });
     const spacing = 2 * Math.max(...boxes.map((box) => box.halfWidth)) + 40;
@@ -238,6 +245,9 @@
     buttons.forEach((button, other) => button.setAttribute("aria-pressed", other === at));
     byId("detail-title").textContent = `Incident ${at + 1}`;
     byId("detail-sentence").textContent = buttons[at].querySelector(".told").textContent;
+    const particulars = buttons[at].nextElementSibling;
+    byId("particulars").replaceChildren(...particulars.cloneNode(true).children);
+    byId("detail-rows").textContent = particulars.dataset.rows;
     drawGraph(data.events[at].graph);
     return Promise.all([drawScore(), drawPanels(data.events[at])]);
   }

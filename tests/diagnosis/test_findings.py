@@ -1,0 +1,119 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cgad
+from tests.plants import FAULT, faulty, plant, timed
+
+
+@pytest.fixture(scope="module")
+def detector(fast_model):
+    return cgad.Detector.load(fast_model)
+
+
+def worst(result):
+    return max(result.events, key=lambda event: event.severity)
+
+
+def planted(kind, seed):
+    """A fault in flow, whose own noise is 2.5 and whose parent is feed."""
+    new, rows = timed(plant(400, seed)), slice(150, 250)
+    flow, feed = new["flow"].to_numpy().copy(), new["feed"].shift().to_numpy()
+    flow[rows] = {
+        "offset": flow[rows] - 20,
+        "drift": flow[rows] + np.linspace(0, 35, 100),
+        "spike": flow[rows] + 50 * (np.arange(100) == 0),
+        "noise": flow[rows] + np.random.default_rng(seed + 9).normal(0, 14, 100),
+        "stuck": flow[150],
+        "missing": np.nan,
+        "link": flow[rows] - 4.5 * (feed[rows] - 20),
+    }[kind]
+    return new.assign(flow=flow)
+
+
+@pytest.mark.parametrize("kind", ["offset", "drift", "spike", "noise", "stuck", "missing", "link"])
+def test_a_planted_fault_is_told_by_explain_and_by_its_event(detector, kind):
+    for seed in (1, 2, 3):
+        new = planted(kind, seed)
+        tables = [detector.explain(new, 150, 250).findings]
+        tables += [] if kind == "missing" else [worst(detector.score(new)).findings]
+        for findings in tables:
+            assert list(findings.columns[:4]) == ["signal", "kind", "observed", "expected"]
+            first = findings.iloc[0]
+            assert (first["signal"], first["kind"]) == ("flow", kind)
+            assert abs(first["since"] - new.index[150]) <= pd.Timedelta(minutes=15)
+
+
+def test_an_offset_is_told_in_its_unit_with_its_parent_and_its_time(detector):
+    new = planted("offset", 1)
+    first = worst(detector.score(new)).findings.iloc[0]
+    assert first["observed"] == pytest.approx(new["flow"][150:250].mean())
+    assert first["observed"] - first["expected"] == pytest.approx(-20, rel=0.05)
+    assert first["text"].startswith(f"flow reads {first['observed']:.1f}, ")
+    assert first["text"].endswith("below what feed explains, since 2024-03-01 02:30")
+
+
+def test_noise_is_told_as_a_scatter(detector):
+    first = detector.explain(planted("noise", 1), 150, 250).findings.iloc[0]
+    assert (first["observed"], first["expected"]) == pytest.approx((14.2, 2.5), rel=0.2)
+
+
+def test_the_child_of_a_failed_sensor_is_not_told_to_be_far_off(detector):
+    new = timed(plant(300, 1))
+    new.iloc[FAULT, 1] += 8000
+    findings = worst(detector.score(new)).findings
+    assert findings["signal"].tolist() == ["flow"]
+    assert findings["expected"][0] == pytest.approx(50, abs=5)
+
+
+def test_normal_rows_seldom_have_a_finding(detector):
+    found = [len(detector.explain(plant(200, seed), 100).findings) for seed in range(10, 30)]
+    assert np.count_nonzero(found) <= 3
+
+
+def test_a_preset_without_mechanisms_has_findings_too():
+    detector = cgad.Detector("mahalanobis").fit(plant(800, 0))
+    first = detector.explain(faulty(), FAULT.start, FAULT.stop).findings.iloc[0]
+    assert (first["signal"], first["kind"], first["since"]) == ("flow", "offset", FAULT.start)
+    size = 8 * plant(300, 1)["flow"].std()
+    assert first["observed"] - first["expected"] == pytest.approx(size, rel=0.2)
+
+
+def with_settings(frame):
+    return frame.assign(limit=80.0, valve=np.where(frame["heat"] > 70, "OPEN", "SHUT"))
+
+
+@pytest.mark.parametrize(
+    ("signal", "reading", "expected"), [("limit", 60.0, {80.0}), ("valve", "JAM", {"OPEN", "SHUT"})]
+)
+def test_settings_and_states_are_told_as_they_were_read(signal, reading, expected, tmp_path):
+    zoned = [with_settings(timed(plant(n, n)).tz_localize("Asia/Tokyo")) for n in (800, 200)]
+    detector, new = cgad.Detector("fast").fit(zoned[0]), zoned[1]
+    new.iloc[100:130, new.columns.get_loc(signal)] = reading
+    whole = worst(detector.score(new)).findings
+    first = whole.iloc[0]
+    assert (first["signal"], first["observed"], first["since"]) == (signal, reading, new.index[100])
+    assert first["expected"] in expected and "01:40" in first["text"]
+
+    stream, events = detector.stream(), []
+    for rows in np.split(np.arange(200), [99, 101, 102, 120, 135]):
+        events += stream.update(new.iloc[rows]).events
+        stream.save(tmp_path / "state")
+        stream = detector.stream(tmp_path / "state")
+    closed = max((e for e in events if not e.ongoing), key=lambda event: event.severity)
+    assert closed.findings["text"].tolist() == whole["text"].tolist()
+
+
+@pytest.mark.parametrize("rows", [1, 2, 5])
+def test_a_few_rows_are_enough(detector, rows):
+    findings = detector.explain(faulty()[150 : 150 + rows]).findings
+    assert findings["signal"][0] == "flow" and findings["observed"][0] > findings["expected"][0]
+
+
+def test_an_event_can_be_pickled_without_the_rows_of_its_table(detector):
+    event = worst(detector.score(pd.concat([faulty(), plant(20_000, 2)], ignore_index=True)))
+    stored = pickle.dumps(event)
+    assert len(stored) < 100_000
+    pd.testing.assert_frame_equal(pickle.loads(stored).findings, event.findings)
