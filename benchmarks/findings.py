@@ -58,6 +58,10 @@ def systems(data: Path, seed: int) -> Iterator[tuple[str, Any, list[pd.DataFrame
     for mutual in (False, True) * 4:
         rows = simulate(random, dynamics(random, mutual), 10_000)
         yield "mutual links" if mutual else "acyclic", rows[:4000], [rows[4000:]]
+    for _ in range(2):
+        rows = simulate(random, dynamics(random, False), 10_000)
+        rows = np.exp((rows - rows.mean()) / rows.std())
+        yield "log-normal", rows[:4000], [rows[4000:]]
     for name in REAL:
         rows = pd.read_parquet(data / name / "train.parquet")
         rows = rows.set_index("time") if "time" in rows else rows
@@ -72,10 +76,13 @@ def plant(
     """The faulty rows, the signal, the fault's end and its size. None if the signal is unfit."""
     pipeline = pipeline_of(detector)
     signals, mechanisms = pipeline.preparer.signals, pipeline.diagnoser.mechanisms
-    at = random.choice(np.flatnonzero(signals.of_kind("continuous")))
+    at = random.choice(
+        np.flatnonzero(signals.of_kind("continuous") & signals.taken_as("plain", "log"))
+    )
     name, length = signals.names[at], random.integers(*((1, 3) if kind == "spike" else (40, 200)))
     during, values = slice(FIRST, FIRST + length), rows[name].to_numpy(float, copy=True)
     unit = mechanisms.scales[1, PARENTS, at] * signals.scale[at]
+    unit *= np.nanmean(values) if signals.taken_as("log")[at] else 1
     low, high = {"offset": (6, 12), "drift": (8, 16), "spike": (10, 20)}.get(kind, (4, 8))
     size = random.choice([-1, 1]) * random.uniform(low, high) * unit
     if np.isnan(values).mean() > 0.1 or (kind == "stuck" and (np.diff(values) == 0).mean() > 0.3):
@@ -84,7 +91,8 @@ def plant(
         sources, lags, used, weights = (part[at] for part in mechanisms.model.coefficients(PARENTS))
         main = np.abs(weights).argmax()
         parent = rows[signals.names[sources[main]]].shift(lags[main]).to_numpy(float)[during]
-        if not used.any() or not parent.std() > 0.2 * signals.scale[sources[main]]:
+        spread = np.ptp(signals.to_raw(np.array([-0.5, 0.5]), sources[main]))
+        if not used.any() or not parent.std() > 0.2 * spread:
             return None
         values[during] += size * (parent - parent.mean()) / parent.std()
     elif kind in ("stuck", "missing"):

@@ -111,12 +111,17 @@ class Describer:
         if evidence.widening is not None:
             widening = evidence.widening[:, signal].copy()
         values, residuals = trace.values[:, signal].copy(), evidence.values[:, PARENTS, signal]
+        expected = values - residuals * widening + medians[PARENTS]
+        if turn := self.units.signals.period[signal]:  # Unwrapped, and within half a turn.
+            known = np.isfinite(expected)
+            expected[known] = np.unwrap(expected[known], period=turn)
+            values[known] -= turn * np.round((values - expected)[known] / turn)
         return _Column(
             signal,
             values,
             trace.observed[:, signal].copy(),
             originals.readings[:, signal].copy(),
-            values - residuals * widening + medians[PARENTS],
+            expected,
             widening,
             scales,
             self._mechanisms.model.explained_by(signal),
@@ -246,7 +251,8 @@ class _Stretch:
         noise = scale * np.sqrt(1 - memory**2)
 
         signals = self.units.signals
-        repeats = np.append(False, np.diff(values) == 0)
+        readings = column.readings[rows]
+        repeats = np.append(False, (np.diff(values) == 0) & (readings[1:] == readings[:-1]))
         chance = signals.resolution[column.signal] / (np.sqrt(2 * np.pi) * column.scales[PAST])
         chance = max(chance, repeats[normal].mean() if len(normal) else 0, 1e-3)
         if signals.kinds[column.signal] != "continuous":
@@ -265,19 +271,51 @@ class _Stretch:
             fits[level] = fit_faults(residual._replace(values=residuals - level))
         price = np.log(len(rows))
         level = min(fits, key=lambda level: fits[level][0].cost + price * bool(level))
-        if not (faults := [fault for fault in fits[level] if fault.kind]):
+        ranked = fits[level]
+        if signals.taken_as("log")[column.signal]:
+            ranked = self._with_additive(column, rows, level, residual, ranked)
+        if not (faults := [fault for fault in ranked if fault.kind]):
             return None
         covered = rows[faults[0].first : faults[0].end]
-        return _Fitted(faults[0], covered, level, noise, BAND * scale, faults[0] is fits[level][0])
+        return _Fitted(faults[0], covered, level, noise, BAND * scale, faults[0] is ranked[0])
+
+    def _with_additive(
+        self, column: _Column, rows: Array, level: float, residual: Residual, ranked: list[Fault]
+    ) -> list[Fault]:
+        """The faults of a logarithm, ranked together with those that add to the reading itself.
+
+        To compare their costs, both become densities of the reading x. The logarithm's noise is
+        proportional to x, and that of the reading to its expected value.
+        """
+        units, signal = self.units, column.signal
+        expected = units.raw(signal, column.expected[rows] + level)
+        read = np.array(units.as_read(signal, column.values[rows], column.readings[rows]))
+        # A reading below the floor of the logarithm is not explained by any fault of that.
+        possible = all(reading is None for reading in column.readings[rows])
+        if (possible and not ranked[0].kind) or not (np.isfinite(expected) & (expected > 0)).all():
+            return ranked
+        inputs = [units.raw(*pair) for pair in zip(column.sources, residual.inputs, strict=False)]
+        noise = residual.noise * expected * units.signals.scale[signal]
+        additive = residual._replace(
+            values=read - expected, noise=noise, inputs=np.array([*inputs, expected])
+        )
+        if not column.explained_by:
+            additive = additive._replace(inputs=residual.inputs)
+        jacobian = 2 * np.log(expected / read).sum() if possible else 0.0
+        faults = [fault for fault in ranked if possible]
+        for fault in fit_faults(additive):
+            if fault.kind:
+                size = fault.size if fault.kind == "noise" else np.nan
+                faults.append(fault._replace(cost=fault.cost + jacobian, size=size))
+        return sorted(faults, key=lambda fault: fault.cost)
 
     def _gap(self, column: _Column) -> Finding | None:
         """The longest gap, if it is unlikely given how often the other rows lack a reading."""
         first, end = longest_spell(~column.observed, self.start)
         others = np.delete(column.observed, slice(first, end))
         chance = (np.count_nonzero(~others) + 1) / (len(others) + 2)
-        if end - first <= SPIKE_ROWS or (first - end) * np.log(chance) < 2 * np.log(
-            len(self.alarm)
-        ):
+        short = end - first <= SPIKE_ROWS * self.units.signals.interval[column.signal]
+        if short or (first - end) * np.log(chance) < 2 * np.log(len(self.alarm)):
             return None
         name, since = self.units.signals.names[column.signal], self._when(first)
         expected = self.units.typical(column.signal, np.nan_to_num(column.expected[first:end]))
@@ -296,7 +334,7 @@ class _Stretch:
             rows = rows[[misses.argmax()]]
         elif kind == "drift":
             rows = rows[-max(len(rows) // 10, SPIKE_ROWS) :]
-        elif kind == "offset":
+        elif kind == "offset" and np.isfinite(fault.size):
             # The fitted size, which unlike the mean residual allows for a signal that wanders.
             wandered = np.mean((column.values - expected)[rows]) - fault.size
             expected = expected + np.clip(wandered, -fitted.reach, fitted.reach)
@@ -304,36 +342,39 @@ class _Stretch:
         normal = units.typical(signal, expected[rows])
         when = f"{'at' if kind == 'spike' else 'since'} {moment(since)}"
         when += " or earlier" * bool(fitted.rows[0] == 0 and self.position and kind != "spike")
+        if units.is_quantity(signal) and np.isnan(seen):
+            text = f"{name} has left its constant {number(normal)}{units.per(signal)}, {when}"
+            return Finding(name, kind, seen, normal, since, text)
         if not units.is_quantity(signal):
             normal = next((r for r in column.readings if r and state(r) == normal), normal)
             text = f"{name} is {number(seen)} where {number(normal)} is expected, {when}"
             return Finding(name, kind, seen, normal, since, text)
 
-        gap = seen - normal
-        basis = _basis(column.explained_by, bool(level))
-        away = f"{number(seen, gap)}, {number(abs(gap))} {'above' if gap > 0 else 'below'} {basis}"
+        gap, per = units.difference(signal, seen, normal), units.per(signal)
+        reading, instead = number(seen, gap) + per, f"where {number(normal, gap)} is expected"
         if kind == "noise":
-            low, high = np.sort(units.raw(signal, column.values[rows]))[[0, -1]]
-            span = f"from {number(low, high - low)} to {number(high, high - low)}"
-            span += f" where about {number(normal, high - low)} is expected"
+            low, high = np.sort(units.as_read(signal, column.values[rows], column.readings[rows]))[
+                [0, -1]
+            ]
+            low, high, middle = (number(value, high - low) for value in (low, high, normal))
             normal = units.step(signal, expected[rows], fitted.noise * column.widening[rows])
             seen = normal * fault.size
             text = (
                 f"is {'noisier' if fault.size > 1 else 'quieter'}, scattering by {number(seen)} "
-                f"instead of {number(normal)} and reading {span}"
+                f"instead of {number(normal)} and reading from {low} to {high}{per} "
+                f"where {middle} is expected"
             )
         elif kind == "stuck":
-            text = f"is stuck at {number(seen, gap)} where about {number(normal, gap)} is expected"
+            text = f"is stuck at {reading} {instead}"
         elif kind == "link":
-            followed = [units.signals.names[at] for at in column.sources[fault.input :][:1]]
-            followed = followed or column.explained_by
-            text = (
-                f"no longer follows {enumeration(followed, 2)} as it did, at worst reading "
-                f"{number(seen, gap)} where {number(normal, gap)} is expected"
-            )
+            source = [units.signals.names[at] for at in column.sources[fault.input :][:1]]
+            followed = enumeration(source or column.explained_by, 2)
+            text = f"no longer follows {followed} as it did, at worst reading {reading} {instead}"
         else:
-            jumped = "spiked to" if gap > 0 else "dipped to"
-            text = f"{ {'offset': 'reads', 'drift': 'has drifted to'}.get(kind, jumped) } {away}"
+            side, jumped = ("above", "spiked to") if gap > 0 else ("below", "dipped to")
+            verb = {"offset": "reads", "drift": "has drifted to"}.get(kind, jumped)
+            basis = _basis(column.explained_by, bool(level))
+            text = f"{verb} {reading}, {number(abs(gap))} {side} {basis}"
         return Finding(name, kind, seen, normal, since, f"{name} {text}, {when}")
 
     def _when(self, row: int) -> Any:

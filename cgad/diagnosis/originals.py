@@ -20,8 +20,8 @@ _NO_TIME = np.datetime64("NaT", "us")
 class Originals:
     """The times of a trace's rows, and the readings that its prepared values do not tell.
 
-    Those are the value of a constant signal that has moved, and a text state as it was spelled,
-    which training may never have shown.
+    Those are the value of a constant signal that has moved, a value too low for its logarithm,
+    and a text state as it was spelled, which training may never have shown.
     """
 
     times: Array
@@ -39,11 +39,17 @@ class Originals:
         """For the rows of ``frame``, which gave ``trace``."""
         signals, self = preparer.signals, cls.blank(*trace.values.shape)
         moved = trace.observed & (trace.values != 0) & signals.of_kind("constant")
+        for signal in np.flatnonzero(signals.taken_as("log")).tolist():
+            floor = preparer.transforms.each[signal].low * (1 + 1e-9)
+            raw = signals.to_raw(trace.values[:, signal], signal)
+            moved[:, signal] |= trace.observed[:, signal] & (raw <= floor)
         if moved.any():
-            self.readings[moved] = preparer.raw(frame)[moved]
+            # A rate would need the reading before, which may lie in another chunk.
+            raw = np.where(signals.taken_as("counter", "trend"), np.nan, preparer.raw(frame))
+            self.readings[moved] = raw[moved]
         if preparer.schema.states:
             columns = positions_of(signals.names, unique_names(frame.columns))
-            for signal in np.flatnonzero(np.isin(signals.names, preparer.schema.states)):
+            for signal in np.flatnonzero(np.isin(signals.names, preparer.schema.states)).tolist():
                 if (seen := trace.observed[:, signal]).any():
                     cells = frame.iloc[:, columns[signal]].to_numpy(object)[seen]
                     self.readings[seen, signal] = [str(cell).strip()[:40] for cell in cells]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgad.core.series import Array, StateDict
+from cgad.core.series import Array, Rows, StateDict
 from cgad.diagnosis.counterfactual import BAND, counterfactual
 from cgad.diagnosis.units import Units
 from cgad.io.table import Table
@@ -111,7 +111,8 @@ class Backdrop:
         for part in map(slice, cuts, cuts[1:]):
             if part.start in starts:
                 state.clear()
-            evidence = model.step(values[part], observed[part], state)
+            clock = None if self.table.clock is None else self.table.clock[rows][part]
+            evidence = model.apply(Rows(values[part], observed[part], clock), state)
             expected[part] = evidence.expected
             if evidence.widening is not None:
                 widening[part] = evidence.widening

@@ -22,10 +22,10 @@ MOST_LINES = 5
 def long_gaps(backdrop: Backdrop) -> Array:
     """[rows, signals], the gaps that are not just a signal's way of being read now and then."""
     gaps = np.isnan(backdrop.readings) & ~backdrop.units.signals.of_kind("empty")
-    for column in gaps.T:
+    for column, interval in zip(gaps.T, backdrop.units.signals.interval, strict=True):
         if column.any():
             steps = np.diff(np.flatnonzero(~column))
-            usual = np.median(steps) if len(steps) else 0
+            usual = max(np.median(steps) if len(steps) else 0, interval)
             found = spells(column)
             for first, end in found[found[:, 1] - found[:, 0] < LONG_GAP * usual]:
                 column[first:end] = False

@@ -115,10 +115,12 @@ def _question(incident: Incident, result: Result, backdrop: Backdrop) -> Questio
 def _detail(
     incident: Incident, question: Question, answer: Answer, backdrop: Backdrop, x: Array
 ) -> dict[str, Any]:
-    rows, names, panels = answer.rows, backdrop.units.signals.names, []
+    rows, units, panels = answer.rows, backdrop.units, []
     for column, name in enumerate(question.plotted):
-        observed = backdrop.readings[rows, names.index(name)]
+        observed = backdrop.readings[rows, signal := units.signals.names.index(name)]
         expected, low, high = (part[:, column] for part in answer[1:])
+        if units.signals.period[signal]:  # An angle is drawn on the turn nearest to its band.
+            observed = expected + units.difference(signal, observed, expected)
         kept = extreme_rows([observed, observed - expected], DETAIL_BUCKETS)
         series = {
             "x": x[rows],
@@ -127,7 +129,7 @@ def _detail(
             "low": low,
             "high": high,
         }
-        panel = {"name": name, "states": backdrop.units.states.get(name)}
+        panel = {"name": name + units.per(signal), "states": units.states.get(name)}
         panels.append(panel | {key: packed(part[kept]) for key, part in series.items()})
     return {
         "from": x[min(question.start, len(x) - 1)],

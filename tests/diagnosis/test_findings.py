@@ -117,3 +117,32 @@ def test_an_event_can_be_pickled_without_the_rows_of_its_table(detector):
     stored = pickle.dumps(event)
     assert len(stored) < 100_000
     pd.testing.assert_frame_equal(pickle.loads(stored).findings, event.findings)
+
+
+def recognised(rows, seed):
+    random = np.random.default_rng(seed)
+    columns = {
+        "errors": random.poisson(20, rows).cumsum(),
+        "heading": random.normal(350, 8, rows) % 360,
+        "latency": 40 * random.lognormal(0, 1, rows),
+    }
+    return timed(pd.DataFrame(columns, dtype=float))
+
+
+def test_a_counter_an_angle_and_a_skewed_signal_are_told_in_their_own_terms():
+    kinds = {"errors": "counter", "heading": "angle", "latency": "log"}
+    detector, new = cgad.Detector("fast", {"data.kinds": kinds}).fit(recognised(2000, 0)), {}
+    normal, during = recognised(300, 1), np.arange(300) >= 200
+    new["errors"] = normal["errors"] + 60 * during.cumsum()
+    new["heading"] = (normal["heading"] + 70 * during) % 360
+    new["latency"] = normal["latency"] + 2000 * during
+    for name, observed, expected in (
+        ("errors", 80, 20),
+        ("heading", 60, 350),
+        ("latency", 2066, 50),
+    ):
+        first = detector.explain(normal.assign(**{name: new[name]}), 200).findings.iloc[0]
+        assert (first["signal"], first["kind"]) == (name, "offset")
+        assert first["observed"] == pytest.approx(observed, rel=0.05)
+        assert first["expected"] == pytest.approx(expected, abs=0.02 * observed + 2)
+        assert (" per 1 min" in first["text"]) == (name == "errors") and "above" in first["text"]
