@@ -42,9 +42,15 @@ class Pipeline:
         table = Table.of(load_table(source, config, schema), config, schema, state)
         return self.preparer.timeline.mark_runs(table.in_order(config) if ordered else table, state)
 
-    def step(self, table: Table, state: StateDict) -> Trace:
-        """Score the next rows of one run. ``state`` is empty at its start."""
-        return self.score(self.preparer.transform(table, state.setdefault("preparer", {})), state)
+    def step(self, table: Table, state: StateDict, dropouts: StateDict | None = None) -> Trace:
+        """Score the next rows of one run. ``state`` is empty at its start.
+
+        With ``dropouts``, a state that lasts from run to run, missing data is noted.
+        """
+        rows = self.preparer.transform(table, state.setdefault("preparer", {}))
+        if dropouts is not None:
+            self.preparer.dropouts.watch(rows, table.pauses, dropouts)
+        return self.score(rows, state)
 
     def score(self, rows: Rows, state: StateDict) -> Trace:
         """``step`` for rows that are already prepared."""

@@ -38,11 +38,7 @@ def traces(pipeline: Pipeline, table: Table, state: StateDict) -> Iterator[tuple
         if start in starts:
             state["run"] = {}
         rows = table if len(cuts) == 2 else table.take(slice(start, end))
-        trace = pipeline.step(rows, state.setdefault("run", {}))
-        missing = state.setdefault("dropouts", {})
-        pipeline.preparer.dropouts.watch(
-            trace.values, trace.observed, rows.clock, rows.pauses, missing
-        )
+        trace = pipeline.step(rows, state.setdefault("run", {}), state.setdefault("dropouts", {}))
         yield start, start in starts, trace
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from cgad.core.durations import spell_duration, spell_time
 from cgad.core.notes import listing, note
-from cgad.core.series import Array, Signals, StateDict
+from cgad.core.series import Array, Rows, Signals, StateDict
 from cgad.stats.run_length import run_lengths
 
 SILENT_ROWS = 10
@@ -23,6 +23,9 @@ STUCK_ROWS = 30
 MARGIN = 3
 """A spell counts from this many times the long spells of training."""
 
+
+_COARSE = 0.1
+"""In deviations: rounded to more than this, a healthy signal may well keep one value."""
 
 _BEGINS = (
     "Sensors that give no value since {since} may be dead: {names}.",
@@ -60,15 +63,12 @@ class Dropouts:
         # A spell of n rows has n - 1 repeats. Its columns: silent signals, stuck ones, the outage.
         self._repeats = np.append(limits, limits[0].min()) - 1
 
-    def watch(
-        self,
-        values: Array,
-        observed: Array,
-        clock: Array | None,
-        pauses: Array | None,
-        state: StateDict,
-    ) -> None:
+    def watch(self, rows: Rows, pauses: Array | None, state: StateDict) -> None:
         """Note what the next rows show. ``pauses`` are the microseconds since the row before."""
+        values, observed, clock, rounding = rows
+        if rounding is not None:  # One rounded signal may be stuck; several are a rounded export.
+            exported = (rounding > 0).sum(axis=1, keepdims=True) > 1
+            values = np.where(exported & (rounding > _COARSE), np.nan, values)
         first = state.get("row", 0)
         state["row"] = first + len(values)
         # A moment is a time, or else a row number: the other is NaN.

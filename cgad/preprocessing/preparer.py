@@ -97,7 +97,7 @@ class Preparer:
         data = self.prepare(tables)
         state: StateDict = {}
         for _, rows in data.blocks():
-            self.dropouts.watch(*data.rows(rows)[:3], None, state)
+            self.dropouts.watch(data.rows(rows), None, state)
         return data
 
     def prepare(self, tables: Sequence[Table], training: bool = False) -> Runs:

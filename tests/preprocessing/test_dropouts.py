@@ -57,3 +57,10 @@ def test_row_by_row_and_over_restarts_a_stream_says_what_the_batch_says(detector
             stream = detector.stream(tmp_path / "state")
     assert list(said) == detector.score(new).notes
     assert timed or "since row 20 " in next(iter(said))
+
+
+def test_a_rounded_export_is_not_stuck_but_one_round_reading_is(kit):
+    frame = kit.frame(slow=70 + 0.1 * kit.autoregression(0.999), other=kit.noise())
+    detector = cgad.Detector("fast").fit(frame)
+    assert not any("stuck" in note for note in detector.score(frame.round(1)).notes)
+    assert any("stuck" in note for note in detector.score(frame.assign(slow=70.1)).notes)
