@@ -1,6 +1,7 @@
 """The block bootstrap: how a statistic varies when stretches of the recording are redrawn."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,8 @@ BLOCKS = 20
 """Enough to tell a spread, and few enough that a block outlasts most signals' memory."""
 RESAMPLES = 100
 """A share of them has a standard error of at most 0.05."""
+SLOW_ROWS = 8
+"""A signal counts as slow as far as it remembers this many rows. Chosen on simulations."""
 _RIDGE = 1e-9
 """Added to unit variances, so that variables which determine each other can be inverted."""
 
@@ -23,7 +26,7 @@ def block_counts(blocks: int, seed: int) -> Array:
 
 
 class Bootstrap:
-    """Equal blocks of consecutive rows, spread evenly and at most ``most_rows`` in all.
+    """Equal, consecutive blocks of at most ``most_rows`` evenly spaced rows.
 
     A mean over a resample is a weighted mean of the blocks' means, so the rows are read once
     however many resamples there are. Results have the recording itself at index 0.
@@ -33,14 +36,21 @@ class Bootstrap:
         rows = problem.rows(problem.max_lag)
         self.problem, self.blocks = problem, min(BLOCKS, len(rows))
         size = min(len(rows), most_rows) // self.blocks
-        starts = np.arange(self.blocks) * (len(rows) - size) // (self.blocks - 1)
-        self.rows = rows[(starts[:, None] + np.arange(size)).ravel()]
+        self.rows = rows[np.linspace(0, len(rows) - 1, size * self.blocks).round().astype(int)]
         self.weights = block_counts(self.blocks, problem.seed) / len(self.rows)
 
     def sample(self, variables: Sequence[Variable]) -> Array:
         """[variables, rows], standardised."""
         columns = [(self.problem.columns[signal], lag) for signal, lag in variables]
         return standardised(lagged(self.problem.data.values, columns, self.rows))
+
+    @cached_property
+    def memory(self) -> Array:
+        """[signals], from 0 to 1: the lag-1 autocorrelation to the power ``SLOW_ROWS``."""
+        if not self.problem.max_lag:
+            return np.zeros(self.problem.width)
+        pairs = (self.sample([(signal, 0), (signal, 1)]) for signal in range(self.problem.width))
+        return np.array([np.mean(now * before) for now, before in pairs]).clip(0) ** SLOW_ROWS
 
     def mean(self, sample: Array) -> Array:
         """[1 + RESAMPLES, variables]"""

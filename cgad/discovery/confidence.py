@@ -71,8 +71,7 @@ def with_confidence(
     def confidence(source: int, target: int, lag: int) -> float:
         fit = fits[source, target, lag]
         relative = SHARE_OF_STRONGEST * min(strongest[source], strongest[target])
-        floor = max(min(fit.floor, relative), chance)
-        return float(np.mean(fit.partial[1:] > floor))
+        return float(np.mean(fit.partial[1:] > max(min(fit.floor, relative), chance)))
 
     return [edge._replace(confidence=max(confidence(*way) for way in edge.ways)) for edge in edges]
 
@@ -82,16 +81,14 @@ def _regress(
 ) -> dict[Variable, _Fit]:
     """Regress the target on its parents and its own past, in every resample.
 
-    A link counts as 0 where it changes sign once the target's own past is left out: such a link
-    cancels noise in that past. The lags of a smooth source stand in for one another, so that
-    none adds much by itself; the strongest is credited with what they explain together.
+    The lags of a smooth source stand in for one another, so that none adds much by itself. The
+    strongest is therefore credited with what they explain together.
     """
     variables = sorted(parents | bootstrap.problem.past(target))
     terms = features(bootstrap.sample([*variables, (target, 0)]))
     covariance = bootstrap.covariance(np.vstack([*(term[:-1] for term in terms), terms[0][-1:]]))
     signals, lags = np.tile(np.array(variables).T, len(terms))
-    others = signals != target
-    precision, without_past = np.linalg.inv(covariance), np.linalg.inv(_among(covariance, others))
+    precision = np.linalg.inv(covariance)
     slopes = -precision[0, -1, :-1] / precision[0, -1, -1]
 
     def partial(chosen: Array) -> Array:
@@ -100,17 +97,15 @@ def _regress(
     found = {}
     for source in {signal for signal, _ in parents}:
         own = signals == source
-        jointly, alone, agrees = partial(own), {}, {}
-        plain = np.linalg.inv(_among(without_past, own[others]))
+        jointly, alone = partial(own), {}
         for lag in sorted(lag for signal, lag in parents if signal == source):
             link = own & (lags == lag)
-            agrees[lag] = source == target or _correlation(plain, (slopes * link)[own]) > 0
             alone[lag] = jointly if (link == own).all() else np.minimum(partial(link), jointly)
-        alone[max(alone, key=lambda lag: (alone[lag] * agrees[lag])[0].round(9))] = jointly
+        alone[max(alone, key=lambda lag: alone[lag][0].round(9))] = jointly
         left = np.linalg.inv(_among(precision[:1], own))[0].diagonal()
         for lag, values in alone.items():
             collinearity = math.sqrt(max(1 - left[np.argmax(lags[own] == lag)], 0))
-            found[source, lag] = _Fit(values * agrees[lag], collinearity)
+            found[source, lag] = _Fit(values, collinearity)
     return found
 
 

@@ -2,14 +2,16 @@
 
 The log likelihood per row of a -> b is minus the entropy of a's residual, less that of b's
 residual once a is among its inputs. An entropy is that of a Gaussian of the same variance, less
-the negentropy. Three comparisons with b -> a are tried in turn, and the first that comes out
-the same way in nearly all block resamples decides:
+the negentropy. These signs are tried in turn, and the first that speaks decides. A ratio speaks
+only if it comes out the same way in nearly all block resamples.
 
 1. Own past. If a drives b, b's past tells nothing more of a, but a's past does tell of b.
 2. Non-Gaussianity. A cause and its residual are further from Gaussian than their mixtures.
-3. Other parents. The search's own direction stands if it fits better than the reverse.
+3. Time order. The search also found a lagged link between the two, in one direction only,
+   and the own past leans that way.
+4. Other parents. The search's own direction stands if it fits better than the reverse.
 
-With Gaussian noise, no memory and no collider all three tie, and the link gets no direction.
+With Gaussian noise, no memory and no collider all tie, and the link gets no direction.
 
 References:
     A. Hyvärinen and S. M. Smith, "Pairwise likelihood ratios for estimation of non-Gaussian
@@ -25,9 +27,10 @@ from cgad.stats.regression import Variable
 
 AGREEMENT = 0.9
 """The share of the resamples that must favour a direction. Chosen on simulations."""
-MISFIT_RATIO = 2.0
+MISFIT_RATIO = 3.0
 """How many times worse the losing direction must fit, for the own past to decide. Smoothing and
-measurement noise make both directions misfit about alike, and the lesser is then often wrong."""
+measurement noise make both directions misfit about alike, and the lesser is then often wrong.
+The ratio falls to 1 for slow signals, whose lead and lag span many rows."""
 _MOST_ROWS = 8000
 """Bounds the cost of a link. A ratio that takes more rows to show is too small to trust."""
 
@@ -52,16 +55,20 @@ def _direction(bootstrap: Bootstrap, edge: Edge, parents: list[set[Variable]]) -
     pair = _Pair(bootstrap, a, b, of_a | of_b | past_a | past_b)
     common = {variable for variable in of_a & of_b if not variable[1]}
     shared = common | {variable for variable in pair.variables if variable[1]}
+    quick = 1 - bootstrap.memory[[a, b]].min()
 
-    least = pair.gaussian_entropy(shared, shared)
+    least, ratio = pair.gaussian_entropy(shared, shared), 1 + (MISFIT_RATIO - 1) * quick
     forward, backward = pair.gaussian_entropy(shared - past_b, shared - past_a) - least
-    if pair.holds(backward - MISFIT_RATIO * forward):
-        return 1
-    if pair.holds(forward - MISFIT_RATIO * backward):
-        return -1
-    # The past takes confounding out, but also mixes rows, which hides a smooth signal's shape.
-    forward, backward = pair.negentropy(shared) + pair.negentropy(common)
+    if sign := pair.holds(backward - ratio * forward) - pair.holds(forward - ratio * backward):
+        return sign
+    by_past = backward - forward
+    # Taking the past out mixes rows, which blurs a shape. The values themselves keep it, but a
+    # slow signal shows too few independent ones.
+    forward, backward = pair.negentropy(shared) + quick * pair.negentropy(common)
     if sign := pair.holds(forward - backward) - pair.holds(backward - forward):
+        return sign
+    sign = bool(of_b & past_a) - bool(of_a & past_b)
+    if pair.holds(sign * by_past):  # The lagged link alone might be a controller's feedback.
         return sign
     forward, backward = pair.gaussian_entropy(of_a | past_a | past_b, of_b | past_a | past_b)
     return int(edge.oriented and pair.holds(backward - forward))
