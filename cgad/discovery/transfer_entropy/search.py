@@ -34,8 +34,10 @@ SHIFTS = 20
 """The time-shifted copies of each source from which the significance test learns its null."""
 _BIAS_SHIFTS = 4
 """Enough where they only give the estimator's bias, and its spread comes from blocks of rows."""
-_AUTO_ALPHA = 0.01
+_ALPHA = 0.01
 """The chance that the automatic threshold gives a source to a signal that has none."""
+_EASED_ALPHA = 0.05
+"""For each link by itself, where nothing passes ``_ALPHA``."""
 _JITTER = 1e-4
 """In standard deviations: enough to part ties in single precision, too little to hide a link."""
 _SOURCES_AT_ONCE = 64
@@ -56,16 +58,17 @@ def search(problem: Problem, settings: TransferEntropyConfig) -> list[Edge]:
     A link's confidence is the share of block resamples in which it passes its threshold.
     """
     blocks, null = transfer_entropy(problem, settings, 0 if settings.alpha is None else SHIFTS)
-    found, eligible = blocks.mean(axis=0), problem.allowed
+    found = blocks.mean(axis=0)
     if settings.alpha is not None:
         # The bound on one more draw from the normal distribution that the shifts came from.
         margin = -stdtrit(SHIFTS - 1, settings.alpha) * np.sqrt(1 + 1 / SHIFTS)
         threshold = (null.mean(axis=0) + margin * null.std(axis=0, ddof=1)).clip(0)
+        kept = found > threshold
     elif settings.threshold == "auto":
-        threshold, eligible = _automatic_threshold(problem, settings, blocks)
+        threshold, kept = _automatic(problem, settings, blocks)
     else:
         threshold = np.full(found.shape, settings.threshold)
-    kept = eligible & (found > threshold)
+        kept = found > threshold
     if settings.alpha is None and problem.width > 1 and not kept.any():
         notes.note(
             f"No transfer entropy passes discovery.threshold = {settings.threshold} (the largest "
@@ -79,24 +82,32 @@ def search(problem: Problem, settings: TransferEntropyConfig) -> list[Edge]:
     return [Edge(i, j, lag, weight, True, sure) for (i, j, lag), weight, sure in fields]
 
 
-def _automatic_threshold(
+def _automatic(
     problem: Problem, settings: TransferEntropyConfig, blocks: Array
 ) -> tuple[Array, Array]:
-    """The threshold of each link, and a mask of the links that may pass it.
+    """The threshold of each link, and a mask of the links kept.
 
     Those over the paper's threshold are kept. A signal that has none keeps the sources within
     half of its strongest that beat their time-shifted copies, by a t test over the blocks with
-    Bonferroni's correction for the number of its candidates.
+    Bonferroni's correction for the number of its candidates. If that leaves the graph empty,
+    the test is eased, and the links that then pass have a confidence of about a half or less.
     """
     found, tests = blocks.mean(axis=0), max((problem.width - 1) * problem.max_lag, 1)
     error = blocks.std(axis=0, ddof=1) * np.sqrt((1 + 1 / _BIAS_SHIFTS) / len(blocks))
-    threshold = -stdtrit(len(blocks) - 1, _AUTO_ALPHA / tests) * error
-    strongest = found.max(axis=(0, 2), keepdims=True)
-    weak = (strongest <= PAPER_NATS) & (found >= strongest / 2) & (found > threshold)
+    strict, eased = (-stdtrit(len(blocks) - 1, p) * error for p in (_ALPHA / tests, _EASED_ALPHA))
+    strongest, bias = found.max(axis=(0, 2), keepdims=True), 0
+    weak = (strongest <= PAPER_NATS) & (found >= strongest / 2) & (found > eased)
     if weak.any():
         shifted = transfer_entropy(replace(problem, allowed=weak), settings, _BIAS_SHIFTS).shifted
-        threshold += shifted.mean(axis=0).clip(0)
-    return threshold.clip(max=PAPER_NATS), weak | (found > PAPER_NATS)
+        bias = shifted.mean(axis=0).clip(0)
+    threshold = (bias + strict).clip(max=PAPER_NATS)
+    kept = (found > PAPER_NATS) | (weak & (found > threshold))
+    if not kept.any() and (kept := weak & (found > bias + eased)).any():
+        notes.note(
+            "No transfer entropy stands clear of chance, so the graph holds the likeliest links, "
+            "with a low confidence. More normal rows would tell whether they are real."
+        )
+    return threshold, kept
 
 
 def transfer_entropy(

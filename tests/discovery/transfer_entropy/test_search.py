@@ -93,10 +93,13 @@ def test_the_significance_test_finds_a_link_under_the_threshold(simulate, links)
     assert links(values, KIND) == {(0, 1, 1)}
 
 
-def test_the_automatic_threshold_invents_no_link_among_smooth_or_tied_signals(simulate, links):
+def test_the_automatic_threshold_doubts_every_link_among_independent_signals(simulate, find):
     values = simulate({(i, i, 1): memory for i, memory in enumerate([0, 0.5, 0.9, 0.99] * 2)}, 8)
     values[:, 4:] = values[:, 4:].round()
-    assert links(values, KIND) == set()
+    with notes.collect() as said:
+        graph = find(values, KIND)
+    assert 0 < len(graph.links) <= 4 and "clear of chance" in said[0]
+    assert max(link.confidence for link in graph.links) < 0.5
 
 
 def test_confidence_is_lower_for_a_link_that_holds_in_a_few_blocks(simulate, find):
