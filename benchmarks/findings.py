@@ -17,6 +17,7 @@ import pandas as pd
 
 import cgad
 from cgad.detector import pipeline_of
+from cgad.results.explanation import candidates
 from cgad.stats.views import PARENTS
 
 KINDS = ("offset", "drift", "spike", "noise", "stuck", "missing", "link")
@@ -112,13 +113,17 @@ def trials(data: Path, seed: int = 0, each: int = 6) -> Iterator[dict[str, Any]]
             if (planted := plant(random, detector, rows, kind)) is None:
                 continue
             rows, name, end, size = planted
-            found = {"explain": detector.explain(rows, FIRST, end).findings}
+            found = {"explain": detector.explain(rows, FIRST, end)}
             events = [e for e in detector.score(rows).events if e.start < end and e.end > FIRST]
             if events and kind != "missing":  # A gap raises no alarm.
-                found["events"] = max(events, key=lambda event: event.severity).findings
-            for way, findings in found.items():
+                found["events"] = max(events, key=lambda event: event.severity).explanation
+            for way, why in found.items():
+                findings = why.findings
                 trial = {"group": group, "way": way, "planted": kind, "signal": name}
                 trial["first"] = list(findings["signal"][:1]) == [name]
+                if kind != "missing":
+                    trial["stands out"] = len(candidates(why.causes)) == 1
+                    trial["right cause"] = why.causes.index[0] == name
                 for finding in findings[findings["signal"] == name].itertuples():
                     trial |= {"told": finding.kind, "kind": finding.kind == kind}
                     if kind == "offset":
@@ -135,6 +140,11 @@ def main(data: Path, seed: int = 0) -> pd.DataFrame:
     groups = table.astype(dict.fromkeys(shares, float)).groupby(["rows", "way"])
     print(groups[shares].mean().round(3).assign(faults=groups.size()))
     print(pd.crosstab(table["planted"], table["told"].fillna("-")))
+    print(
+        table.astype({"right cause": float})
+        .groupby("stands out")["right cause"]
+        .agg(["mean", "size"])
+    )
     return table
 
 

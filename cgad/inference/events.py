@@ -9,7 +9,7 @@ import pandas as pd
 from cgad.core.evidence import Trace
 from cgad.core.series import Array, StateDict
 from cgad.diagnosis.findings import Describer
-from cgad.diagnosis.originals import Originals
+from cgad.diagnosis.findings.originals import Originals
 from cgad.results import Event, Explanation
 from cgad.results.event import Ending
 

@@ -7,7 +7,7 @@ import pandas as pd
 from cgad.core import notes
 from cgad.core.evidence import Trace
 from cgad.diagnosis.findings import Describer
-from cgad.diagnosis.originals import Originals
+from cgad.diagnosis.findings.originals import Originals
 from cgad.errors import DataError
 from cgad.inference.events import CONTEXT
 from cgad.inference.row_span import row_span

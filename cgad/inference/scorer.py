@@ -15,7 +15,7 @@ from cgad.core.evidence import Trace
 from cgad.core.files import PathLike
 from cgad.core.series import StateDict
 from cgad.diagnosis.findings import Describer
-from cgad.diagnosis.originals import Originals
+from cgad.diagnosis.findings.originals import Originals
 from cgad.errors import ModelError
 from cgad.inference.events import EventTracker
 from cgad.io.table import Table

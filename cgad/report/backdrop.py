@@ -10,7 +10,7 @@ import numpy as np
 
 from cgad.core.series import Array, Rows, StateDict
 from cgad.diagnosis.counterfactual import BAND, counterfactual
-from cgad.diagnosis.units import Units
+from cgad.diagnosis.findings.units import Units
 from cgad.io.table import Table
 from cgad.pipeline import Pipeline
 

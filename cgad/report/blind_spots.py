@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cgad.core.series import Array
-from cgad.diagnosis.fault_models import spells
+from cgad.diagnosis.findings.fault_models import spells
 from cgad.report.backdrop import Backdrop
 from cgad.report.sentences import offset
 from cgad.results import Result

@@ -7,14 +7,15 @@ import pandas as pd
 
 from cgad.core.series import Array
 from cgad.diagnosis.counterfactual import normal_cells
-from cgad.diagnosis.fault_models import spells
+from cgad.diagnosis.findings.fault_models import spells
 from cgad.report.backdrop import Answer, Backdrop, Question
 from cgad.report.blind_spots import LONG_GAP, outages
 from cgad.report.incidents import Incident
 from cgad.report.neighbourhood import neighbourhood
-from cgad.report.sentences import DISTURBED, candidates
+from cgad.report.sentences import DISTURBED
 from cgad.report.thinning import bucket_max, extreme_rows, packed, step_for
 from cgad.results import Result
+from cgad.results.explanation import candidates
 
 SCORE_POINTS = 600_000
 HEAT_CELLS = 1_500_000

@@ -9,17 +9,15 @@ from dataclasses import dataclass
 from heapq import nlargest
 
 from cgad.results import Event
+from cgad.results.explanation import candidates
 
 PAUSE = (100, 1000)
 """An incident may pause for as many rows as its events have lasted, held within this range. The
 lower end bridges a day's quiet hours at 15 minutes a row, or an hour and a half at one a minute."""
-LEADING = 0.5
-"""Events belong together if a cause has this share of the first one's strength in both."""
 
 
 def _suspects(event: Event) -> set[str]:
-    ranking = (event.components if len(event.components) else event.causes)[:3]
-    return {ranking.index[0], *ranking.index[ranking.to_numpy() > LEADING * ranking.iloc[0]]}
+    return {*candidates(event.components if len(event.components) else event.causes)[:3]}
 
 
 @dataclass(eq=False)

@@ -5,8 +5,9 @@ from typing import Any
 
 from cgad.graph import Graph, Link
 from cgad.graph.positions import layout
-from cgad.report.sentences import candidates, changed_links
+from cgad.report.sentences import changed_links
 from cgad.results import Explanation
+from cgad.results.explanation import candidates
 
 MAX_NODES = 12
 MAX_BROKEN = 3

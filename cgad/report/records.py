@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cgad.report.sentences import candidates, offset, verdict
+from cgad.report.sentences import offset, verdict
 from cgad.results import FINDING_COLUMNS, Event, Explanation
+from cgad.results.explanation import candidates
 
 TOP = 5
 """How many signals and links an event's record lists."""

@@ -6,18 +6,11 @@ import pandas as pd
 
 from cgad.report.incidents import Incident
 from cgad.results import Event, Explanation
+from cgad.results.explanation import candidates
 from cgad.results.wording import enumeration, number
 
 DISTURBED = 3.0
 """A signal affected more than this is worth a mention."""
-CLOSE = 0.8
-"""A cause with this share of the first one's strength is as good a candidate."""
-
-
-def candidates(ranking: pd.Series) -> list[str]:
-    """The first name and those about as strong. A cause stands out if it is alone here."""
-    strengths = ranking.to_numpy()
-    return list(ranking.index[strengths >= min(CLOSE * strengths[0], strengths[0])])
 
 
 def when(event: Event, last: Event | None = None) -> str:

@@ -7,6 +7,15 @@ import pandas as pd
 
 LINK_COLUMNS = ["source", "target", "lag", "strength"]
 FINDING_COLUMNS = ["signal", "kind", "observed", "expected", "since", "text"]
+CLOSE = 0.5
+"""A cause with this share of the first one's strength is a candidate too. On planted faults the
+first is then wrong about one time in five, and else one in twenty."""
+
+
+def candidates(ranking: pd.Series) -> list[str]:
+    """The first name and those about as strong. A cause stands out if it is alone here."""
+    strengths = ranking.to_numpy()
+    return list(ranking.index[strengths >= min(CLOSE * strengths[0], strengths[0])])
 
 
 def no_values() -> pd.Series:

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from cgad.core.evidence import Evidence, Trace
 from cgad.core.series import Signals
-from cgad.diagnosis.originals import Originals
-from cgad.diagnosis.units import Units
+from cgad.diagnosis.findings.originals import Originals
+from cgad.diagnosis.findings.units import Units
 from cgad.inference.events import CONTEXT, EXCERPT, EventTracker
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from cgad.diagnosis.fault_models import Residual, fit_faults, innovations, spells
+from cgad.diagnosis.findings.fault_models import Residual, fit_faults, innovations, spells
 
 ROWS, FIRST, END = 260, 90, 200
 
