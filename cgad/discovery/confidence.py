@@ -54,14 +54,9 @@ def with_confidence(
     bootstrap, oriented = Bootstrap(problem, _MOST_ROWS), problem.parents(edges, both_ways=False)
     fits: dict[tuple[int, int, int], _Fit] = {}
     for target, parents in enumerate(problem.parents(edges, both_ways=True)):
-        while parents:
-            found = _regress(bootstrap, target, parents, features)
+        if parents:
+            found = _fit_target(bootstrap, target, parents, oriented[target], features)
             fits |= {(source, target, lag): fit for (source, lag), fit in found.items()}
-            # A weak neighbour that may be an effect would hide the target's causes behind it.
-            weak = {v for v in parents - oriented[target] if found[v].partial[0] < found[v].floor}
-            if not weak:
-                break
-            parents.remove(min(weak, key=lambda variable: found[variable].partial[0]))
     strongest = np.zeros(problem.width)
     for (source, target, _), fit in fits.items():
         if source != target:
@@ -76,29 +71,51 @@ def with_confidence(
     return [edge._replace(confidence=max(confidence(*way) for way in edge.ways)) for edge in edges]
 
 
-def _regress(
-    bootstrap: Bootstrap, target: int, parents: set[Variable], features: Features
+def _fit_target(
+    bootstrap: Bootstrap,
+    target: int,
+    parents: set[Variable],
+    oriented: set[Variable],
+    features: Features,
 ) -> dict[Variable, _Fit]:
     """Regress the target on its parents and its own past, in every resample.
 
-    The lags of a smooth source stand in for one another, so that none adds much by itself. The
-    strongest is therefore credited with what they explain together.
+    A weak neighbour of unknown direction may be an effect, and would hide the target's causes
+    behind it. So these are taken out, half at a time, and each keeps the fit that it had then.
     """
     variables = sorted(parents | bootstrap.problem.past(target))
     terms = features(bootstrap.sample([*variables, (target, 0)]))
     covariance = bootstrap.covariance(np.vstack([*(term[:-1] for term in terms), terms[0][-1:]]))
-    signals, lags = np.tile(np.array(variables).T, len(terms))
-    precision = np.linalg.inv(covariance)
+    columns, found = np.tile(variables, (len(terms), 1)), {}
+
+    def fits(chosen: set[Variable], count: int | None = None) -> dict[Variable, _Fit]:
+        return _regress(covariance[:count], columns, chosen)
+
+    while weak := {v: f for v, f in fits(parents - oriented, 1).items() if f.partial[0] < f.floor}:
+        gone = set(sorted(weak, key=lambda v: weak[v].partial[0])[: (len(weak) + 1) // 2])
+        found |= fits(gone)
+        rest = np.array([(signal, lag) not in gone for signal, lag in columns.tolist()], dtype=bool)
+        covariance, columns, parents = _among(covariance, rest), columns[rest], parents - gone
+    return found | fits(parents)
+
+
+def _regress(covariance: Array, columns: Array, chosen: set[Variable]) -> dict[Variable, _Fit]:
+    """The fits of the chosen parents. ``columns`` has the (signal, lag) of all but the target.
+
+    The lags of a smooth source stand in for one another, so that none adds much by itself. The
+    strongest is therefore credited with what they explain together.
+    """
+    (signals, lags), precision = columns.T, np.linalg.inv(covariance)
     slopes = -precision[0, -1, :-1] / precision[0, -1, -1]
 
-    def partial(chosen: Array) -> Array:
-        return _correlation(np.linalg.inv(_among(precision, chosen)), slopes[chosen])
+    def partial(mask: Array) -> Array:
+        return _correlation(np.linalg.inv(_among(precision, mask)), slopes[mask])
 
     found = {}
-    for source in {signal for signal, _ in parents}:
+    for source in {signal for signal, _ in chosen}:
         own = signals == source
         jointly, alone = partial(own), {}
-        for lag in sorted(lag for signal, lag in parents if signal == source):
+        for lag in np.unique(lags[own]).tolist():
             link = own & (lags == lag)
             alone[lag] = jointly if (link == own).all() else np.minimum(partial(link), jointly)
         alone[max(alone, key=lambda lag: alone[lag][0].round(9))] = jointly
@@ -106,7 +123,7 @@ def _regress(
         for lag, values in alone.items():
             collinearity = math.sqrt(max(1 - left[np.argmax(lags[own] == lag)], 0))
             found[source, lag] = _Fit(values, collinearity)
-    return found
+    return {variable: found[variable] for variable in chosen}
 
 
 def _among(matrices: Array, chosen: Array) -> Array:

@@ -31,7 +31,7 @@ MISFIT_RATIO = 3.0
 """How many times worse the losing direction must fit, for the own past to decide. Smoothing and
 measurement noise make both directions misfit about alike, and the lesser is then often wrong.
 The ratio falls to 1 for slow signals, whose lead and lag span many rows."""
-_MOST_ROWS = 8000
+_MOST_ROWS = 5000
 """Bounds the cost of a link. A ratio that takes more rows to show is too small to trust."""
 
 

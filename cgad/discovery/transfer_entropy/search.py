@@ -90,19 +90,22 @@ def _automatic(
     Those over the paper's threshold are kept. A signal that has none keeps the sources within
     half of its strongest that beat their time-shifted copies, by a t test over the blocks with
     Bonferroni's correction for the number of its candidates. If that leaves the graph empty,
-    the test is eased, and the links that then pass have a confidence of about a half or less.
+    the test is eased, at most to the one best link if that is a standard error above its copies.
+    Such links have a confidence of about a half or less.
     """
     found, tests = blocks.mean(axis=0), max((problem.width - 1) * problem.max_lag, 1)
     error = blocks.std(axis=0, ddof=1) * np.sqrt((1 + 1 / _BIAS_SHIFTS) / len(blocks))
-    strict, eased = (-stdtrit(len(blocks) - 1, p) * error for p in (_ALPHA / tests, _EASED_ALPHA))
+    strict = -stdtrit(len(blocks) - 1, _ALPHA / tests) * error
     strongest, bias = found.max(axis=(0, 2), keepdims=True), 0
-    weak = (strongest <= PAPER_NATS) & (found >= strongest / 2) & (found > eased)
+    weak = (strongest <= PAPER_NATS) & (found >= strongest / 2) & (found > error)
     if weak.any():
         shifted = transfer_entropy(replace(problem, allowed=weak), settings, _BIAS_SHIFTS).shifted
         bias = shifted.mean(axis=0).clip(0)
     threshold = (bias + strict).clip(max=PAPER_NATS)
     kept = (found > PAPER_NATS) | (weak & (found > threshold))
-    if not kept.any() and (kept := weak & (found > bias + eased)).any():
+    t = np.divide(found - bias, error, out=np.zeros(found.shape), where=weak & (error > 0))
+    if not kept.any() and t.max() > 1:
+        kept = t >= min(-stdtrit(len(blocks) - 1, _EASED_ALPHA), t.max())
         notes.note(
             "No transfer entropy stands clear of chance, so the graph holds the likeliest links, "
             "with a low confidence. More normal rows would tell whether they are real."
