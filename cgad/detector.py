@@ -187,7 +187,7 @@ class Detector:
         )
         outlook = Outlook.of(self._trained).sentences()
         findings, advice = self._trained.preparer.findings, self._trained.calibration.advice
-        return "\n".join([head, *findings, *advice, *outlook])
+        return "\n".join([head, *findings, *self._trained.model.advice(), *advice, *outlook])
 
     def sensitivity(self, signals: str | list[str] | None = None) -> pd.DataFrame:
         """The smallest faults that the detector would catch, each in its signal's unit.

@@ -45,8 +45,9 @@ class Cell:
         check_shared(self.graphs.parent)
         entity = load_entity(self.source, self.data, self.entity, config.seed)
         known = given_graph(self.source, entity, self.graph)
-        # Cleaning searches again in each round, which a known graph would prevent.
-        shares_graph = known is None and not config.cleaning.share
+        # A known graph would prevent a second search, or one for further parents.
+        searches = getattr(config.model, "terms", ()) or getattr(config.model, "incidents", 0)
+        shares_graph = known is None and not config.cleaning.share and not searches
         path = self.graphs / f"{self.graph_key}.json"
         if shares_graph and (kept := read_record(path, self.graph_key)):
             known = load_graph(kept)

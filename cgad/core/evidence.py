@@ -58,6 +58,8 @@ class Evidence(_ByRow):
     """[rows, signals], the ratio to the threshold of the method's paper; above 1 is an alarm."""
     widening: Array | None = None
     """[rows, signals], how many times wider than usual the normal band round ``expected`` is."""
+    rounded: Array | None = None
+    """[rows, signals], True where a reading is rounded more coarsely than in training."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ class HeldOut:
     evidence: Evidence
     noise: Array | None = None
     """[views, signals], the deviation of a residual from reading errors alone, if known."""
+    screened: bool = False
+    """Whether incidents are gaps already, so that whatever is left is normal."""
 
 
 @dataclass(frozen=True)

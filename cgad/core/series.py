@@ -98,7 +98,7 @@ class Signals:
         """A mask of the signals that moved in training."""
         return ~self.of_kind("constant", "empty")
 
-    def reading_noise(self, tolerance: float = 1e-3) -> Array:
+    def reading_noise(self, tolerance: float = 0.0) -> Array:
         """[signals], the error that a reading may have in prepared units: a share of its level.
 
         Exports get rounded and instruments recalibrated, so a relation that held more exactly

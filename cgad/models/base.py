@@ -10,7 +10,7 @@ import numpy as np
 from cgad.config import Config
 from cgad.core.evidence import Evidence, HeldOut
 from cgad.core.series import Array, Rows, Runs, Signals, StateDict
-from cgad.graph import Graph, Link
+from cgad.graph import Graph, Link, parents_of
 
 if TYPE_CHECKING:
     from cgad.models.linear import LinearModel
@@ -27,6 +27,28 @@ class Train(Protocol):
         """``name`` tells apart the networks of one model in logs and checkpoints."""
 
 
+@dataclass(frozen=True)
+class Allowed:
+    """The links that a model may add to those of its graph."""
+
+    pairs: Array
+    """[source, target]"""
+    forbidden: frozenset[tuple[int, int, int]] = frozenset()
+    """Single lags of those pairs."""
+
+    @classmethod
+    def along(cls, graph: Graph) -> "Allowed":
+        """Other lags of the pairs that are linked."""
+        pairs = np.zeros((len(graph.signals),) * 2, dtype=bool)
+        for target, parents in enumerate(parents_of(graph)):
+            pairs[[source for source, _ in parents], target] = True
+        return cls(pairs)
+
+    def __call__(self, source: int, target: int, lag: int) -> bool:
+        free = source != target and (source, target, lag) not in self.forbidden
+        return free and bool(self.pairs[source, target])
+
+
 def _untrainable(network: "Network", data: Runs, held_out: Array, name: str) -> None:
     raise NotImplementedError("This job is for closed-form fits, and trains no network.")
 
@@ -40,6 +62,10 @@ class Job:
     """[rows], True for the rows kept back for early stopping and calibration."""
     config: Config
     train: Train = _untrainable
+    allowed: Allowed | None = None
+    """Where a model may seek further parents. None if the graph was given, and so is whole."""
+    rediscover: Callable[[Runs], Graph] | None = None
+    """Finds the graph again, for a model that has left some rows out."""
 
 
 class Model(ABC):
@@ -94,23 +120,31 @@ class Model(ABC):
 
     def held_out(self, job: Job) -> HeldOut:
         """Evidence to calibrate on. A model that refits cheaply may give all rows, out of fold."""
-        evidence = replay(self.step, job.data, job.held_out, self.history)
+        evidence = replay(self.apply, job.data, job.held_out, self.history)
         return HeldOut(job.data.select(job.held_out), evidence)
+
+    def on_normal_rows(self, data: Runs) -> HeldOut:
+        """Evidence to calibrate on, from new normal rows."""
+        return HeldOut(data, self.over_runs(data))
+
+    def advice(self) -> list[str]:
+        """What was learnt, a sentence each."""
+        return []
 
     def over_runs(self, data: Runs) -> Evidence:
         """The evidence for all rows, each run from its start."""
-        return replay(self.step, data, np.ones(len(data), dtype=bool), 0)
+        return replay(self.apply, data, np.ones(len(data), dtype=bool), 0)
 
 
 def replay(
-    step: Callable[[Array, Array, StateDict], Evidence], data: Runs, mask: Array, history: int
+    step: Callable[[Rows, StateDict], Evidence], data: Runs, mask: Array, history: int
 ) -> Evidence:
     """The evidence for the masked rows. Each stretch is led in by up to ``history`` rows."""
     age, pieces = data.age(), []
     for rows in data.stretches(mask):
         lead = min(history, int(age[rows.start]))
         wider = slice(rows.start - lead, rows.stop)
-        pieces.append(step(data.values[wider], data.observed[wider], {})[lead:])
+        pieces.append(step(data.rows(wider), {})[lead:])
     return Evidence.join(pieces)
 
 

@@ -7,14 +7,15 @@ import numpy as np
 from cgad.config.mechanisms import HybridConfig
 from cgad.core import notes
 from cgad.core.evidence import Evidence, HeldOut
-from cgad.core.series import Array, Signals, StateDict
+from cgad.core.series import Array, Rows, Signals, StateDict
 from cgad.graph import Graph, parents_of
 from cgad.models.base import Job, Model
 from cgad.models.density.correction import Correction
-from cgad.models.density.inputs import Inputs, noise_floor, thin
+from cgad.models.density.inputs import Inputs, noise_floor
 from cgad.models.density.start import LinearStart
 from cgad.models.linear import LinearModel
 from cgad.stats.regression import Variable
+from cgad.stats.sampling import thin
 from cgad.stats.views import MECHANISM, PARENTS
 
 _MOST_INPUTS = 16
@@ -51,6 +52,7 @@ class HybridModel(Model):
 
     def fit(self, job: Job) -> None:
         self.linear.fit(job)
+        self.graph = self.linear.graph
         if len(job.data) < self.config.min_rows:
             notes.inform(
                 f"The mechanisms stay linear: a network needs {self.config.min_rows:,} rows to "
@@ -80,7 +82,8 @@ class HybridModel(Model):
         continuous, varying = self.signals.of_kind("continuous"), self.signals.varying
         parents, candidates = parents_of(self.graph), {}
         for view in (MECHANISM, PARENTS):
-            for target, used in enumerate(self.linear.inputs(view)):
+            for target, inputs in enumerate(self.linear.inputs(view)):
+                used = [each for each in inputs if each[0] < len(varying)]
                 linked = {
                     cell for cell in parents[target] if cell[0] != target and varying[cell[0]]
                 }
@@ -120,11 +123,17 @@ class HybridModel(Model):
         known = np.isfinite(residuals) & observed[:, self.targets]
         return np.hstack([values, np.nan_to_num(residuals)]), np.hstack([observed, known])
 
+    def advice(self) -> list[str]:
+        return self.linear.advice()
+
     def step(self, values: Array, observed: Array, state: StateDict) -> Evidence:
-        evidence = self.linear.step(values, observed, state.setdefault("linear", {}))
+        return self.apply(Rows(values, observed), state)
+
+    def apply(self, rows: Rows, state: StateDict) -> Evidence:
+        evidence = self.linear.apply(rows, state.setdefault("linear", {}))
         if self.correction is None:
             return evidence
-        widened = self._widened(values, observed, evidence)
+        widened = self._widened(rows.values, rows.observed, evidence)
         found = self.correction.step(*widened, state.setdefault("correction", {})).values
         where = (slice(None), self.views, self.targets)
         evidence.values[where] = np.where(np.isnan(evidence.values[where]), np.nan, found[:, 0])
@@ -144,7 +153,7 @@ class HybridModel(Model):
             return held
         members = (self.views, self.targets)
         for state, rows in held.data.blocks():
-            found = self.step(held.data.values[rows], held.data.observed[rows], state).values
+            found = self.apply(held.data.rows(rows), state).values
             factor = np.where(job.held_out[rows, None], 1.0, self._optimism)
             held.evidence.values[rows, *members] = factor * found[:, *members]
         return held

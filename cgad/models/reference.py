@@ -137,7 +137,11 @@ class ReferenceModel(Model):
                 self.adopt(Reference.fit(data, ~mask, self.parents()))
                 mask[fold[:-_FOLD_ROWS]] = False
                 scored |= mask
-                pieces.append(replay(self.changes, data, mask, self.history))
+                pieces.append(
+                    replay(
+                        lambda rows, state: self.changes(*rows[:2], state), data, mask, self.history
+                    )
+                )
                 advance(1)
         normal = Evidence.join(pieces)
         if np.isnan(normal.values).all():

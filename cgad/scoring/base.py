@@ -9,7 +9,6 @@ import numpy as np
 from cgad.core.evidence import Evidence, HeldOut
 from cgad.core.series import Array, Signals, StateDict
 from cgad.stats.scale import column_scales
-from cgad.stats.views import VIEWS
 
 
 class Scorer(ABC):
@@ -56,8 +55,6 @@ class Scorer(ABC):
 
 def residual_scales(held: HeldOut) -> Array:
     """[2, views, signals], the median and the robust scale of the residuals."""
-    views = np.broadcast_to(
-        held.evidence.values, (len(held.data), len(VIEWS), len(held.data.signals))
-    )
-    found = [column_scales(views[:, view], held.data.observed) for view in range(len(VIEWS))]
+    values = held.evidence.values
+    found = [column_scales(values[:, view], held.data.observed) for view in range(values.shape[1])]
     return np.stack(found, axis=1)

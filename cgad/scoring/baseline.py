@@ -55,6 +55,8 @@ def learn_baseline(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> B
     data, signals = held.data, held.data.signals
     noise = signals.reading_noise() if held.noise is None else held.noise
     median, scale = residual_scales(held)
+    if len(median) == 1:
+        median, scale = median[[0, 0, 0]], scale[[0, 0, 0]]
     floor = np.hypot(noise, _rounding_noise(data))
     scale = np.hypot(scale, np.where(signals.varying, floor, 1 / CONSTANT_MOVE))
     noise = noise * signals.varying / scale

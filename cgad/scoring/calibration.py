@@ -59,7 +59,9 @@ class Calibration:
                 f"The model {config.model.kind!r} has no threshold rule of its own. "
                 "Set threshold.kind to pot or quantile."
             )
-        contaminated = _contaminated_rows(held.data)
+        contaminated = (
+            np.zeros(len(held.data), bool) if held.screened else _contaminated_rows(held.data)
+        )
         data = replace(held.data, observed=held.data.observed & ~contaminated[:, None])
         self._constant &= ~data.values.any(axis=0)  # New normal data may show one moving.
         self.scorer.fit(replace(held, data=data))

@@ -39,12 +39,6 @@ class Checks(NamedTuple):
         return cls(*map(np.array, zip(*chosen, strict=True)))
 
 
-def all_views(residuals: Array) -> Array:
-    """[rows, VIEWS, ...]. A model that asks one question has it stand for all."""
-    return residuals if residuals.shape[1] == len(VIEWS) else residuals[:, [0] * len(VIEWS)]
-
-
 def standardise(residuals: Array, observed: Array, median: Array, scale: Array) -> Array:
-    """[rows, VIEWS, signals], NaN in a gap."""
-    z = (all_views(residuals) - median) / scale
+    z = (residuals[:, np.arange(len(median)) % residuals.shape[1]] - median) / scale
     return np.ascontiguousarray(np.where(observed[:, None], z, np.nan))

@@ -12,7 +12,7 @@ from cgad.errors import ConfigError
 from cgad.scoring import charts
 from cgad.scoring.base import Scorer
 from cgad.scoring.baseline import BETWEEN_BLOCKS, Baseline, learn_baseline
-from cgad.scoring.checks import VIEWS, Checks, standardise
+from cgad.scoring.checks import Checks, standardise
 from cgad.stats.moments import BlockMoments
 from cgad.stats.run_length import run_lengths
 
@@ -118,6 +118,6 @@ class MultiscaleScorer(Scorer):
         self.baseline = Baseline(*(stored["norms"][key] for key in _STORED))
         self._patience, self._advice = stored["patience"], stored["advice"]
         # The compiled loops trust these, so a damaged folder must not get that far.
-        rows = [(len(VIEWS),)] * 2 + [self._checks.spans.shape] * 3 + [()] * 3
+        rows = [self.baseline.median.shape[:1]] * 2 + [self._checks.spans.shape] * 3 + [()] * 3
         if [part.shape for part in self.baseline] != [(*row, len(self.signals)) for row in rows]:
             raise ValueError("its calibration does not match its signals")

@@ -39,30 +39,30 @@ class StackedRegressions(NamedTuple):
         """[regressions, variables], each one's weight in the residual: 1, then -coefficients."""
         return self.precision[:, 0] / self.precision[:, :1, 0]
 
-    def carried(self, noise: NDArray) -> NDArray:
-        """[regressions], the deviation of the residual from independent errors in the signals."""
-        return np.linalg.norm(self.weights * noise[self.variables[..., 0]], axis=1)
+    @property
+    def variances(self) -> NDArray:
+        """[regressions], of the residual given every input."""
+        return 1 / self.precision[:, 0, 0]
 
-    def residuals(self, windows: NDArray, seen: NDArray) -> tuple[NDArray, NDArray]:
-        """For the last row of each window, two [rows, regressions] arrays.
+    def residuals(self, table: NDArray, seen: NDArray, rows: int) -> tuple[NDArray, NDArray]:
+        """For the last ``rows`` of a [rows, columns] table, two [rows, regressions] arrays.
 
         The residual given the inputs that were seen, and the factor that shrinks it to the spread
-        that it has when all were.
+        that it has when all were. The rows before must cover the longest lag.
         """
-        residuals, shrink = np.empty((2, len(windows), len(self.sizes)))
-        _residuals(windows, seen, *self, residuals, shrink)
+        residuals, shrink = np.empty((2, rows, len(self.sizes)))
+        _residuals(table, seen, *self, residuals, shrink)
         return residuals, shrink
 
 
-# One signature for every memory layout, so that it is compiled once.
 @njit(
-    "void(Array(f8, 3, 'A', True), Array(b1, 3, 'A', True), i8[::1], i8[:, :, ::1], f8[:, ::1],"
+    "void(f8[:, ::1], b1[:, ::1], i8[::1], i8[:, :, ::1], f8[:, ::1],"
     " f8[:, :, ::1], f8[:, ::1], f8[:, ::1])",
     cache=True,
     error_model="numpy",
 )
 def _residuals(
-    windows: NDArray,
+    table: NDArray,
     seen: NDArray,
     sizes: NDArray,
     variables: NDArray,
@@ -71,16 +71,16 @@ def _residuals(
     residuals: NDArray,
     shrink: NDArray,
 ) -> None:
-    last, most = windows.shape[1] - 1, mean.shape[1]
+    first, most = len(table) - len(residuals), mean.shape[1]
     offsets, unknown = np.empty(most), np.empty(most, dtype=np.int64)
     system = np.empty((most, most + 1))
-    for row in range(len(windows)):
+    for row in range(len(residuals)):
         for at in range(len(sizes)):
             count = 0
             for slot in range(sizes[at] - 1, -1, -1):
-                signal, moment = variables[at, slot, 0], last - variables[at, slot, 1]
-                offsets[slot] = windows[row, moment, signal] - mean[at, slot]
-                if slot == 0 or not seen[row, moment, signal]:
+                signal, moment = variables[at, slot, 0], first + row - variables[at, slot, 1]
+                offsets[slot] = table[moment, signal] - mean[at, slot]
+                if slot == 0 or not seen[moment, signal]:
                     offsets[slot] = 0.0 if slot else offsets[slot]
                     unknown[count] = slot
                     count += 1

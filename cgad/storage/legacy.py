@@ -5,7 +5,10 @@ import numpy as np
 from cgad.core.series import Array, StateDict
 from cgad.diagnosis.baseline import SPANS, Baseline
 from cgad.diagnosis.mechanisms import LEVELS, RESIDUALS, SERIES
-from cgad.stats.views import PARENTS, VIEWS
+from cgad.stats.views import PARENTS
+
+_VIEWS = 3
+"""Format 1 has no view of the level."""
 
 
 def from_format_1(stored: StateDict) -> StateDict:
@@ -29,11 +32,11 @@ def from_format_1(stored: StateDict) -> StateDict:
             "mean": np.c_[old["offset"], np.zeros(old["weights"].shape)],
             "precision": whitened[:, :, None] * whitened[:, None] + inputs,
         }
-        diagnosis["model"] = {key: np.concatenate([parts[key]] * len(VIEWS)) for key in parts}
+        diagnosis["model"] = {key: np.concatenate([parts[key]] * _VIEWS) for key in parts}
     if lent and (baseline := stored["calibration"]["scorer"].get("norms")):
         diagnosis["scales"] = np.array([baseline["median"], baseline["scale"]])
     else:
-        diagnosis["scales"] = np.stack([[np.zeros(width), old["noise"]]] * len(VIEWS), axis=1)
+        diagnosis["scales"] = np.stack([[np.zeros(width), old["noise"]]] * _VIEWS, axis=1)
     if yardstick := stored["diagnosis"].get("yardstick"):
         diagnosis["baseline"] = _diagnosis_baseline(yardstick, diagnosis["scales"][1])
     return {**stored, "diagnosis": diagnosis}

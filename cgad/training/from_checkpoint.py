@@ -54,7 +54,9 @@ def load_checkpoint(path: Path) -> Pipeline:
         network.eval()
         used.append(name)
 
-    pipeline = learn(*run.data(), _up_to_round(run.config, own), stored_graph, load_weights)
+    pipeline = learn(
+        *run.data(), _up_to_round(run.config, own), stored_graph, load_weights, run.graph_given
+    )
     if own not in used:
         raise ModelError(f"The run has no network {own!r}. Put {path.name} back where it was.")
     return replace(pipeline, config=run.config)

@@ -45,6 +45,7 @@ def fit_pipeline(
             tracker.configuration(config)
             config = tracking.with_record(config, tracker.id)
             if run:
+                run.graph_given = known is not None
                 run.describe(config)
             find_graph = partial(_find_graph, config, known, run)
             trained: set[str] = set()
@@ -57,7 +58,7 @@ def fit_pipeline(
                 logger = RunLogger(name, run, tracker) if run or tracker.active else None
                 group.train(network, data, held_out, name, logger)
 
-            pipeline = learn(preparer, normal, config, find_graph, train)
+            pipeline = learn(preparer, normal, config, find_graph, train, known is not None)
             tracker.trained(pipeline)
     if folder and run:
         run.describe(config, finished=True)

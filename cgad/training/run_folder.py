@@ -59,6 +59,7 @@ class RunFolder:
     run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Marks its checkpoints, which would mean nothing beside another run's graph and rows."""
     finished: bool = False
+    graph_given: bool = False
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -66,7 +67,14 @@ class RunFolder:
             state = json.loads((path / DESCRIPTION).read_bytes())
             state_dicts.check_format(state, FORMAT, FORMAT_VERSION, path)
             config = Config.model_validate(state["configuration"])
-            return cls(path, config, state["inputs"], state["stamp"], state["finished"])
+            return cls(
+                path,
+                config,
+                state["inputs"],
+                state["stamp"],
+                state["finished"],
+                state.get("graph_given", False),
+            )
 
     def describe(self, config: Config, finished: bool = False) -> None:
         self.config, self.finished = config, finished
@@ -76,6 +84,7 @@ class RunFolder:
             "inputs": self.inputs,
             "stamp": self.run_id,
             "finished": finished,
+            "graph_given": self.graph_given,
             "configuration": config.model_dump(mode="json"),
         }
         state_dicts.write_json(self.path / DESCRIPTION, state)

@@ -10,6 +10,7 @@ import numpy as np
 from cgad.core.series import Array, Runs, Signals, StateDict
 from cgad.models.base import LARGEST
 from cgad.stats.regression import Variable, lagged
+from cgad.stats.sampling import thin
 
 
 @dataclass(frozen=True)
@@ -109,15 +110,6 @@ class Inputs:
 
     def state_dict(self) -> StateDict:
         return {name: getattr(self, name) for name in ("columns", "lags", "counts", "strict")}
-
-
-def thin(rows: Array, most: int) -> Array:
-    """At most ``most`` rows spread over all, by golden-ratio jitter so as to follow no cycle."""
-    if len(rows) <= most:
-        return rows
-    edges = np.arange(most + 1) * len(rows) // most
-    jitter = np.arange(most) * (5**0.5 - 1) / 2 % 1
-    return rows[edges[:-1] + (jitter * np.diff(edges)).astype(int)]
 
 
 def noise_floor(signals: Signals) -> Array:

@@ -31,6 +31,8 @@ class Table(NamedTuple):
     """[signals], the deviation of the error that any reading may have."""
     binary: Array
     """[signals]"""
+    fits: Array
+    """[rows], the number of the fit that leaves each row's fold out."""
 
     def known(self, variable: Variable) -> Array:
         """[rows], where a lagged variable lies inside the run and is no gap."""

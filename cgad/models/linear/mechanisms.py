@@ -1,0 +1,144 @@
+"""The fitted mechanisms of all signals, applied to the rows of a run."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from cgad.core.evidence import Evidence
+from cgad.core.series import Array, Rows, StateDict
+from cgad.models.linear.clock import CLOCKS, CYCLE, Clock
+from cgad.models.linear.noise import Noise
+from cgad.models.linear.terms import MEMORY, Terms
+from cgad.stats.stacked import StackedRegressions
+from cgad.stats.views import PARENTS, PAST
+
+_STORED = ("sizes", "cells", "mean", "precision")
+ROUNDING = (12**-0.5, 4.0)
+"""What a rounding step counts as, in deviations. It is that of a uniform error in a signal that
+moves by many steps a row. In one that stands still, half a step lasts, and must stay within two
+deviations of a mean of 256 rows."""
+
+
+@dataclass(frozen=True)
+class Mechanisms:
+    """A regression for each view and signal, on a table of ``width`` signals.
+
+    If there are terms, the table has the clock's columns and then the terms' after the signals'.
+    """
+
+    width: int
+    regressions: StackedRegressions
+    noise: Noise
+    terms: Terms = field(default_factory=lambda: Terms.of([]))
+    clock: Clock = field(default_factory=Clock)
+
+    @cached_property
+    def reach(self) -> int:
+        """The longest lag of any input."""
+        lags = (self.regressions.variables[..., 1], self.terms.variables[..., 1])
+        return int(max(part.max(initial=0) for part in lags))
+
+    @property
+    def views(self) -> int:
+        return len(self.regressions.sizes) // self.width
+
+    @property
+    def columns(self) -> int:
+        return self.width + (CLOCKS + len(self.terms.kinds) if len(self.terms.kinds) else 0)
+
+    @cached_property
+    def needs_times(self) -> bool:
+        """Whether a term reads the hour, the day or the week."""
+        sources = self.terms.variables[:, 0, 0] - self.width
+        return bool(((sources >= 0) & (sources < CYCLE)).any())
+
+    def widen(
+        self, rows: Rows, history: int, state: StateDict, fit: int = 0
+    ) -> tuple[Array, Array]:
+        """The table and its known cells, [history + rows, columns], for the next rows of a run."""
+        if "values" not in state:
+            state.update(values=np.zeros((history, self.columns)), age=0)
+            state["observed"] = np.zeros((history, self.columns), dtype=bool)
+        table = np.empty((history + len(rows.values), self.columns))
+        known = np.empty(table.shape, dtype=bool)
+        table[:history], known[:history] = state["values"], state["observed"]
+        table[history:, : self.width], known[history:, : self.width] = rows.values, rows.observed
+        if count := len(self.terms.kinds):
+            memory = state.setdefault("terms", np.zeros((count, MEMORY))).reshape(count, MEMORY)
+            own, clock_state = slice(self.width, -count), state.setdefault("clock", {})
+            clock = self.clock.columns(rows.values, rows.observed, rows.clock, clock_state)
+            known[history:, own] = seen = np.isfinite(clock)
+            table[history:, own] = np.where(seen, clock, 0.0)
+            age = state["age"] + np.arange(len(clock))
+            self.terms.fill(table, known, age, np.full(len(age), fit), memory)
+        state["age"] = min(state["age"] + len(rows.values), history + 1)
+        state["values"], state["observed"] = (a[len(rows.values) :].copy() for a in (table, known))
+        return table, known
+
+    def evidence(self, rows: Rows, table: Array, known: Array, state: StateDict) -> Evidence:
+        """The residuals of ``rows``, the last of ``table``, evened out to their usual spread."""
+        stack, shape = self.regressions, (len(rows.values), self.views, self.width)
+        residuals, shrink = stack.residuals(table, known, len(rows.values))
+        expected = rows.values[:, None] - residuals.reshape(shape)
+        unknown = state.setdefault("unknown", np.zeros(len(stack.sizes)))
+        now = (table[-shape[0] :], known[-shape[0] :], expected.reshape(residuals.shape))
+        variances = self.noise.variances(*now, shrink, unknown)
+        rounded = np.zeros(rows.values.shape, dtype=bool)
+        if rows.rounding is not None:
+            steps = rows.rounding / stack.variances.reshape(shape[1:])[PAST] ** 0.5
+            errors = (rows.rounding * np.clip(steps, *ROUNDING)) ** 2
+            variances += errors @ self._carried / stack.variances
+            rounded = rows.rounding > 0
+        return Evidence(
+            (residuals / np.sqrt(variances[1])).reshape(shape),
+            expected[:, PARENTS],
+            widening=np.sqrt(variances[0].reshape(shape)[:, PARENTS]),
+            rounded=rounded,
+        )
+
+    def reading_noise(self, noise: Array) -> Array:
+        """[views, signals], the deviation of a residual from independent errors in the signals."""
+        return np.sqrt(noise**2 @ self._carried).reshape(self.views, -1)
+
+    @cached_property
+    def _carried(self) -> Array:
+        """[signals, regressions], how much of a signal's error variance reaches a residual."""
+        from scipy.sparse import coo_array
+
+        stack = self.regressions
+        at, slot = np.nonzero(stack.variables[..., 0] < self.width)
+        cells = (stack.weights[at, slot] ** 2, (stack.variables[at, slot, 0], at))
+        return coo_array(cells, shape=(self.width, len(stack.sizes))).tocsr()
+
+    def state_dict(self) -> StateDict:
+        return {
+            **dict(zip(_STORED, self.regressions, strict=True)),
+            "noise": self.noise._asdict(),
+            "terms": self.terms._replace(values=self.terms.values[:1])._asdict(),
+            "clock": self.clock.state_dict(),
+        }
+
+    @classmethod
+    def load(cls, stored: StateDict, width: int) -> Self:
+        """Format 1 is the case with no terms and even noise."""
+        stack = StackedRegressions(*(stored[key] for key in _STORED))
+        count, most = stack.mean.shape
+        self = cls(width, stack, Noise.even(count))
+        if "terms" in stored:
+            parts = Noise(**stored["noise"]), Terms(**stored["terms"]), Clock.load(stored["clock"])
+            self = cls(width, stack, *parts)
+        # The compiled loops trust these, so a damaged folder must not get that far.
+        shapes = [(count,), (count, most, 2), (count, most), (count, most, most)]
+        shapes += [part.shape for part in Noise.even(count)]
+        if not (
+            [part.shape for part in (*stack, *self.noise)] == shapes
+            and count == self.views * width > PAST * width
+            and ((stack.sizes >= 1) & (stack.sizes <= most)).all()
+            and ((stack.variables >= 0) & (stack.variables[..., :1] < self.columns)).all()
+            and ((self.noise.drivers >= -2) & (self.noise.drivers < width)).all()
+            and ("terms" not in stored or self.terms.check(width + CLOCKS, self.reach))
+        ):
+            raise ValueError("its linear mechanisms do not match its signals")
+        return self

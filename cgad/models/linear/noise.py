@@ -1,0 +1,123 @@
+"""How wide a residual is in each row: by the level, by the mode, and by what is unknown."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from numba import njit
+
+from cgad.core.series import Array
+from cgad.models.linear.selection import GROUPS, LEAST_GAIN
+from cgad.stats.spline import Spline, spread_knots
+from cgad.stats.validation import block_means, sure_mean
+
+EXPECTED, NONE = -1, -2
+"""In place of a signal's position: the noise follows the expected value, or nothing."""
+QUIETEST = 0.25
+"""No row's noise is taken to be less than this share of the mean."""
+LONGEST_MEAN = 256
+"""In rows: the longest mean that a scorer takes of a residual."""
+
+
+class Noise(NamedTuple):
+    """An entry for each regression. The width is 1 on an ordinary row with every input known."""
+
+    drivers: Array
+    """[regressions], the signal that the noise depends on, or EXPECTED or NONE."""
+    knots: Array
+    """[regressions, GROUPS]"""
+    widths: Array
+    """[regressions, GROUPS], at the knots."""
+    persistence: Array
+    """[regressions], how many times more a lasting error weighs in a long mean than noise does."""
+
+    @classmethod
+    def even(cls, count: int) -> Self:
+        """Noise of one size throughout."""
+        knots = np.tile(np.arange(float(GROUPS)), (count, 1))
+        return cls(np.full(count, NONE), knots, np.ones(knots.shape), np.ones(count))
+
+    def learn(
+        self,
+        at: int,
+        residuals: Array,
+        floor: float,
+        folds: Array,
+        drivers: Sequence[tuple[int, Array]],
+    ) -> None:
+        """Let regression ``at`` follow the driver that best predicts its residuals' size.
+
+        The sizes are smoothed along each driver, and compared by their Laplace likelihood.
+        """
+        sizes = np.abs(residuals - np.median(residuals))
+        sizes = np.hypot(np.minimum(sizes, np.quantile(sizes, 0.995)), floor)
+        most, mean = LEAST_GAIN / 2, sizes.mean()  # A log variance is twice a log scale.
+        for driver, x in drivers:
+            if len(knots := spread_knots(x, GROUPS)) < 2 or np.ptp(knots) < floor:
+                continue
+            spline = Spline(x, knots, folds)
+            fits = np.maximum(spline.best_fit(sizes)[0] / mean, QUIETEST)
+            widths = spline.out_of_fold(fits)
+            gains = sizes / mean * (1 - 1 / widths) - np.log(widths)
+            if (gain := sure_mean(block_means(gains))) > most:
+                most, self.drivers[at] = gain, driver
+                self.knots[at] = np.r_[knots, knots[-1] + 1 + np.arange(GROUPS - len(knots))]
+                self.widths[at] = np.pad(fits[0], (0, GROUPS - len(knots)), "edge")
+
+    def variances(
+        self, values: Array, observed: Array, expected: Array, shrink: Array, unknown: Array
+    ) -> Array:
+        """[2, rows, regressions]: each residual's relative variance, alone and in a long mean.
+
+        ``shrink`` is 1 where every input is known. What the unknown ones would have explained may
+        last, and k rows of it add up k times and not sqrt(k) times. So in the second variance it
+        counts k^2 times, up to ``persistence``. ``unknown`` holds k, and is updated in place.
+        """
+        if unknown.shape != self.drivers.shape:
+            raise ValueError("the state of the mechanisms does not match them")
+        return _variances(values, observed, expected, shrink, unknown, *self)
+
+
+def persistence(residuals: Array) -> float:
+    """The variance of the residuals over that of their means of half ``LONGEST_MEAN`` rows."""
+    rows = LONGEST_MEAN // 2
+    if len(residuals) < 4 * rows:
+        rows = max(len(residuals) // 4, 1)
+    means = residuals[: len(residuals) // rows * rows].reshape(-1, rows).mean(axis=1)
+    return float(np.clip(2 * residuals.var() / (means.var() + 1e-30), 1, LONGEST_MEAN))
+
+
+@njit(
+    "f8[:, :, ::1](f8[:, :], b1[:, :], f8[:, ::1], f8[:, ::1], f8[:], i8[:], f8[:, :], f8[:, :],"
+    " f8[:])",
+    cache=True,
+    error_model="numpy",
+)
+def _variances(
+    values: Array,
+    observed: Array,
+    expected: Array,
+    shrink: Array,
+    unknown: Array,
+    drivers: Array,
+    knots: Array,
+    widths: Array,
+    persistence: Array,
+) -> Array:
+    variances = np.empty((2, len(expected), len(drivers)))
+    for row in range(len(expected)):
+        for at, driver in enumerate(drivers):
+            width, extra = 1.0, 1 / shrink[row, at] ** 2 - 1
+            if driver >= 0 and not observed[row, driver]:
+                width = widths[at].max()
+            elif driver != NONE:
+                x, left = values[row, driver] if driver >= 0 else expected[row, at], 0
+                while left < knots.shape[1] - 2 and knots[at, left + 1] < x:
+                    left += 1
+                share = (x - knots[at, left]) / (knots[at, left + 1] - knots[at, left])
+                share = min(max(share, 0.0), 1.0)
+                width = (1 - share) * widths[at, left] + share * widths[at, left + 1]
+            unknown[at] = min(unknown[at] + 1, LONGEST_MEAN) if extra > 0 else 0.0
+            variances[0, row, at] = width**2 + extra
+            variances[1, row, at] = width**2 + extra * min(unknown[at] ** 2, persistence[at])
+    return variances
