@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cgad.core.evidence import Trace
-from cgad.core.series import Array, StateDict
+from cgad.core.series import StateDict
 from cgad.diagnosis.findings import Describer
 from cgad.diagnosis.findings.originals import Originals
 from cgad.results import Event, Explanation
@@ -90,7 +90,7 @@ class EventTracker:
             event = self._open
             event.end, event.end_time = first + last + 1, index[last]
             event.peak = max(event.peak, float(trace.score[burst].max()))
-            event.severity = max(event.severity, _severity(trace, burst))
+            event.severity = max(event.severity, self._severity(trace[burst]))
             event.leader = int(np.nan_to_num(trace.signals[last]).argmax())
         self.position += len(trace)
         self._recent = known.part(-CONTEXT, None)
@@ -105,6 +105,9 @@ class EventTracker:
     def ongoing(self) -> list[Event]:
         """The event that is still open, as it stands."""
         return [self._event(self._open, ongoing=True)] if self._open else []
+
+    def _severity(self, trace: Trace) -> float:
+        return float(self._describer.deviations(trace).max())
 
     def _close(self, quiet: _Rows | None) -> list[Event]:
         """``quiet`` are the last of the rows without an alarm that show the event to be over."""
@@ -162,16 +165,10 @@ class EventTracker:
             if "severity" not in event:  # Format 1 has only the excerpt to tell it from.
                 rows = np.flatnonzero(excerpt.trace.alarm)
                 rows = rows[rows >= event["lead"]]
-                event["severity"] = _severity(excerpt.trace, rows)
+                event["severity"] = self._severity(excerpt.trace[rows])
                 event["leader"] = int(np.nan_to_num(excerpt.trace.signals[rows[-1]]).argmax())
             times = {name: _load_label(event[name]) for name in _TIMES}
             self._open = _Open(**{**event, **times, "excerpt": excerpt})
-
-
-def _severity(trace: Trace, rows: Array) -> float:
-    """The largest z-score in these rows. Only the default's scorer compresses its signals' own."""
-    deviations = trace.signals[rows] if trace.deviation is None else trace.deviation[rows]
-    return float(np.fmax.reduce(deviations, axis=None, initial=0.0))
 
 
 def _completed(trace: Trace, like: Trace) -> Trace:

@@ -13,7 +13,7 @@ def number(value: Any, against: float = 0.0) -> str:
         return repr(value)
     if not math.isfinite(value):
         return str(value)
-    if value == 0 or abs(value) <= 1e-6 * abs(against):  # A zero, but for rounding.
+    if value == 0:
         return "0"
     magnitude = math.floor(math.log10(abs(value)))
     digits = 3

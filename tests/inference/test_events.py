@@ -19,6 +19,9 @@ class Witness:
 
     units = Units(Signals(("a", "b"), ("continuous",) * 2, *np.full((3, 2), 10.0)), {})
 
+    def deviations(self, trace):
+        return trace.score if trace.deviation is None else trace.deviation
+
     def explain(self, trace, originals, rows, position):
         assert position == trace.values[0, 0] and len(originals.times) == len(trace)
         return position, int(trace.values[rows][0, 0]), int(trace.values[rows][-1, 0]) + 1

@@ -15,11 +15,14 @@ from cgad.diagnosis.findings.fault_models import (
     longest_spell,
 )
 from cgad.diagnosis.findings.units import Units
+from cgad.preprocessing.preparer import CLIP
 from cgad.stats.scale import MAD_TO_SIGMA
 from cgad.stats.views import MECHANISM, PARENTS, PAST
 
 FEWEST_NORMAL = 8
 """The fewest rows of context from which a level or a scatter is estimated."""
+FAR = 20.0
+"""In prepared units. A logarithm further out than this is not turned back into a reading."""
 LEAST_REPEAT_CHANCE = 1e-3
 """No sensor is taken to repeat a reading more rarely than this, however many digits it has."""
 
@@ -151,16 +154,18 @@ class Column:
         read = np.array(units.as_read(signal, self.values[rows], self.readings[rows]))
         # A reading below the floor of the logarithm is not explained by any fault of that.
         possible = all(reading is None for reading in self.readings[rows])
-        if (possible and not ranked[0].kind) or not (np.isfinite(expected) & (expected > 0)).all():
+        if (possible and not ranked[0].kind) or np.abs(self.expected[rows]).max() > FAR:
             return ranked
-        inputs = [units.raw(*pair) for pair in zip(self.sources, residual.inputs, strict=False)]
+        inputs = list(map(units.raw, self.sources, residual.inputs.clip(-FAR, FAR)))
         noise = residual.noise * expected * units.signals.scale[signal]
         additive = residual._replace(
-            values=read - expected, noise=noise, inputs=np.array([*inputs, expected])
+            values=(read - expected).clip(-CLIP * noise, CLIP * noise),
+            noise=noise,
+            inputs=np.array([*inputs, expected]),
         )
         if not self.explained_by:
             additive = additive._replace(inputs=residual.inputs)
-        jacobian = 2 * np.log(expected / read).sum() if possible else 0.0
+        jacobian = 2 * (np.log(expected) - np.log(read)).sum() if possible else 0.0
         faults = [fault for fault in ranked if possible]
         for fault in fit_faults(additive):
             if fault.kind:

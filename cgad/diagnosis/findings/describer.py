@@ -39,6 +39,20 @@ class Describer:
     def units(self) -> Units:
         return Units.of(self._preparer)
 
+    def deviations(self, trace: Trace) -> Array:
+        """[rows], the largest z-score of any signal; 0 where there is none.
+
+        A scorer that does not give it may compress its signals' scores, so the residuals count too.
+        """
+        if trace.deviation is not None:
+            return np.nan_to_num(trace.deviation)
+        z = trace.signals
+        if self._mechanisms.scored:
+            median, scale = self._mechanisms.scales
+            residuals = np.fmax.reduce(np.abs(trace.evidence.values - median) / scale, axis=1)
+            z = np.fmax(z, np.where(trace.observed, residuals, 0))
+        return np.asarray(np.fmax.reduce(z, axis=1, initial=0.0))
+
     def explain(
         self,
         trace: Trace,
@@ -58,7 +72,7 @@ class Describer:
         leading = why.causes.index[: max(np.count_nonzero(strengths > LEADING * strengths[0]), 1)]
         # The signal that sets the severity is told too, though it may not have broken first.
         scores = np.nan_to_num(trace.signals[rows])
-        row = (scores.max(axis=1) if trace.deviation is None else trace.deviation[rows]).argmax()
+        row = self.deviations(trace[rows]).argmax()
         examined = [self._positions[name] for name in leading]
         if target is None and trace.alarm[rows][row]:
             examined.append(int(scores[row].argmax()))
@@ -102,6 +116,7 @@ class Describer:
         if turn := self.units.signals.period[signal]:  # Unwrapped, and within half a turn.
             known = np.isfinite(expected)
             expected[known] = np.unwrap(expected[known], period=turn)
+            known &= np.abs(trace.values[:, signal]) < 2 * turn  # Beyond that it is no angle.
             values[known] -= turn * np.round((values - expected)[known] / turn)
         return Column(
             self.units,

@@ -12,16 +12,19 @@ from cgad.core.series import Array, StateDict
 from cgad.io.columns.names import unique_names
 from cgad.preprocessing import Preparer
 from cgad.preprocessing.matching import positions_of
+from cgad.preprocessing.preparer import CLIP
 
 _NO_TIME = np.datetime64("NaT", "us")
+_HUGE = 1e300
+"""Sums of readings up to this size stay finite."""
 
 
 @dataclass(frozen=True)
 class Originals:
     """The times of a trace's rows, and the readings that its prepared values do not tell.
 
-    Those are the value of a constant signal that has moved, a value too low for its logarithm,
-    and a text state as it was spelled, which training may never have shown.
+    Those are the value of a constant signal that has moved, a value that was clipped or is too low
+    for its logarithm, and a text state as it was spelled, which training may never have shown.
     """
 
     times: Array
@@ -38,7 +41,8 @@ class Originals:
     def of(cls, preparer: Preparer, frame: pd.DataFrame, labels: pd.Index, trace: Trace) -> Self:
         """For the rows of ``frame``, which gave ``trace``."""
         signals, self = preparer.signals, cls.blank(*trace.values.shape)
-        moved = trace.observed & (trace.values != 0) & signals.of_kind("constant")
+        moved = (trace.values != 0) & signals.of_kind("constant") | (np.abs(trace.values) >= CLIP)
+        moved &= trace.observed
         for signal in np.flatnonzero(signals.taken_as("log")).tolist():
             floor = preparer.transforms.each[signal].low * (1 + 1e-9)
             raw = signals.to_raw(trace.values[:, signal], signal)
@@ -46,7 +50,7 @@ class Originals:
         if moved.any():
             # A rate would need the reading before, which may lie in another chunk.
             raw = np.where(signals.taken_as("counter", "trend"), np.nan, preparer.raw(frame))
-            self.readings[moved] = raw[moved]
+            self.readings[moved] = raw[moved].clip(-_HUGE, _HUGE)
         if preparer.schema.states:
             columns = positions_of(signals.names, unique_names(frame.columns))
             for signal in np.flatnonzero(np.isin(signals.names, preparer.schema.states)).tolist():

@@ -42,7 +42,10 @@ class Units:
             prepared = np.zeros_like(prepared)
         if signals.period[signal]:
             return np.asarray(prepared * signals.scale[signal] + signals.centre[signal])
-        return signals.to_raw(prepared, signal)
+        raw = signals.to_raw(prepared, signal)
+        # Undoing the scaling leaves a rounding error of a reading of 0.
+        noise = 0 if signals.taken_as("log")[signal] else 1e-12 * abs(signals.centre[signal])
+        return np.where(np.abs(raw) < noise, 0.0, raw)
 
     def step(self, signal: int, prepared: Array, steps: Array) -> float:
         """The mean size, in the signal's unit, of these small prepared steps from these values."""
@@ -52,14 +55,17 @@ class Units:
     def difference(self, signal: int, value: Any, other: Any) -> Any:
         """``value - other`` in the signal's unit; for an angle, the short way round."""
         turn = self.signals.period[signal] * self.signals.scale[signal]
-        return (value - other + turn / 2) % turn - turn / 2 if turn else value - other
+        if not turn:
+            return value - other
+        short = (value - other + turn / 2) % turn - turn / 2
+        return np.where(np.abs(value - other) < 3 * turn, short, value - other)[()]
 
     def typical(self, signal: int, prepared: Array, readings: Array | None = None) -> Any:
         """One value for several rows: the mean of a quantity, or the commonest state.
 
         ``readings`` are those of ``Originals``.
         """
-        if self.signals.period[signal]:
+        if np.abs(prepared.mean()) < 2 * self.signals.period[signal]:
             return float(self.signals.to_raw(prepared.mean(keepdims=True), signal)[0])
         values = self.as_read(signal, prepared, readings)
         if self.is_quantity(signal):

@@ -146,3 +146,16 @@ def test_a_counter_an_angle_and_a_skewed_signal_are_told_in_their_own_terms():
         assert first["observed"] == pytest.approx(observed, rel=0.05)
         assert first["expected"] == pytest.approx(expected, abs=0.02 * observed + 2)
         assert (" per 1 min" in first["text"]) == (name == "errors") and "above" in first["text"]
+
+
+@pytest.mark.parametrize("reading", [0.0, 8000.0, -3.4e38, 1e300])
+def test_a_wild_reading_is_told_as_it_is_and_sets_the_severity(detector, reading):
+    new = timed(plant(300, 1))
+    new.iloc[FAULT, 3] = reading
+    event = worst(detector.score(new))
+    first = event.findings.iloc[0]
+    assert (first["signal"], first["kind"]) == ("heat", "stuck")
+    assert first["observed"] == pytest.approx(reading, rel=1e-9, abs=0)
+    assert first["expected"] == pytest.approx(70, abs=3)
+    own_deviations = min(abs(reading - 70) / 3.5, 1e5)
+    assert event.severity > own_deviations / 2
