@@ -86,7 +86,8 @@ def _fit_target(
     variables = sorted(parents | bootstrap.problem.past(target))
     terms = features(bootstrap.sample([*variables, (target, 0)]))
     covariance = bootstrap.covariance(np.vstack([*(term[:-1] for term in terms), terms[0][-1:]]))
-    columns, found = np.tile(variables, (len(terms), 1)), {}
+    columns = np.tile(variables, (len(terms), 1))
+    found: dict[Variable, _Fit] = {}
 
     def fits(chosen: set[Variable], count: int | None = None) -> dict[Variable, _Fit]:
         return _regress(covariance[:count], columns, chosen)
