@@ -91,11 +91,14 @@ def test_variants_share_a_discovered_graph_and_lose_nothing_by_it(benchmark, mon
     monkeypatch.setattr(discovery.find, "_discover", lambda *a: searched.append(1) or find(*a))
     loose = {"loose": {"preset": "fast", "config": {"threshold.risk": 0.01}}}
     short = {"short": {"preset": "fast", "config": {"discovery.max_lag": 1}}}
-    shared = benchmark(variants=FAST | loose | short, datasets=[SMALL])[1]["cells"][1]["figures"]
+    plain = {"datasets": [SMALL], "config": {"model.terms": [], "model.incidents": 0}}
+    shared = benchmark(variants=FAST | loose | short, **plain)[1]["cells"][1]["figures"]
     assert len(searched) == 2
-    alone = benchmark("--fresh", variants=loose, datasets=[SMALL])[1]["cells"][0]["figures"]
+    alone = benchmark("--fresh", variants=loose, **plain)[1]["cells"][0]["figures"]
     assert len(searched) == 3
     assert shared | {"seconds": 0} == alone | {"seconds": 0}
+    benchmark(variants=FAST | loose, datasets=[SMALL])  # These look for further parents.
+    assert len(searched) == 5
 
 
 def test_a_failed_entity_costs_no_other_and_leaves_no_partial_mean(benchmark, tmp_path):
