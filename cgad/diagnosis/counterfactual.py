@@ -12,7 +12,8 @@ from scipy.sparse.csgraph import connected_components
 
 from cgad.core.series import Array
 from cgad.diagnosis.mechanisms import Mechanisms
-from cgad.stats.views import MECHANISM, PARENTS, PAST
+from cgad.stats.scale import LEAST_SCALE
+from cgad.stats.views import LEVEL, MECHANISM, PARENTS, PAST
 
 BAND = 3.0
 """The half-width of the normal band in deviations, as on a Shewhart chart."""
@@ -46,6 +47,13 @@ def residual_memory(scales: Array) -> Array:
     return np.asarray(np.sqrt(np.clip(explained, 0, MOST_MEMORY**2)))
 
 
+def scales_alone(scales: Array) -> Array:
+    """[views, ...] scales as if there were no parents. In format 1 a level strays by 1."""
+    alone = scales.copy()
+    alone[MECHANISM], alone[PARENTS] = scales[PAST], scales[LEVEL] if len(scales) > LEVEL else 1
+    return alone
+
+
 def normal_cells(alarm: Array, scores: Array, absorbed: Array | float) -> Array:
     """Where a signal can be taken as healthy: no alarm, no high score, no absorbed offset."""
     return np.asarray(~alarm & ~(scores > BAND) & (absorbed == 0))
@@ -63,6 +71,7 @@ def departs(z: Array) -> Array:
 
 def counterfactual(
     mechanisms: Mechanisms,
+    slopes: Array,
     expect: Expectation,
     values: Array,
     observed: Array,
@@ -72,13 +81,13 @@ def counterfactual(
 ) -> Counterfactual:
     """For the [rows, signals] round one incident, which lasts for the rows ``during``.
 
+    ``slopes`` are the mechanisms' ``lasting_slopes``.
     ``broken`` is a mask of signals, and ``normal`` of the cells known to be healthy. A signal is
-    disturbed if it moves far from its level, or leaves its band although the broken ones are left
-    out. One that only looked so beside a failed sensor therefore still counts as healthy.
+    disturbed if it jumps, moves far from its level, or leaves its band although the broken ones are
+    left out. One that only looked so beside a failed sensor therefore still counts as healthy.
     """
     median, scales = mechanisms.scales[0, PARENTS], mechanisms.scales[1]
-    slopes = _slopes(mechanisms)
-    alone = residual_memory(np.array([scales[PAST], np.ones_like(median)]))
+    alone = residual_memory(scales_alone(scales))
     before = (normal & observed)[: during.start]
     recent = before & (np.cumsum(before[::-1], axis=0)[::-1] <= RECENT)
 
@@ -99,7 +108,9 @@ def counterfactual(
     # A prepared value has the deviation 1. A rare state is far out without being abnormal.
     seen, switches = observed[during], mechanisms.model.signals.of_kind("binary", "state")
     moved = departs((values - level(values))[during] * seen) & departs(values[during] * seen)
-    hidden = broken | (moved & ~switches)
+    steps = np.diff(values, axis=0, prepend=values[:1]) / np.maximum(scales[PAST], LEAST_SCALE)
+    jumped = departs(steps[during] * seen / np.sqrt(2))
+    hidden = broken | ((moved | jumped) & ~switches)
     found = given(values, hidden, hidden)
     for _ in range(DEPTH):
         disturbed = departs(((values - found.expected) / found.deviation)[during] * seen) & ~hidden
@@ -134,7 +145,7 @@ def counterfactual(
     return found
 
 
-def _slopes(mechanisms: Mechanisms) -> Array:
+def lasting_slopes(mechanisms: Mechanisms) -> Array:
     """[parents, children], the effect of a lasting change: the coefficients summed over lags."""
     sources, _, used, weights = mechanisms.model.coefficients(PARENTS)
     slopes = np.zeros((len(sources), len(sources)))

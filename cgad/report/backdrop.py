@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgad.core.series import Array, Rows, StateDict
-from cgad.diagnosis.counterfactual import BAND, counterfactual
+from cgad.diagnosis.counterfactual import BAND, counterfactual, lasting_slopes
 from cgad.diagnosis.findings.units import Units
 from cgad.io.table import Table
 from cgad.pipeline import Pipeline
@@ -79,6 +79,10 @@ class Backdrop:
             yield self._answer(question, window, states[window.start], normal[window])
 
     @cached_property
+    def _slopes(self) -> Array:
+        return lasting_slopes(self.pipeline.diagnoser.mechanisms)
+
+    @cached_property
     def _prepared(self) -> tuple[Array, Array]:
         data = self.pipeline.preparer.prepare([self.table])
         return data.values, data.observed
@@ -125,6 +129,7 @@ class Backdrop:
         names, start = self.units.signals.names, question.start - rows.start
         found = counterfactual(
             self.pipeline.diagnoser.mechanisms,
+            self._slopes,
             expect,
             self._values[rows],
             self._observed[rows],

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cgad.core.series import Array
-from cgad.diagnosis.counterfactual import BAND, departs, residual_memory
+from cgad.diagnosis.counterfactual import BAND, departs, residual_memory, scales_alone
 from cgad.diagnosis.findings.fault_models import (
+    SHAPE_PRICE,
     SPIKE_ROWS,
     Fault,
     Residual,
@@ -17,7 +18,7 @@ from cgad.diagnosis.findings.fault_models import (
 from cgad.diagnosis.findings.units import Units
 from cgad.preprocessing.preparer import CLIP
 from cgad.stats.scale import MAD_TO_SIGMA
-from cgad.stats.views import MECHANISM, PARENTS, PAST
+from cgad.stats.views import PARENTS, PAST
 
 FEWEST_NORMAL = 8
 """The fewest rows of context from which a level or a scatter is estimated."""
@@ -52,6 +53,8 @@ class Column:
     observed: Array
     readings: Array
     expected: Array
+    by_clock: Array
+    """What is expected without the parents."""
     widening: Array
     scales: Array
     """[views], of the normal residuals."""
@@ -76,14 +79,12 @@ class Column:
         return bool((departs(inputs[rows] - before) & departs(inputs[rows])).any())
 
     def without_parents(self) -> "Column":
-        """Held against its normal level, from which a prepared signal strays by 1."""
-        scales = np.ones_like(self.scales)
-        scales[MECHANISM] = self.scales[PAST]
+        """Held against its normal level, and the clock."""
         return replace(
             self,
-            expected=np.zeros(len(self.values)),
+            expected=self.by_clock,
             widening=np.ones(len(self.values)),
-            scales=scales,
+            scales=scales_alone(self.scales),
             explained_by=[],
             sources=self.sources[:0],
             inputs=self.inputs[:0],
@@ -126,13 +127,15 @@ class Column:
             residuals, noise * widening, memory, inputs, repeats, min(chance, 1.0), start
         )
 
-        # The level that the residual had before is one more parameter, taken if it earns it.
-        fits = {0.0: fit_faults(residual)}
-        if len(normal):
-            level = float(np.median(residuals[normal]))
+        # The level that the residual had before is one more parameter, taken if it earns it. One
+        # that was abnormal already is the fault to tell, unless a new one clearly comes on top.
+        fits, price = {0.0: fit_faults(residual)}, np.log(len(rows))
+        if len(before := normal if len(normal) else np.arange(start // 2)) >= FEWEST_NORMAL:
+            level = float(np.median(residuals[before]))
             fits[level] = fit_faults(residual._replace(values=residuals - level))
-        price = np.log(len(rows))
-        level = min(fits, key=lambda level: fits[level][0].cost + price * bool(level))
+            if not len(normal):
+                price = price + SHAPE_PRICE * len(rows) if fits[level][0].kind else np.inf
+        level = min(fits, key=lambda level: fits[level][0].cost + (price if level else 0))
         ranked = fits[level]
         if signals.taken_as("log")[self.signal]:
             ranked = self._with_additive(rows, level, residual, ranked)

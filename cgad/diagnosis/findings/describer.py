@@ -17,7 +17,7 @@ from cgad.diagnosis.findings.telling import Finding, tell_fault, tell_gap
 from cgad.diagnosis.findings.units import Units
 from cgad.preprocessing import Preparer
 from cgad.results import FINDING_COLUMNS, Explanation
-from cgad.stats.views import PARENTS
+from cgad.stats.views import LEVEL, PARENTS
 
 MOST_SIGNALS = 3
 """How many causes are examined, and how many silent signals. More would not be read."""
@@ -40,18 +40,19 @@ class Describer:
         return Units.of(self._preparer)
 
     def deviations(self, trace: Trace) -> Array:
-        """[rows], the largest z-score of any signal; 0 where there is none.
+        """[rows], the largest z-score of any signal; 0 where there is none."""
+        return (
+            self._z(trace).max(axis=1) if trace.deviation is None else np.fmax(trace.deviation, 0)
+        )
 
-        A scorer that does not give it may compress its signals' scores, so the residuals count too.
-        """
-        if trace.deviation is not None:
-            return np.nan_to_num(trace.deviation)
-        z = trace.signals
+    def _z(self, trace: Trace) -> Array:
+        """[rows, signals]. A scorer may compress its scores, so the residuals count too."""
+        z = np.fmax(trace.signals, 0)
         if self._mechanisms.scored:
             median, scale = self._mechanisms.scales
             residuals = np.fmax.reduce(np.abs(trace.evidence.values - median) / scale, axis=1)
             z = np.fmax(z, np.where(trace.observed, residuals, 0))
-        return np.asarray(np.fmax.reduce(z, axis=1, initial=0.0))
+        return np.asarray(z)
 
     def explain(
         self,
@@ -71,11 +72,10 @@ class Describer:
         strengths = why.causes.to_numpy()[:MOST_SIGNALS]
         leading = why.causes.index[: max(np.count_nonzero(strengths > LEADING * strengths[0]), 1)]
         # The signal that sets the severity is told too, though it may not have broken first.
-        scores = np.nan_to_num(trace.signals[rows])
-        row = self.deviations(trace[rows]).argmax()
         examined = [self._positions[name] for name in leading]
-        if target is None and trace.alarm[rows][row]:
-            examined.append(int(scores[row].argmax()))
+        if target is None and trace.alarm[rows].any():
+            row = start + (self.deviations(trace[rows]) * trace.alarm[rows]).argmax()
+            examined.append(int(self._z(trace[row : row + 1]).argmax()))
         gaps = (~trace.observed[start:]).sum(axis=0) * ~self.units.signals.of_kind("empty")
         # Those that were read before come first: a signal may be read only now and then.
         news = gaps * (1 + trace.observed[:start].sum(axis=0))
@@ -118,6 +118,8 @@ class Describer:
             expected[known] = np.unwrap(expected[known], period=turn)
             known &= np.abs(trace.values[:, signal]) < 2 * turn  # Beyond that it is no angle.
             values[known] -= turn * np.round((values - expected)[known] / turn)
+        # Format 1 has no view of the level, and no clock that it would differ by.
+        levels = values if len(scales) <= LEVEL else evidence.values[:, LEVEL, signal]
         return Column(
             self.units,
             signal,
@@ -125,6 +127,7 @@ class Describer:
             trace.observed[:, signal].copy(),
             originals.readings[:, signal].copy(),
             expected,
+            np.nan_to_num(trace.values[:, signal] - levels) if not turn else np.zeros(len(trace)),
             widening,
             scales,
             self._mechanisms.model.explained_by(signal),

@@ -49,6 +49,10 @@ def tell_fault(column: Column, fitted: Fitted, since: Any, earlier: bool) -> Fin
         )
     else:
         text = _departure(column, fitted, seen, normal)
+    if abs(fitted.level) > fitted.reach and units.is_quantity(signal):
+        usual = units.typical(signal, column.expected[rows])
+        shift = units.difference(signal, units.typical(signal, expected[rows]), usual)
+        text += f", allowing for an earlier shift of {'+' * bool(shift > 0)}{number(shift)}"
     when = f"since {moment(since)}{' or earlier' * earlier}"
     when = f"at {moment(since)}" if kind == "spike" else when
     return Finding(column.name, kind, seen, normal, since, f"{column.name} {text}, {when}")

@@ -60,7 +60,7 @@
   const marks = unpack(data.heat.marks, Uint8Array);
   const whole = x.length > 1 ? [x[0], x[x.length - 1]] : [x[0] - 1, x[0] + 1];
   const labels = heat.names.map((name) => shorten(name, 44));
-  const margin = { l: Math.max(60, 16 + 6.5 * Math.max(...labels.map((label) => label.length))), r: 90 };
+  const margin = { l: Math.max(60, 28 + 6.4 * Math.max(...labels.map((label) => label.length))), r: 90 };
   const logarithmic = data.threshold > 0 && score[highest(score, 0, score.length)] > 20 * data.threshold;
   const axisNote = [data.axis.title, data.runs.length && "a dotted line begins a run", data.outages.length && "grey has no data"]
     .filter(Boolean).join(" · ");

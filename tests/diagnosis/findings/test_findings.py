@@ -159,3 +159,14 @@ def test_a_wild_reading_is_told_as_it_is_and_sets_the_severity(detector, reading
     assert first["expected"] == pytest.approx(70, abs=3)
     own_deviations = min(abs(reading - 70) / 3.5, 1e5)
     assert event.severity > own_deviations / 2
+
+
+def test_an_old_offset_is_told_until_a_new_fault_comes_on_top(detector):
+    old = timed(plant(400, 1))
+    old["flow"] += 30
+    first = detector.explain(old, 150, 250).findings.iloc[0]
+    assert first["observed"] - first["expected"] == pytest.approx(30, rel=0.05)
+    assert first["kind"] == "offset" and first["text"].endswith("or earlier")
+    new = planted("drift", 1)
+    first = detector.explain(new.assign(flow=new["flow"] + 30), 150, 250).findings.iloc[0]
+    assert first["kind"] == "drift" and "an earlier shift of +" in first["text"]
