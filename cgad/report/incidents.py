@@ -12,7 +12,7 @@ from cgad.results import Event
 from cgad.results.explanation import candidates
 
 PAUSE = (100, 1000)
-"""An incident may pause for as many rows as its events have lasted, held within this range. The
+"""An incident may pause for as long as it lasts on either side, held within this range. The
 lower end bridges a day's quiet hours at 15 minutes a row, or an hour and a half at one a minute."""
 
 
@@ -40,10 +40,10 @@ class Incident:
     def severity(self) -> float:
         return self.worst.severity
 
-    def reaches(self, event: Event) -> bool:
-        """Whether the event is near enough to be its next, and its run has not cut it off."""
-        pause = min(max(self.rows, PAUSE[0]), PAUSE[1])
-        return self.last.ended_by is not None and event.start - self.last.end <= pause
+    def reaches(self, start: int, rows: int) -> bool:
+        """Whether an event of so many rows, from ``start``, is near enough to be its next."""
+        pause = min(max(min(self.rows, rows), PAUSE[0]), PAUSE[1])
+        return self.last.ended_by is not None and start - self.last.end <= pause
 
     def add(self, event: Event) -> None:
         self.last, self.events = event, self.events + 1
@@ -64,10 +64,19 @@ class Incidents:
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
             suspects = _suspects(event)
-            over = [incident for incident, _ in self._open if not incident.reaches(event)]
+            over = [
+                incident
+                for incident, _ in self._open
+                if not incident.reaches(event.start, PAUSE[1])
+            ]
             self._over = self._most_severe(self._over + over) if over else self._over
             self._open = [entry for entry in self._open if entry[0] not in over]
-            if akin := [at for at, entry in enumerate(self._open) if entry[1] & suspects]:
+            akin = [
+                at
+                for at, (incident, theirs) in enumerate(self._open)
+                if theirs & suspects and incident.reaches(event.start, event.end - event.start)
+            ]
+            if akin:
                 incident, _ = self._open.pop(akin[-1])
                 incident.add(event)
             else:

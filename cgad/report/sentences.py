@@ -70,6 +70,12 @@ def headline(incident: Incident) -> str:
     return _undated(text.strip(), incident)
 
 
+def others_at_fault(incident: Incident) -> str:
+    """For a list that shows the headline alone."""
+    names = list(incident.worst.findings["signal"][1:])
+    return f"Also at fault: {enumeration(names)}." if names else ""
+
+
 def particulars(incident: Incident) -> list[str]:
     """What the headline leaves out."""
     event, first = incident.worst, incident.first

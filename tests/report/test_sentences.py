@@ -32,7 +32,8 @@ def test_fragments_with_one_cause_merge_across_another_incident():
 
 
 def test_a_long_incident_bridges_a_longer_pause_but_none_the_end_of_a_run():
-    assert merged([event(0, 500, FLOW), event(900, 905, FLOW)])[0] == 1
+    assert merged([event(0, 500, FLOW), event(900, 1400, FLOW)])[0] == 1
+    assert merged([event(0, 500, FLOW), event(900, 905, FLOW)])[0] == 2
     assert merged([event(0, 500, FLOW, ended_by=None), event(501, 505, FLOW)])[0] == 2
 
 

@@ -40,10 +40,16 @@ class Describer:
         return Units.of(self._preparer)
 
     def deviations(self, trace: Trace) -> Array:
-        """[rows], the largest z-score of any signal; 0 where there is none."""
-        return (
-            self._z(trace).max(axis=1) if trace.deviation is None else np.fmax(trace.deviation, 0)
-        )
+        """[rows], the largest z-score of any signal; 0 where there is none.
+
+        An offset that has been absorbed is left out, or it would lend its size to every event.
+        """
+        if trace.deviation is None:
+            return self._z(trace).max(axis=1)
+        deviations = np.fmax(trace.deviation, 0)
+        if trace.absorbed is not None and len(rows := np.flatnonzero(trace.absorbed.any(axis=1))):
+            deviations[rows] = np.minimum(deviations[rows], self._z(trace[rows]).max(axis=1))
+        return np.asarray(deviations)
 
     def _z(self, trace: Trace) -> Array:
         """[rows, signals]. A scorer may compress its scores, so the residuals count too."""
@@ -52,6 +58,8 @@ class Describer:
             median, scale = self._mechanisms.scales
             residuals = np.fmax.reduce(np.abs(trace.evidence.values - median) / scale, axis=1)
             z = np.fmax(z, np.where(trace.observed, residuals, 0))
+        if trace.absorbed is not None:
+            z = np.where(trace.absorbed != 0, np.fmax(trace.signals, 0), z)
         return np.asarray(z)
 
     def explain(

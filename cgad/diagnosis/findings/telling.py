@@ -49,7 +49,8 @@ def tell_fault(column: Column, fitted: Fitted, since: Any, earlier: bool) -> Fin
         )
     else:
         text = _departure(column, fitted, seen, normal)
-    if abs(fitted.level) > fitted.reach and units.is_quantity(signal):
+    said = not column.explained_by and kind in ("offset", "drift", "spike")  # As its level before.
+    if abs(fitted.level) > fitted.reach and units.is_quantity(signal) and not said:
         usual = units.typical(signal, column.expected[rows])
         shift = units.difference(signal, units.typical(signal, expected[rows]), usual)
         text += f", allowing for an earlier shift of {'+' * bool(shift > 0)}{number(shift)}"
