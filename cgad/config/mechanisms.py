@@ -11,13 +11,18 @@ Width = Annotated[int, Field(ge=1, le=1024)]
 
 
 class HybridConfig(LinearConfig):
-    """Linear mechanisms, each corrected by a CVAE where that wins on held-out rows."""
+    """Linear mechanisms, each corrected by a network where that wins on held-out rows."""
 
     kind: Literal["hybrid"] = "hybrid"  # type: ignore[assignment]
     min_rows: int = Field(2000, ge=100, le=10**9)
     """With fewer training rows no network is tried, since none could prove a gain."""
     max_rows: int = Field(8000, ge=100, le=10**9)
     """The most rows that the networks train on, in blocks spread over the data."""
+    networks: Literal["none", "cvae", "convolution", "both"] = "cvae"
+    """What competes for each signal: a CVAE of the linear mechanism's inputs, or a temporal
+    convolution over its parents' history."""
+    quick_test: bool = False
+    """Train a network only where a regression on random features finds something left to learn."""
 
 
 class MechanismsConfig(Section):

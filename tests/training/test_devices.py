@@ -30,7 +30,7 @@ from tests.plants import faulty, plant
 NORMAL, NEW = plant(404, seed=0), faulty()
 GRAPH = pd.DataFrame({"source": ["feed", "flow", "heat", "fan"], "target": "level", "lag": 1})
 VARIANTS = {
-    "default": {"model.min_rows": 100},
+    "default": {"model.min_rows": 100, "model.quick_test": False},
     "te-gcn sparse": {"model.adjacency": "sparse"},
     "cvae mlp": {"model.mechanism": "mlp"},
     "cvae kmn": {"model.mechanism": "kmn"},

@@ -12,6 +12,9 @@ from cgad.models.base import LARGEST
 from cgad.stats.regression import Variable, lagged
 from cgad.stats.sampling import thin
 
+WINDOW = 32
+"""The rows of each parent that a temporal convolution reads. Stored models depend on it."""
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -62,6 +65,24 @@ class Inputs:
         strict = self.strict[:, None]
         return np.where(strict, self.columns, self.columns[:, -1:]), self.lags * strict
 
+    @cached_property
+    def _distinct(self) -> tuple[Array, Array]:
+        """The [variables, 2] different cells, and where each cell lies among them."""
+        cells = np.column_stack([self.columns.ravel(), self.lags.ravel()])
+        variables, places = np.unique(cells, axis=0, return_inverse=True)
+        return variables, places.reshape(self.columns.shape)
+
+    def without_lags(self) -> Self:
+        """The same cells, as they lie in the rows that ``lagged`` gives."""
+        return replace(self, columns=self._distinct[1], lags=np.zeros_like(self.lags))
+
+    def lagged(self, data: Runs, mask: Array) -> Runs:
+        """The masked rows with a column for each different cell, so that none needs a window."""
+        (columns, lags), rows = self._distinct[0].T, np.flatnonzero(mask)[:, None]
+        cells = np.maximum(rows - lags, 0), columns
+        observed = data.observed[cells] & (data.age()[rows] >= lags)
+        return Runs(data.values[cells], observed, np.array([0, len(rows)]), data.signals)
+
     def needing(self, column: int) -> Array:
         """The other targets that cannot be scored without this column."""
         return self.targets[(self.needed[0] == column).any(axis=1) & (self.targets != column)]
@@ -76,7 +97,7 @@ class Inputs:
 
     def _usable(self, data: Runs, mask: Array, most: int | None = None) -> list[Array]:
         """For each member, the masked rows that it can score, thinned evenly to ``most``."""
-        age, gappy = data.age(), data.observed.sum(axis=0) < len(data)
+        age, gappy = data.age(), ~data.observed.all(axis=0)
         usable = []
         for reach, columns, lags in zip(self.lags.max(axis=1), *self.needed, strict=True):
             rows = np.flatnonzero(mask & (age >= reach))

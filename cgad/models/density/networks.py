@@ -1,14 +1,15 @@
-"""The three neural mechanisms. Untrained, the CVAE and the MLP are the linear Gaussian one."""
+"""The neural mechanisms. Untrained, the CVAE and the MLP are the linear Gaussian one."""
 
 import math
+from itertools import accumulate
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from cgad.config.mechanisms import MechanismsConfig
-from cgad.models.density.ensemble import Ensemble, gaussian_surprise
-from cgad.models.density.inputs import Inputs
+from cgad.models.density.ensemble import Ensemble, Stacked, gaussian_surprise
+from cgad.models.density.inputs import WINDOW, Inputs
 from cgad.models.density.start import LinearStart
 from cgad.models.network import seeded
 
@@ -18,6 +19,9 @@ _CARRIED = 0.8
 """How much of the residual's deviation the first latent carries at the start. From zero the
 posterior would stay collapsed, and the density a single Gaussian."""
 _FAR = 8.0
+_CHANNELS, _KERNEL, _POOL = 8, 2, 4
+"""A convolution's filters, their length in rows, and the rows to a pooled stretch. Two rows show
+a level and a step, and the dense layer sees to longer shapes."""
 _LOG_REST = 0.5 * math.log(1 - _CARRIED**2)
 
 
@@ -102,6 +106,37 @@ class Mlp(Ensemble):
         # A lone parameter moves by one learning rate a step; the factor lets it keep up.
         deviation = self.deviation(4.0 * self.log_deviation)
         return torch.zeros_like(deviation), self.head(features), deviation
+
+
+class Convolution(Mlp):
+    """A causal temporal convolution over ``WINDOW`` rows of each parent, given latest first.
+
+    Each filter is pooled to its maximum over the latest 4, 8, ... rows, which tells that something
+    happened lately whenever it did: a peak, a jump, a range. The dense layers read that beside
+    the rows themselves, which carry a response of any shape.
+    """
+
+    def __init__(self, inputs: Inputs, start: LinearStart, config: MechanismsConfig) -> None:
+        super().__init__(inputs, start, config)
+        parents = (inputs.columns.shape[1] - 1) // WINDOW
+        self.filters = Stacked(inputs.counts // WINDOW * _KERNEL, parents * _KERNEL, _CHANNELS)
+        self.pooled = self.layer(_CHANNELS * WINDOW // _POOL, config.hidden[0])
+        # Most cells of a window do not matter, and a random weight on them must be unlearnt.
+        next(self.trunk.parameters()).data *= 0.1
+
+    def _features(self, parents: Tensor) -> Tensor:
+        cells = parents.clamp(self.low, self.high)
+        windows = cells.unflatten(1, (-1, WINDOW))
+        moments = torch.arange(WINDOW, device=cells.device)
+        taps = [windows[:, :, (moments + back).clamp(max=WINDOW - 1)] for back in range(_KERNEL)]
+        filtered = self.filters(torch.cat(taps, dim=1).flatten(2))
+        stretches = filtered.unflatten(2, (WINDOW // _POOL, _POOL, -1)).amax(dim=3)
+        peaks = torch.stack(list(accumulate(stretches.unbind(2), torch.maximum)), dim=2)
+        first, *others = self.trunk
+        features: Tensor = first(cells) + self.pooled(peaks.flatten(1, 2))
+        for layer in others:
+            features = layer(features)
+        return features
 
 
 class Kmn(Ensemble):

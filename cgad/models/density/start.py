@@ -36,9 +36,18 @@ class LinearStart:
 
     @classmethod
     def fit(
-        cls, inputs: Inputs, data: Runs, mask: Array, floor: Array, regress: bool = True
+        cls,
+        inputs: Inputs,
+        data: Runs,
+        mask: Array,
+        floor: Array,
+        regress: bool = True,
+        whiten: bool = True,
     ) -> Self:
-        """Solve on the masked rows. Without ``regress`` the targets are residuals already."""
+        """Solve on the masked rows. Without ``regress`` the targets are residuals already.
+
+        Without ``whiten`` the parents are only centred, which keeps the rows of a window apart.
+        """
         members, size = inputs.columns.shape
         matrix = np.zeros((members, size, size))
         shift, low, high = np.zeros((3, members, size, 1))
@@ -52,6 +61,8 @@ class LinearStart:
             centre[-1] *= regress
             sample = sample - centre
             own, scale[member] = _solve(sample, floor[member], regress)
+            if not whiten:
+                own[:-1, :-1] = np.eye(len(own) - 1)
             mapped = sample @ own.T
             matrix[member][np.ix_(slots, slots)] = own
             shift[member, slots, 0] = -own @ centre
@@ -75,14 +86,18 @@ class LinearStart:
         return dict(vars(self))
 
 
+def whitening(covariance: Array) -> Array:
+    """C^-1/2, which is symmetric and so free of the signs that eigh happens to give the axes."""
+    variances, axes = np.linalg.eigh(covariance)
+    return np.asarray(axes / np.sqrt(variances + _WHITENING_FLOOR) @ axes.T)
+
+
 def _solve(sample: Array, floor: float, regress: bool) -> tuple[Array, float]:
     """The map for one centred [rows, parents + 1] sample, and the residual's deviation."""
     rows, size = sample.shape
     fit = Regression.fit(np.roll(sample, 1, axis=1).T, 1e-3 / rows)
-    variances, axes = np.linalg.eigh(fit.covariance[1:, 1:])
     own = np.eye(size)
-    # Symmetric whitening does not depend on the signs that eigh happens to give the axes.
-    own[:-1, :-1] = axes / np.sqrt(variances + _WHITENING_FLOOR) @ axes.T
+    own[:-1, :-1] = whitening(fit.covariance[1:, 1:])
     if regress:
         own[-1, :-1] = -fit.coefficients
     spare = max(rows - size * regress, 1)

@@ -1,5 +1,6 @@
 """The default's idea of normal: a few regressions for each signal, one for each view."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
@@ -102,17 +103,20 @@ class LinearModel(Model):
         return self.apply(Rows(values, observed), state)
 
     def apply(self, rows: Rows, state: StateDict) -> Evidence:
+        pieces = [evidence for *_, evidence in self.blocks(rows, state)]
+        return pieces[0] if len(pieces) == 1 else Evidence.join(pieces)
+
+    def blocks(self, rows: Rows, state: StateDict) -> Iterator[tuple[Rows, Array, Array, Evidence]]:
+        """The rows in blocks, each with its table, the table's known cells and its evidence."""
         if rows.clock is None and self.mechanisms.needs_times and not state:
             notes.note(
                 "The model has learnt a daily or weekly cycle, and these rows have no timestamps, "
                 "so it cannot be used. Smaller faults may pass."
             )
-        pieces = []
         for at in range(0, len(rows.values), BLOCK):
             block = Rows._make(None if part is None else part[at : at + BLOCK] for part in rows)
             table, known = self.mechanisms.widen(block, self.history, state)
-            pieces.append(self.mechanisms.evidence(block, table, known, state))
-        return pieces[0] if len(pieces) == 1 else Evidence.join(pieces)
+            yield block, table, known, self.mechanisms.evidence(block, table, known, state)
 
     def state_dict(self) -> StateDict:
         return {**self.mechanisms.state_dict(), "incidents": self._incidents}

@@ -9,6 +9,10 @@ from cgad.models.registry import create_model
 HYBRID = {"kind": "hybrid"}
 
 
+def served(model):
+    return set(model.corrections["cvae"].members.targets)
+
+
 @pytest.fixture(scope="module")
 def trained(fit, bent):
     return fit(HYBRID, bent(3000), bent.links, epochs=20)
@@ -16,7 +20,7 @@ def trained(fit, bent):
 
 def test_only_the_curved_mechanism_keeps_its_network(trained, evidence_of, bent):
     model, _ = trained
-    assert set(model.targets) == {1}
+    assert served(model) == {1}
     ours, linear = (evidence_of(each, bent(1000, seed=1)) for each in (model, model.linear))
     assert np.nanstd(ours.values[:, 0, 1]) * model.signals.scale[1] < 0.13  # The noise is 0.1.
     np.testing.assert_array_equal(ours.values[..., [0, 2]], linear.values[..., [0, 2]])
@@ -59,23 +63,23 @@ def test_a_loaded_model_scores_alike_in_chunks(trained):
 
 def test_a_long_recording_is_thinned_and_still_learnt(fit, bent):
     model, _ = fit({**HYBRID, "max_rows": 2000}, bent(20_000), bent.links, epochs=15)
-    assert set(model.targets) == {1}
+    assert served(model) == {1}
 
 
 def test_heavy_tailed_linear_signals_keep_no_network(fit):
     rows = np.random.default_rng(0).standard_t(3, (2500, 6)).cumsum(axis=1)
     model, _ = fit(HYBRID, rows, list(zip("abcde", "bcdef", strict=False)), epochs=10)
-    assert model.correction is None
+    assert not model.corrections
 
 
 def test_with_few_rows_no_network_is_tried_and_that_is_said(fit, bent, caplog):
     with caplog.at_level(logging.INFO, "cgad"):
         model, _ = fit(HYBRID, bent(500), bent.links)
-    assert model.correction is None and "model.min_rows" in caplog.text
+    assert not model.corrections and "model.min_rows" in caplog.text
 
 
 def test_no_network_rests_on_digits_below_the_reading_noise(fit, bent):
     rows = bent(3000)
     rows[:, 0] += 1e5  # All of its movement is now within a thousandth of its level.
-    model, _ = fit(HYBRID, rows, bent.links, epochs=20)
-    assert model.correction is None or model.correction.shrink.min() > 0.5
+    model, _ = fit({**HYBRID, "tolerance": 1e-3}, rows, bent.links, epochs=20)
+    assert all(each.members.shrink.min() > 0.5 for each in model.corrections.values())

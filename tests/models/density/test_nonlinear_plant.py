@@ -8,13 +8,13 @@ import cgad
 
 
 def pump(rows, seed):
-    """Flow is a product of speed and opening, power is cubic in speed, and heat saturates."""
+    """Flow, power and heat each depend on speed and opening jointly, as no single term does."""
     random = np.random.default_rng(seed)
     speed, opening = 1 + 0.5 * np.tanh(lfilter([0.45], [1, -0.8], random.normal(size=(2, rows))))
     noise = random.normal(0, 0.02, (3, rows))
     flow = speed * opening**2 + noise[0]
-    power = speed**3 + noise[1]
-    heat = np.tanh(2 * (np.roll(power, 1) - 1)) + noise[2]
+    power = speed**3 * opening + noise[1]
+    heat = np.tanh(2 * (np.roll(speed * opening, 1) - 1)) + noise[2]
     return pd.DataFrame(
         {"speed": speed, "opening": opening, "flow": flow, "power": power, "heat": heat}
     )
@@ -47,7 +47,7 @@ def test_with_networks_kept_units_gaps_and_saving_change_nothing(tmp_path):
         cgad.Detector(config={"training.epochs": 8}).fit(rows)
         for rows in (normal, normal * factors)
     )
-    assert detector._pipeline.model.correction is not None
+    assert detector._pipeline.model.corrections
     scores = detector.score(new).score
     np.testing.assert_allclose(rescaled.score(new * factors).score, scores, atol=2e-3)
     detector.save(tmp_path)
