@@ -12,6 +12,7 @@ from cgad.models.hybrid.candidates import CVAE, Candidates, Member
 from cgad.models.hybrid.table import LEAST_ROWS, TrainingTable
 from cgad.stats.regression import Regression
 from cgad.stats.validation import held_out_gain
+from cgad.stats.views import MECHANISM
 
 _LEAST_GAIN = 0.15
 """The log ratio of squared errors to pass. It is half of what a network must reach, since fixed
@@ -30,14 +31,20 @@ _RIDGE = 0.01
 def promising(
     table: TrainingTable, kinds: dict[str, Candidates], seed: int
 ) -> dict[str, Candidates]:
-    """The candidates that pass, each under the kinds that the test points to."""
+    """The candidates that pass, each under the kinds that the test points to.
+
+    What passes given the parents passes with the own past too. That view leaves the change in the
+    same function from row to row, which fixed features follow less well than a network.
+    """
     gains = {kind: _gains(table, kind, own, seed) for kind, own in kinds.items()}
     least = {
         member: max(_LEAST_GAIN, *(_CLOSE * own.get(member, 0.0) for own in gains.values()))
         for member in table.members
     }
+    passed = {(kind, *x) for kind, own in gains.items() for x in own if own[x] >= least[x]}
+    passed |= {(kind, MECHANISM, target) for kind, _, target in passed}
     return {
-        kind: {each: cells for each, cells in own.items() if gains[kind][each] >= least[each]}
+        kind: {member: cells for member, cells in own.items() if (kind, *member) in passed}
         for kind, own in kinds.items()
     }
 
@@ -85,8 +92,6 @@ def _of_history(cells: Array, random: np.random.Generator) -> list[Array]:
     for span in (WINDOW // 8, WINDOW // 4, WINDOW // 2, WINDOW):
         recent = windows[:, :span]
         features += [recent.max(axis=1), recent.min(axis=1), steps[:, :span].mean(axis=1)]
-        # In the view with the own past, what is left is the change since the row before.
-        features += [windows[:, 1 : span + 1].max(axis=1), windows[:, 1 : span + 1].min(axis=1)]
         filters = random.normal(0, span**-0.5, (4, span))
         features += [np.abs(recent).mean(axis=1), *np.abs(filters @ recent)]
     return features
