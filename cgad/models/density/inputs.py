@@ -97,7 +97,7 @@ class Inputs:
 
     def _usable(self, data: Runs, mask: Array, most: int | None = None) -> list[Array]:
         """For each member, the masked rows that it can score, thinned evenly to ``most``."""
-        age, gappy = data.age(), ~data.observed.all(axis=0)
+        age, gappy = data.age(), ~np.asarray(data.observed.all(axis=0))
         usable = []
         for reach, columns, lags in zip(self.lags.max(axis=1), *self.needed, strict=True):
             rows = np.flatnonzero(mask & (age >= reach))
