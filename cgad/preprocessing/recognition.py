@@ -143,6 +143,10 @@ def _is_trend(column: Column) -> bool:
     slopes = np.diff(levels) / np.diff(moments) / slope
     if slopes.mean() * np.sqrt(len(slopes)) < TREND_T * slopes.std(ddof=1):
         return False
+    # A rate that wanders by itself, as along a smooth or interpolated curve, is no steady slope.
+    changes = column.changes - column.changes.mean()
+    if changes[1:] @ changes[:-1] > changes @ changes / 2:
+        return False
     low, high = np.quantile(x - slope * t, [0.16, 0.84])
     return bool(abs(rise) > TREND_RISE * (high - low) / 2)
 

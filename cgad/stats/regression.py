@@ -48,7 +48,8 @@ class Regression(NamedTuple):
         ``ridge`` is added to each variable's variance. With ``folds``, each row's fold in rising
         order, there are 1 + FOLDS fits: on all rows, and then without each fold.
         """
-        sample = np.vstack([sample, np.ones(sample.shape[1])]) * np.sqrt(weights)
+        sample = np.vstack([sample, np.ones(sample.shape[1])])
+        sample *= np.sqrt(weights)
         edges = 1 if folds is None else np.searchsorted(folds, np.arange(1, FOLDS))
         parts = np.split(sample, edges, axis=1)
         sums = np.array([part @ part.T for part in parts])

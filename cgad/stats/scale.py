@@ -5,11 +5,16 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
+from cgad.stats.sampling import thin
+
 MAD_TO_SIGMA = 1 / NormalDist().inv_cdf(0.75)
 """A Gaussian's standard deviation over its median absolute deviation."""
 
 LEAST_SCALE = 0.02
 """In deviations of a signal: what is taken for the scale of one that is predicted exactly."""
+
+MOST_VALUES = 8000
+"""A scale from this many is within about 2%, and more would only cost time."""
 
 _BEYOND = 5
 """The tail quantile leaves out at least this many values, so that no single one sets it."""
@@ -22,7 +27,7 @@ def robust_scale(values: NDArray, tail: float = 0.01, weight: float = 1.0) -> tu
     s(0.5) is the MAD's scale. The second term serves a signal that is mostly flat, such as a
     switch, which has no MAD and misses rarely but by much.
     """
-    values = values[np.isfinite(values)].astype(float)
+    values = thin(values[np.isfinite(values)], MOST_VALUES).astype(float)
     if len(values) < 2:
         return 0.0, 1.0
     median = float(np.median(values))

@@ -1,16 +1,17 @@
 """The clock as a parent: where each row lies in the hour, the day, the week or a found cycle."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from cgad.core.series import Array, Runs, StateDict
-from cgad.models.linear.cycle import LEAST_CYCLES, Cycle
+from cgad.models.linear.cycle import LEAST_CYCLES, MOST_CYCLES, Cycle
 
 HOUR, DAY, WORKING_WEEK, WEEK, CYCLE = range(5)
 """The clock's columns. The working week is the time of day, with weekends told from weekdays."""
-CLOCKS = 5
+CLOCKS = CYCLE + MOST_CYCLES
 
 _DAY = 86_400
 _SECONDS = np.array([3600, _DAY, 2 * _DAY, 7 * _DAY])
@@ -26,7 +27,7 @@ class Clock:
 
     step: float = 0.0
     """The sampling interval in seconds; 0 without timestamps."""
-    cycle: Cycle | None = None
+    cycles: Sequence[Cycle] = ()
 
     @classmethod
     def of(cls, data: Runs) -> Self:
@@ -38,7 +39,8 @@ class Clock:
     def bins(self) -> Array:
         """[CLOCKS], how many bins each column has: one for each row of a period, up to a bound."""
         bins = np.minimum(_SECONDS // (self.step or np.inf), _MOST_BINS)
-        return np.append(bins, self.cycle.bins if self.cycle else 0).astype(int)
+        found = [cycle.bins for cycle in self.cycles]
+        return np.r_[bins, found, [0] * (MOST_CYCLES - len(found))].astype(int)
 
     def columns(
         self, values: Array, observed: Array, times: Array | None, state: StateDict
@@ -51,8 +53,8 @@ class Clock:
             seconds = since[:, None] % _SECONDS
             seconds[:, WORKING_WEEK] = seconds[:, DAY] + _DAY * (seconds[:, WEEK] >= 5 * _DAY)
             columns[:, :CYCLE] = np.floor(seconds * self.bins[:CYCLE] / _SECONDS)
-        if self.cycle:
-            columns[:, CYCLE] = self.cycle.phases(values, observed, state)
+        for at, cycle in enumerate(self.cycles, CYCLE):
+            columns[:, at] = cycle.phases(values, observed, state.setdefault(str(at), {}))
         return columns
 
     def shown(self, columns: Array) -> list[int]:
@@ -69,8 +71,8 @@ class Clock:
         return found
 
     def state_dict(self) -> StateDict:
-        return {"step": self.step, "cycle": self.cycle._asdict() if self.cycle else None}
+        return {"step": self.step, "cycles": [cycle._asdict() for cycle in self.cycles]}
 
     @classmethod
     def load(cls, stored: StateDict) -> Self:
-        return cls(stored["step"], Cycle(**stored["cycle"]) if stored["cycle"] else None)
+        return cls(stored["step"], [Cycle(**cycle) for cycle in stored["cycles"]])

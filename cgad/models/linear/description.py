@@ -10,6 +10,7 @@ from cgad.core import notes
 from cgad.core.series import Runs, Signals
 from cgad.graph import Graph, Link, with_links
 from cgad.models.linear.clock import CLOCKS, CYCLE
+from cgad.models.linear.cycle import MOST_CYCLES
 from cgad.models.linear.incidents import Incident
 from cgad.models.linear.mechanisms import Mechanisms
 from cgad.models.linear.noise import EXPECTED
@@ -22,7 +23,7 @@ _CLOCK_WORDS = (
     ("the time of day", "a daily cycle"),
     ("the time of the week", "a weekly cycle, with weekends unlike weekdays"),
     ("the time of the week", "a weekly cycle"),
-    ("its cycle", "a cycle of {}"),
+    *[("its cycle", "a cycle of {}")] * MOST_CYCLES,
 )
 NEAR = 2
 """Links of a pair this few rows apart are one link, as the own past shifts its inputs by that."""
@@ -150,8 +151,7 @@ def sentences(mechanisms: Mechanisms, signals: Signals) -> list[str]:
             cycles[-1 if driver == EXPECTED else -2 - driver].append(name)
     head = []
     for clock, having in sorted(cycles.items(), reverse=True):
-        cycle = mechanisms.clock.cycle
-        period = duration(cycle.period) if clock == CYCLE and cycle else ""
+        period = duration(mechanisms.clock.cycles[clock - CYCLE].period) if clock >= CYCLE else ""
         what = "its level" if clock == -1 else names[-2 - clock] if clock < 0 else ""
         what = f"a noise that depends on {what}" if what else _CLOCK_WORDS[clock][1].format(period)
         many = len(having) > 1

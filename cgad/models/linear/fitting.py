@@ -59,7 +59,7 @@ class Fitter:
         self._set_clock(Clock.of(data))
         if "clock" in config.terms and not self._find_profiles():
             self._set_clock(Clock(self._selection.clock.step, Cycle.find(data, LEAST_GAIN)))
-            if self._selection.clock.cycle:
+            if self._selection.clock.cycles:
                 self._find_profiles()
         self._fit_graph()
         if self._leave_out_incidents():

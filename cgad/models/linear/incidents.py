@@ -57,7 +57,7 @@ def find_incidents(held: HeldOut, share: float, floor: Array) -> list[Incident]:
     for _, incident in sorted(found, key=lambda each: -each[0]):
         own = taken[incident.start : incident.end]
         # The guard rows round incidents come on top of the share.
-        if taken.sum() + (~own).sum() <= 1.5 * share * len(data):
+        if taken.sum() + (~own).sum() <= 1.2 * share * len(data):
             own[:] = True
             kept.append(incident)
     # Overlapping ones are one, which goes by the signal that showed it most.

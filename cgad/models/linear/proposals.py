@@ -67,18 +67,14 @@ def response(
     max_delay: int,
     slow: bool,
     delayed: bool,
+    least: float,
 ) -> tuple[Input, float] | None:
     """The source, dead time and time constant that explain most, by a pattern search.
 
-    Also gives the share explained. The time constant exceeds one row only if ``slow``, and the
+    Also gives the share explained, and gives up far below ``least``.
+    The time constant exceeds one row only if ``slow``, and the
     dead time none only if ``delayed``.
     """
-
-    @cache
-    def filtered(source: int, time_constant: float) -> Column:
-        if time_constant == 1:
-            return sample.column(source)
-        return sample.derive(first_order(sample, source, time_constant, 1.0))
 
     @cache
     def explained(point: tuple[int, float, int]) -> float:
@@ -88,10 +84,12 @@ def response(
         )
         if not inside:
             return -1.0
-        return left.explained(sample.lag(filtered(source, time_constant), lag).values)
+        return left.explained(
+            sample.smoothed(source, time_constant)[np.maximum(sample.rows - lag, 0)]
+        )
 
     starts = [(source, float(each), lag) for source, lag in leads for each in TIME_CONSTANTS]
-    if explained(best := max(starts, key=explained, default=(0, 0.0, 0))) <= 0:
+    if explained(best := max(starts, key=explained, default=(0, 0.0, 0))) < least / 2:
         return None
     for factor, rows in ((2, 16), (2**0.5, 4), (2**0.25, 2), (2**0.0625, 1)):
         while True:

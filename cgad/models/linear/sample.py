@@ -7,10 +7,13 @@ import numpy as np
 from cgad.core.series import Array
 from cgad.models.linear.regression import Table
 from cgad.models.linear.terms import MEMORY, NO_VARIABLE, Term, Terms
+from cgad.stats.ewma import ewma
 from cgad.stats.regression import Regression, Variable, fold_of
 from cgad.stats.validation import held_out_gain
 
 Input = Variable | Term
+KEPT_CELLS = 10_000_000
+"""Bounds the memory of the filters that are kept for another look."""
 
 
 class Column(NamedTuple):
@@ -28,6 +31,9 @@ class Sample:
         self.table, self.terms, self.target, self.rows = table, terms, target, rows
         self.folds = fold_of(rows, len(table.age))
         self.y = table.values[rows, target]
+        self.groups: dict[Variable, Array] = {}
+        """For whoever sorts the rows into groups by a variable."""
+        self._smoothed: dict[tuple[int, float], Array] = {}
         self._derived: dict[int, Column] = {}
         self._gathered: dict[Variable, Column] = {}
 
@@ -56,6 +62,21 @@ class Sample:
         local = Terms.of([term._replace(source=(0, term.source[1]), other=other)])
         local.fill(values, known, age, self.table.fits, np.zeros((1, MEMORY)))
         return Column(values[:, 2].copy(), known[:, 2].copy())
+
+    def smoothed(self, signal: int, time_constant: float) -> Array:
+        """A quick stand-in for a filter on all rows, blind to the ends of runs. Gaps hold."""
+        if (key := (signal, time_constant)) not in self._smoothed:
+            if len(self._smoothed) * len(self.table.age) > KEPT_CELLS:
+                self._smoothed.clear()
+            values, known = self.column(signal)
+            if time_constant == 1 and known.all():
+                return values
+            if not known.all():
+                values = values[np.maximum.accumulate(np.arange(len(known)) * known)]
+            self._smoothed[key] = ewma(values[:, None], 2 * time_constant - 1, values[:1].copy())[
+                :, 0
+            ]
+        return self._smoothed[key]
 
     def lag(self, column: Column, lag: int) -> Column:
         """A column of all rows, ``lag`` rows before each of the sample's."""

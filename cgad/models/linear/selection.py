@@ -131,7 +131,9 @@ class Selection:
         slow, delayed = static and "filters" in self.config.terms, "delays" in self.config.terms
         leads = [(source, lag if delayed else 0) for source, lag in leads if slow or delayed]
         for _ in range(2):  # The best may be an effect of the target, with a cause next to it.
-            found = proposals.response(sample, left, leads, self.max_delay, slow, delayed)
+            found = proposals.response(
+                sample, left, leads, self.max_delay, slow, delayed, LEAST_GAIN / 2
+            )
             if not found or found[1] < LEAST_GAIN / 2:
                 return
             source, lag = found[0].source if isinstance(found[0], Term) else found[0]
@@ -199,7 +201,11 @@ class Selection:
 
     def _groups(self, sample: Sample, variable: Variable) -> Array:
         """[rows], the number of each row's state, or of its bin."""
-        column: Column = sample[variable]
+        if variable not in sample.groups:
+            sample.groups[variable] = self._binned(sample[variable], variable)
+        return sample.groups[variable]
+
+    def _binned(self, column: Column, variable: Variable) -> Array:
         if (levels := self._levels.get(variable[0])) is not None:
             return np.searchsorted((levels[1:] + levels[:-1]) / 2, column.values)
         low, high = column.values.min(), column.values.max()
