@@ -59,7 +59,7 @@ class Evidence(_ByRow):
     widening: Array | None = None
     """[rows, signals], how many times wider than usual the normal band round ``expected`` is."""
     rounded: Array | None = None
-    """[rows, signals], True where a reading is rounded more coarsely than in training."""
+    """[rows, signals], the step of a reading that is rounded more coarsely than in training."""
 
 
 @dataclass(frozen=True)

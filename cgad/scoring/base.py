@@ -2,13 +2,22 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from cgad.core.evidence import Evidence, HeldOut
 from cgad.core.series import Array, Signals, StateDict
 from cgad.stats.scale import column_scales
+
+
+class Scores(NamedTuple):
+    """What a scorer makes of some rows. The fields are those of ``Trace``."""
+
+    signals: Array
+    score: Array
+    deviation: Array | None = None
+    absorbed: Array | None = None
 
 
 class Scorer(ABC):
@@ -21,19 +30,27 @@ class Scorer(ABC):
         self.config = config
         self.signals = signals
         self.signed = signed
+        self.threshold = math.inf
+        """Set once it is known, for a scorer with rules that raise an alarm by themselves."""
 
     @abstractmethod
     def fit(self, held: HeldOut) -> None:
         """Learn what normal evidence looks like."""
 
     @abstractmethod
-    def step(
-        self, values: Array, observed: Array, evidence: Evidence, state: StateDict
-    ) -> tuple[Array, Array]:
-        """The scores of the next rows of a run: [rows, signals] and [rows]."""
+    def step(self, values: Array, observed: Array, evidence: Evidence, state: StateDict) -> Scores:
+        """The scores of the next rows of a run."""
 
-    def threshold_range(self, risk: float) -> tuple[float, float]:
-        """The thresholds outside which the held-out scores are not believed."""
+    def held_out_scores(self, held: HeldOut) -> Array:
+        """[rows], the scores of the rows that it was fitted to, to set the threshold on."""
+        scores = np.empty(len(held.data))
+        for state, rows in held.data.blocks():
+            values, observed = held.data.values[rows], held.data.observed[rows]
+            scores[rows] = self.step(values, observed, held.evidence[rows], state).score
+        return scores
+
+    def threshold_range(self, risk: float, scores: Array) -> tuple[float, float]:
+        """The thresholds outside which the held-out ``scores`` are not believed."""
         return -math.inf, math.inf
 
     def residual_scales(self) -> Array | None:

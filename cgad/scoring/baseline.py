@@ -1,4 +1,4 @@
-"""What normal looks like to each check, learnt from held-out rows."""
+"""What normal looks like to each control chart, learnt from held-out rows."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,30 +6,32 @@ from typing import NamedTuple
 import numpy as np
 
 from cgad.config.scoring import MultiscaleConfig
-from cgad.core.evidence import HeldOut
-from cgad.core.series import Array, Runs, StateDict
+from cgad.core.evidence import Evidence, HeldOut
+from cgad.core.series import Array, Runs, Signals, StateDict
 from cgad.scoring import charts
 from cgad.scoring.base import residual_scales
-from cgad.scoring.checks import Checks, standardise
+from cgad.scoring.checks import Checks, all_views
 from cgad.stats.moments import BlockMoments, SerialMoments
 from cgad.stats.run_length import run_lengths
+from cgad.stats.views import MECHANISM, PARENTS, PAST, VIEWS
 
-MEAN_SIZE, SIZE_DEVIATION = 0.8, 0.6
+MEAN_SIZE, SIZE_DEVIATION = (2 / np.pi) ** 0.5, (1 - 2 / np.pi) ** 0.5
 """The mean and deviation of the absolute value of a standard normal variable."""
-FLIPS, LEAST_STEP = 50, 0.3
-"""After this many flips a binary signal's rounding variance has halved; and its lowest share."""
-ROUNDED_REPEATS = 20
-"""The repeats that rounding may bring to a signal that moves no more than its reading noise."""
-CONSTANT_MOVE = 4.0
-"""The deviations that a constant signal is away while it has another value."""
+FLIPS = 50
+"""After this many flips a binary signal's rounding variance has halved. It falls to a twelfth."""
 CONSTANT_DRIFT = 3.0
 """The alarm of a constant signal fades this many times sooner than a drifting one's."""
 RESET_MARGIN = 1.75
 """In deviations of the recent rows' mean."""
-BATCH_MEANS_RATIO = (1.5, 3.5)
-"""From steady to drifting: the variance between blocks, in multiples of what chance gives."""
-BETWEEN_BLOCKS = (0.4, 0.6)
-"""From steady to drifting: the share of the variance that lies between blocks."""
+BATCH_MEANS_RATIO = (2.0, 4.0)
+"""From steady to drifting: the variance between blocks over what chance gives. Over eight blocks
+chance passes these one time in 20 and in 5,000."""
+BETWEEN_BLOCKS = 0.5
+"""A signal drifts if this share of its variance lies between blocks."""
+FAR = 3.0
+"""A reading this many training ranges outside the training range is an alarm for as long as it
+lasts. For a Gaussian that is over 20 deviations, and a random walk needs some 20 times the length
+of training to get there."""
 
 
 class Baseline(NamedTuple):
@@ -40,40 +42,63 @@ class Baseline(NamedTuple):
     centre: Array
     """[checks, signals], the mean of what each check follows."""
     spread: Array
-    """[checks, signals], the deviation of its running mean, with the margin for unsteadiness."""
+    """[checks, signals], the deviation of its running mean."""
+    margin: Array
+    """[checks, signals], the factor by which that is widened for unsteadiness in training."""
     reset_margin: Array
     """[checks, signals], by how much a running mean may outlast the recent rows."""
     drift: Array
     """[signals], from 0 for a steady signal to 1 for a drifting one."""
     still: Array
     """[signals], how many readings in a row may be the same."""
-    record: Array
-    """[signals], the largest standardised residual of the mechanism."""
+    limits: Array
+    """[2, signals]: the middle of the training range, and the distance from it that is far."""
+    weight: Array
+    """[signals], under 1 for a signal whose evidence has a heavier tail than a Gaussian's."""
+
+
+def standardise(
+    values: Array,
+    observed: Array,
+    evidence: Evidence,
+    scales: tuple[Array, Array],
+    signals: Signals,
+    state: StateDict,
+) -> Array:
+    """[rows, views, signals], NaN in a gap. A sparse signal's stand until its next reading."""
+    z = (all_views(evidence.values, values) - scales[0]) / scales[1]
+    z = np.ascontiguousarray(np.where(observed[:, None], z, np.nan))
+    if signals.interval.max() > 1:
+        memory = state.setdefault("held", np.zeros((len(VIEWS) + 1, len(signals))))
+        charts.hold(z, signals.interval, memory[:-1], memory[-1])
+    return z
 
 
 def learn_baseline(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> Baseline:
     data, signals = held.data, held.data.signals
-    noise = signals.reading_noise() if held.noise is None else held.noise
-    median, scale = residual_scales(held)
-    if len(median) == 1:
-        median, scale = median[[0, 0, 0]], scale[[0, 0, 0]]
-    floor = np.hypot(noise, _rounding_noise(data))
-    scale = np.hypot(scale, np.where(signals.varying, floor, 1 / CONSTANT_MOVE))
+    noise = signals.reading_noise()
+    if held.noise is not None:
+        noise = all_views(held.noise[None], noise[None])[0]
+    whole = HeldOut(data, Evidence(all_views(held.evidence.values, data.values)))
+    median, scale = residual_scales(whole)
+    # A constant signal has no scale, so it counts as at the knee while it has another value.
+    floor = np.where(signals.varying, np.hypot(noise, _rounding_noise(data)), 1 / charts.KNEE)
+    scale = np.hypot(scale, floor)
     noise = noise * signals.varying / scale
 
     def pieces() -> Iterator[tuple[StateDict, slice, Array]]:
         for state, rows in data.blocks():
-            z = standardise(held.evidence.values[rows], data.observed[rows], median, scale)
-            yield state, rows, z
+            given = data.values[rows], data.observed[rows], whole.evidence[rows]
+            yield state, rows, standardise(*given, (median, scale), signals, state)
 
     residuals, sizes = BlockMoments(len(data)), BlockMoments(len(data))
-    mechanism, record = SerialMoments(len(data)), np.zeros(len(signals))
+    mechanism, known = SerialMoments(len(data)), np.zeros(len(signals))
     for _, rows, z in pieces():
-        record = np.fmax(record, np.fmax.reduce(np.abs(z[:, 0])))
         clipped = z.clip(-charts.CLIP, charts.CLIP)
         residuals.add(rows, clipped)
-        sizes.add(rows, np.abs(clipped))
-        mechanism.add(rows, np.stack([clipped[:, 0], np.abs(clipped[:, 0])], axis=1))
+        sizes.add(rows, size := np.abs(clipped))
+        mechanism.add(rows, np.stack([clipped[:, MECHANISM], size[:, MECHANISM]], axis=1))
+        known += np.isfinite(z[:, MECHANISM]).sum(axis=0)
     # Sizes up to the reading noise are expected, even if training was more exact.
     size = np.hypot(sizes.mean, MEAN_SIZE * noise)
     centre = np.where(checks.sized[:, None], size[checks.views], residuals.mean[checks.views])
@@ -88,22 +113,31 @@ def learn_baseline(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> B
     # No check is trusted further than it could be on independent Gaussian residuals.
     white = np.where(checks.sized, SIZE_DEVIATION, 1.0)[:, None]
     # A gap adds nothing to a running mean, which would grow further on complete rows.
-    filled = _start_up_bias(data, checks) * np.maximum(data.observed.mean(axis=0), 0.01)
-    spread = np.maximum(means.deviation / filled, white / np.sqrt(checks.spans[:, None]))
-    spread *= 1 + config.caution * (
-        means.between_blocks + 2 * residuals.between_blocks[checks.views] ** 2
-    )
+    share = np.maximum(known / len(data), 0.01) ** np.where(checks.spans > 1, 1, 0.5)[:, None]
+    spread = means.deviation / (_start_up_bias(data, checks) * share)
+    spread = np.maximum(spread, white / np.sqrt(checks.spans[:, None]))
+    between = residuals.between_blocks
+    margin = 1 + config.caution * (means.between_blocks + 2 * between[checks.views] ** 2)
     reset_margin = RESET_MARGIN * np.maximum(recent.deviation, white / charts.RECENT**0.5)
     reset_margin[(checks.spans <= charts.RECENT) | (not config.release)] = np.inf
 
-    batch_means_ratio = mechanism.batch_means_ratio.max(axis=0)
-    drift = np.maximum(
-        np.interp(batch_means_ratio, BATCH_MEANS_RATIO, (0, 1)),
-        np.interp(residuals.between_blocks[1], BETWEEN_BLOCKS, (0, 1)),
-    )
+    drift = np.interp(mechanism.batch_means_ratio.max(axis=0), BATCH_MEANS_RATIO, (0, 1))
+    drift[between[PARENTS] > BETWEEN_BLOCKS] = 1
     drift[signals.of_kind("constant")] = CONSTANT_DRIFT
-    still = _longest_still(data) + ROUNDED_REPEATS * noise[2] ** 2
-    return Baseline(median, scale, centre, spread, reset_margin, drift, still, record)
+    # A signal that moves no more than its reading noise may repeat for that alone.
+    still = _longest_still(data) + 2 * charts.CLIP * noise[PAST] ** 2
+    parts = (centre, spread, margin, reset_margin, drift, still, _limits(data))
+    return Baseline(median, scale, *parts, np.ones(len(signals)))
+
+
+def _limits(data: Runs) -> Array:
+    """A signal that took only a few values has shown no range, so it gets one of ten steps."""
+    low = data.values.min(axis=0, where=data.observed, initial=np.inf)
+    high = data.values.max(axis=0, where=data.observed, initial=-np.inf)
+    ranged = data.signals.of_kind("continuous") & (high >= low) & (data.signals.period == 0)
+    low, high = np.where(ranged, [low, high], 0.0)
+    far = (high - low) / 2 + FAR * np.maximum(high - low, 10 * data.signals.resolution)
+    return np.array([(low + high) / 2, np.where(ranged & (far > 0), far, np.inf)])
 
 
 def _rounding_noise(data: Runs) -> Array:
@@ -111,7 +145,7 @@ def _rounding_noise(data: Runs) -> Array:
     steps = data.signals.resolution.copy()
     for signal in np.flatnonzero(data.signals.of_kind("binary")):
         flips = np.count_nonzero(np.diff(data.values[:, signal]))
-        steps[signal] *= max((1 + flips / FLIPS) ** -0.5, LEAST_STEP)
+        steps[signal] *= max(1 / (1 + flips / FLIPS), 1 / 12) ** 0.5
     return steps
 
 

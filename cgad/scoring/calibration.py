@@ -1,5 +1,6 @@
 """A scorer and its threshold, both set on held-out normal rows."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Self
 
@@ -10,18 +11,16 @@ from cgad.core.evidence import Evidence, HeldOut, Trace
 from cgad.core.notes import listing
 from cgad.core.series import Array, Runs, Signals, StateDict
 from cgad.errors import ConfigError, DataError
-from cgad.scoring.base import Scorer
+from cgad.scoring.base import Scorer, Scores
 from cgad.scoring.mad import MadScorer
 from cgad.scoring.pot import pot_threshold
 
 MIN_SCORES = 8
-INCIDENTS = 0.005
-"""The largest share of the held-out rows that may be taken for incidents."""
 GUARD_WINDOW = 16
 """The rows from an outlier on whose evidence it is taken to contaminate."""
 
 
-def _create_scorer(config: Config, signals: Signals, signed: bool) -> Scorer:
+def create_scorer(config: Config, signals: Signals, signed: bool) -> Scorer:
     if config.scoring.kind == "mad":
         return MadScorer(config.scoring, signals, signed)
     from cgad.scoring.multiscale import MultiscaleScorer  # Imports numba.
@@ -45,15 +44,16 @@ class Calibration:
     _scores: Array
     """The held-out scores, kept so that the risk can be changed without data."""
 
-    def __init__(self, config: Config, signals: Signals, signed: bool) -> None:
+    def __init__(self, config: Config, scorer: Scorer) -> None:
         self._rule = config.threshold
-        self._signals = signals
+        self.scorer = scorer
+        self._signals = signals = scorer.signals
+        self._dense = (signals.interval[~signals.of_kind("empty")] == 1).any()
         self._constant = signals.of_kind("constant")
-        self.scorer = _create_scorer(config, signals, signed)
 
     @classmethod
     def fit(cls, config: Config, held: HeldOut, signed: bool) -> Self:
-        self = cls(config, held.data.signals, signed)
+        self = cls(config, create_scorer(config, held.data.signals, signed))
         if config.threshold.kind == "paper" and held.evidence.excess is None:
             raise ConfigError(
                 f"The model {config.model.kind!r} has no threshold rule of its own. "
@@ -65,12 +65,13 @@ class Calibration:
         data = replace(held.data, observed=held.data.observed & ~contaminated[:, None])
         self._constant &= ~data.values.any(axis=0)  # New normal data may show one moving.
         self.scorer.fit(replace(held, data=data))
-        scores = np.empty(len(data))
-        for state, rows in data.blocks():
-            evidence = held.evidence[rows]
-            if evidence.row is not None:
-                evidence = replace(evidence, row=np.where(contaminated[rows], np.nan, evidence.row))
-            scores[rows] = self._score(data.values[rows], data.observed[rows], evidence, state)[1]
+        if (row := held.evidence.row) is not None:
+            row = np.where(contaminated, np.nan, row)
+        held = replace(held, data=data, evidence=replace(held.evidence, row=row))
+        if config.threshold.kind == "paper" and held.evidence.excess is not None:
+            scores = np.fmax.reduce(held.evidence.excess, axis=1)
+        else:
+            scores = self.scorer.held_out_scores(held)
         self._scores = scores[np.isfinite(scores) & ~contaminated & data.observed.any(axis=1)]
         if len(self._scores) < MIN_SCORES:
             raise DataError(
@@ -82,16 +83,31 @@ class Calibration:
 
     def with_config(self, config: Config) -> Self:
         """The same scorer, with the threshold for the risk in ``config``."""
-        other = self.load(self.state_dict(), config, self._signals, self.scorer.signed)
+        other = copy(self)
+        other._rule, other.scorer = config.threshold, copy(self.scorer)
         other.set_threshold()
         return other
 
     def set_threshold(self) -> None:
-        self.threshold = 1.0 if self._rule.kind == "paper" else self._cut(self._rule.risk)
+        estimate = cut = 1.0
+        if self._rule.kind == "quantile":
+            estimate = cut = float(np.quantile(self._scores, 1 - self._rule.risk))
+        elif self._rule.kind == "pot":
+            estimate = pot_threshold(self._scores, self._rule.risk, self.scorer.tail)
+            bounds = self.scorer.threshold_range(self._rule.risk, self._scores)
+            cut = float(np.clip(estimate, *bounds))
+        # Held-out evidence may be single precision, and a tie with the threshold is no alarm.
+        margin = 1e-6 * abs(cut) * (self._rule.kind != "paper")
+        self.threshold = self.scorer.threshold = cut + margin
         alarms, rows = np.count_nonzero(self._scores > self.threshold), len(self._scores)
         self.advice = [
             f"{alarms:,} of {rows:,} held-out normal rows are in alarm ({alarms / rows:.2%})."
         ]
+        if cut != estimate:
+            self.advice.append(
+                f"The threshold is a bound, not the POT estimate of {estimate:.3g}: the score of "
+                f"{'one Gaussian signal' if cut > estimate else 'all signals'} at this risk."
+            )
         if self._rule.kind != "paper" and rows * self._rule.risk < 1:
             self.advice.append(
                 f"These are too few to confirm a risk of {self._rule.risk:g}, so the threshold is "
@@ -102,26 +118,16 @@ class Calibration:
             self.advice.append(f"Constant, so any move is an alarm: {listing(names)}.")
         self.advice += self.scorer.advice()
 
-    def _cut(self, risk: float) -> float:
-        if self._rule.kind == "quantile":
-            cut = np.quantile(self._scores, 1 - risk)
-        else:
-            lowest, highest = self.scorer.threshold_range(risk)
-            highest = max(highest, np.quantile(self._scores, max(1 - risk - INCIDENTS, 0.0)))
-            cut = np.clip(pot_threshold(self._scores, risk, self.scorer.tail), lowest, highest)
-        # Held-out evidence may be single precision, and a tie with the threshold is no alarm.
-        return float(cut + 1e-6 * abs(cut))
-
-    def _score(
-        self, values: Array, observed: Array, evidence: Evidence, state: StateDict
-    ) -> tuple[Array, Array]:
-        if self._rule.kind == "paper" and evidence.excess is not None:
-            return evidence.excess.copy(), np.fmax.reduce(evidence.excess, axis=1)
-        return self.scorer.step(values, observed, evidence, state)
-
     def score(self, values: Array, observed: Array, evidence: Evidence, state: StateDict) -> Trace:
-        """Score the next rows of a run."""
-        signals, score = self._score(values, observed, evidence, state.setdefault("scorer", {}))
+        """Score the next rows of a run. A row with nothing in it gets NaN, not a healthy score."""
+        if self._rule.kind == "paper" and evidence.excess is not None:
+            found = Scores(evidence.excess.copy(), np.fmax.reduce(evidence.excess, axis=1))
+        else:
+            found = self.scorer.step(values, observed, evidence, state.setdefault("scorer", {}))
+        signals, score = found[:2]
+        if self._dense and not observed.all():
+            empty = ~observed.any(axis=1)
+            signals[empty] = score[empty] = np.nan
         if self._constant.any() and self._rule.kind != "paper":
             # Whatever the model makes of it, a signal that never moved raises an alarm as it does.
             away = values[:, self._constant] != 0
@@ -132,7 +138,7 @@ class Calibration:
             rows = moved.any(axis=1)
             score[rows] = np.fmax(score[rows], self.threshold + 0.01 * abs(self.threshold) + 1e-6)
             signals[moved] = np.fmax(signals[moved], 10.0)
-        return Trace(values, observed, evidence, signals, score, score > self.threshold)
+        return Trace(values, observed, evidence, signals, score, score > self.threshold, *found[2:])
 
     def state_dict(self) -> StateDict:
         return {
@@ -144,9 +150,10 @@ class Calibration:
         }
 
     @classmethod
-    def load(cls, stored: StateDict, config: Config, signals: Signals, signed: bool) -> Self:
-        self = cls(config, signals, signed)
+    def load(cls, stored: StateDict, config: Config, scorer: Scorer) -> Self:
+        self = cls(config, scorer)
         self.threshold, self.advice = stored["threshold"], stored["advice"]
         self._scores, self._constant = stored["scores"], stored["constant"]
         self.scorer.load(stored["scorer"])
+        self.scorer.threshold = self.threshold
         return self

@@ -14,10 +14,9 @@ RECENT = 8
 """The span of the short mean against which each longer one is held."""
 KNEE = 4.0
 """Checks well below this many deviations add next to nothing; above it they add logarithmically."""
-SMOOTH = 4
-"""The span over which a signal's evidence is smoothed."""
-RESET = 4.0
-"""Smoothed evidence is at most this many times the current row's."""
+DIVISOR = 8.0
+"""A signal's evidence is the sum over its charts over this. A lasting fault shows in about as
+many, so that its score is about their z-score."""
 
 
 @njit(cache=True, error_model="numpy")
@@ -57,39 +56,57 @@ def running_means(
 
 
 @njit(cache=True, error_model="numpy")
-def weigh(means: Array, sized: Array, spread: Array) -> Array:
-    """Evidence [rows, signals]: the mean over the checks of log(1 + (z / KNEE) ** 4)."""
-    product = np.ones((len(means), means.shape[2]))
+def weigh(means: Array, sized: Array, spread: Array) -> tuple[Array, Array]:
+    """[rows, signals], the sum over the checks of log(1 + (z / KNEE)^4); and [rows], the top z."""
+    product, largest = np.ones((len(means), means.shape[2])), np.zeros(len(means))
     for row in range(len(means)):
         for check in range(len(sized)):
             lowest = 0.0 if sized[check] else -1e6
             for signal in range(means.shape[2]):
                 ratio = means[row, check, signal] / (KNEE * spread[check, signal])
-                ratio = min(max(ratio, lowest), 1e6)
+                ratio = abs(min(max(ratio, lowest), 1e6))
+                largest[row] = max(largest[row], KNEE * ratio)
                 product[row, signal] *= 1 + (ratio * ratio) ** 2
-    for row in range(len(means)):
-        for signal in range(means.shape[2]):
-            product[row, signal] = np.log(product[row, signal]) / len(sized)
-    return product
+    return np.log(product), largest
 
 
 @njit(cache=True, error_model="numpy")
-def smooth_evidence(
-    evidence: Array, urgent: Array, drift: Array, rate: float, memory: Array
-) -> None:
-    """Discount, in place, what a drifting signal has been saying for long, and smooth the rest.
+def adapt(evidence: Array, drift: Array, rate: float, memory: Array) -> Array:
+    """e / (1 + u + u^2), where u is ``drift`` times the running mean of e at ``rate``.
 
-    Smoothing does not hold back an ``urgent`` cell.
+    What an unsteady signal has been saying for long is taken for its new normal.
     """
+    adapted = np.empty_like(evidence)
     for row in range(len(evidence)):
         for signal in range(len(drift)):
             value = evidence[row, signal] + 1e-30
-            memory[0, signal] += rate * (value - memory[0, signal])
-            usual = drift[signal] * memory[0, signal]
-            value /= 1 + usual + usual * usual
-            smooth = memory[1, signal] + 2 / (SMOOTH + 1) * (value - memory[1, signal])
-            memory[1, signal] = smooth = min(smooth, RESET * value)
-            evidence[row, signal] = max(smooth, value) if urgent[row, signal] else smooth
+            memory[signal] += rate * (value - memory[signal])
+            usual = drift[signal] * memory[signal]
+            adapted[row, signal] = value / (1 + usual + usual * usual)
+    return adapted
+
+
+@njit(cache=True)
+def hold(z: Array, interval: Array, last: Array, left: Array) -> None:
+    """Repeat, in place, a sparse signal's last residuals until its next reading is overdue."""
+    for row in range(len(z)):
+        for signal in range(len(interval)):
+            if not np.isnan(z[row, 0, signal]):
+                last[:, signal], left[signal] = z[row, :, signal], 2 * (interval[signal] - 1)
+            elif left[signal] > 0:
+                z[row, :, signal], left[signal] = last[:, signal], left[signal] - 1
+
+
+@njit(cache=True)
+def recent_offsets(residuals: Array, memory: Array) -> Array:
+    """[rows, signals], a running mean of about 32 rows, unclipped; a gap holds it."""
+    means = np.empty(residuals.shape)
+    for row in range(len(residuals)):
+        for signal in range(len(memory)):
+            if np.isfinite(residuals[row, signal]):
+                memory[signal] += (residuals[row, signal] - memory[signal]) * 4 / RECENT**2
+            means[row, signal] = memory[signal]
+    return means
 
 
 @njit(cache=True, error_model="numpy")

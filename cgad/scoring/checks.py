@@ -1,4 +1,4 @@
-"""The questions that the `multiscale` scorer asks of every signal."""
+"""The control charts that the `multiscale` scorer keeps for every signal."""
 
 from typing import NamedTuple, Self
 
@@ -7,16 +7,24 @@ import numpy as np
 from cgad.config.scoring import MultiscaleConfig
 from cgad.core.series import Array
 from cgad.errors import ConfigError
-from cgad.stats.views import VIEWS
+from cgad.stats.views import LEVEL, VIEWS
 
-CHECKS = [
+CHECKS = (
     ("mechanism", "spike", 1),
-    *(("mechanism", "spread", span) for span in (32, 128)),
-    *(("parents", "shift", span) for span in (4, 16, 64, 256)),
+    ("parents", "spike", 1),
+    ("level", "spike", 1),
+    ("parents", "shift", 4),
+    ("parents", "shift", 16),
+    ("parents", "shift", 64),
+    ("mechanism", "shift", 64),
+    ("mechanism", "spread", 32),
+    ("parents", "spread", 16),
     ("past", "spread", 16),
-]
-"""View, kind and span in rows. Shifts are sought where a signal's own past cannot explain them
-away, and spread where residuals are independent, since it is skewed where they are not."""
+    ("level", "spread", 16),
+)
+"""View, kind and span in rows. Spans rise fourfold, which loses under a tenth of the z-score of
+a shift of any length between. Shifts are sought where a signal's own past cannot explain them
+away; the one in the mechanism is for an integrator, such as a tank that leaks."""
 
 
 class Checks(NamedTuple):
@@ -28,10 +36,11 @@ class Checks(NamedTuple):
     spans: Array
 
     @classmethod
-    def of(cls, config: MultiscaleConfig) -> Self:
+    def of(cls, config: MultiscaleConfig, table: tuple[tuple[str, str, int], ...] = CHECKS) -> Self:
+        names: tuple[str, ...] = VIEWS
         chosen = [
-            (VIEWS.index(view), kind == "spread", span)
-            for view, kind, span in CHECKS
+            (names.index(view), kind == "spread", span)
+            for view, kind, span in table
             if view in config.views and kind in config.checks
         ]
         if not chosen:
@@ -39,6 +48,10 @@ class Checks(NamedTuple):
         return cls(*map(np.array, zip(*chosen, strict=True)))
 
 
-def standardise(residuals: Array, observed: Array, median: Array, scale: Array) -> Array:
-    z = (residuals[:, np.arange(len(median)) % residuals.shape[1]] - median) / scale
-    return np.ascontiguousarray(np.where(observed[:, None], z, np.nan))
+def all_views(residuals: Array, values: Array) -> Array:
+    """[rows, views, signals]. A lone view stands for the others, and the values for the level."""
+    if residuals.shape[1] == len(VIEWS):
+        return residuals
+    views = residuals[:, np.arange(len(VIEWS)) % residuals.shape[1]]
+    views[:, LEVEL] = values
+    return views

@@ -4,7 +4,7 @@ import numpy as np
 
 from cgad.core.evidence import Evidence, HeldOut
 from cgad.core.series import Array, StateDict
-from cgad.scoring.base import Scorer
+from cgad.scoring.base import Scorer, Scores
 from cgad.stats.ewma import ewma
 from cgad.stats.scale import LEAST_SCALE, column_scales
 
@@ -23,15 +23,13 @@ class MadScorer(Scorer):
             self.median, scale = column_scales(values, observed, tail=0.005, weight=TAIL_WEIGHT)
             self.spread = np.maximum(scale, LEAST_SCALE)
 
-    def step(
-        self, values: Array, observed: Array, evidence: Evidence, state: StateDict
-    ) -> tuple[Array, Array]:
+    def step(self, values: Array, observed: Array, evidence: Evidence, state: StateDict) -> Scores:
         z = (evidence.values[:, 0] - self.median) / self.spread
         waiting = np.isnan(z).all(axis=1)
         z = np.where(observed & ~np.isnan(z), np.abs(z) if self.signed else z, 0.0)
         z[waiting] = np.nan
         score = getattr(np, self.config.pool)(z, axis=1) if evidence.row is None else evidence.row
-        return z, self._smooth(np.array(score, dtype=float), state)
+        return Scores(z, self._smooth(np.array(score, dtype=float), state))
 
     def _smooth(self, score: Array, state: StateDict) -> Array:
         known = ~np.isnan(score)

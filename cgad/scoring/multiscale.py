@@ -1,5 +1,6 @@
-"""The default's scorer: several checks per signal, each weighed by how steady it proved."""
+"""The default's scorer: several control charts per signal, each weighed by how steady it proved."""
 
+from copy import copy
 from statistics import NormalDist
 
 import numpy as np
@@ -10,31 +11,33 @@ from cgad.core.notes import listing
 from cgad.core.series import Array, Signals, StateDict
 from cgad.errors import ConfigError
 from cgad.scoring import charts
-from cgad.scoring.base import Scorer
-from cgad.scoring.baseline import BETWEEN_BLOCKS, Baseline, learn_baseline
-from cgad.scoring.checks import Checks, standardise
+from cgad.scoring.base import Scorer, Scores
+from cgad.scoring.baseline import BETWEEN_BLOCKS, Baseline, learn_baseline, standardise
+from cgad.scoring.checks import Checks
 from cgad.stats.moments import BlockMoments
 from cgad.stats.run_length import run_lengths
+from cgad.stats.views import MECHANISM, PARENTS, VIEWS
 
-RECORD = 1.5
-"""A residual this many times the largest held-out one counts in full on its own row."""
-CROWD = 16
-"""The fewest signals reckoned with for the highest threshold; a few may all have heavy tails."""
+TAIL = 1e-3
+"""Every signal's evidence is scaled down until it is as rare as a Gaussian's at this level."""
 POOR = 0.9
 """The scale of a residual, in deviations of its signal, from which next to nothing is explained."""
 
-_STORED = ("median", "scale", "centre", "spread", "slack", "drift", "still", "record")
+
+def _evidence_of(score: float) -> float:
+    return (score / charts.KNEE) ** 4
 
 
 class MultiscaleScorer(Scorer):
-    """A signal's score is about the z-score of its checks; the row's is the 4-norm of these."""
+    """A signal's score is about the z-score of its charts; the row's is the 4-norm of these."""
 
     tail = 0.01
-    """Narrow, since one excursion of a slow check fills many rows."""
+    """Narrow, since one excursion of a slow chart fills many rows."""
+
     config: MultiscaleConfig
     baseline: Baseline
-    _patience: int
-    _advice: list[str]
+    patience: int
+    sentences: list[str]
 
     def __init__(self, config: MultiscaleConfig, signals: Signals, signed: bool) -> None:
         super().__init__(config, signals, signed)
@@ -43,62 +46,106 @@ class MultiscaleScorer(Scorer):
                 "The scorer 'multiscale' needs a model that predicts each signal, such as "
                 "model.kind linear or hybrid. Set scoring.kind to mad."
             )
-        self._checks = Checks.of(config)
+        self.checks, self.divisor = Checks.of(config), charts.DIVISOR
 
     def fit(self, held: HeldOut) -> None:
-        self.baseline = learn_baseline(held, self._checks, self.config)
+        self.baseline = learn_baseline(held, self.checks, self.config)
         # A drifting signal cannot be held to its old level for longer than it was watched.
-        self._patience = min(self.config.patience, len(held.data))
-        self._advice = self._describe(held)
+        self.patience = min(self.config.patience, len(held.data))
+        self.sentences = self._describe(held)
 
-    def step(
+    def held_out_scores(self, held: HeldOut) -> Array:
+        """Without the margins, which a threshold that followed them down would take back.
+
+        The same pass shows each signal's tail, and so sets ``Baseline.weight``: one that is often
+        far out is weighed down, and does not raise the threshold for the others.
+        """
+        data, bare = held.data, copy(self)
+        bare.baseline = self.baseline._replace(margin=np.ones_like(self.baseline.margin))
+        evidence = np.empty(data.values.shape, dtype=np.float32)
+        for state, rows in data.blocks():
+            given = data.values[rows], data.observed[rows], held.evidence[rows]
+            evidence[rows] = bare.adapted(*bare.weigh(*given, state)[:2], state)
+        usual = np.array([np.quantile(column, 1 - TAIL) for column in evidence.T], dtype=float)
+        weight = 1 / np.maximum(usual / _evidence_of(-NormalDist().inv_cdf(TAIL)), 1)
+        self.baseline = self.baseline._replace(weight=weight)
+        return charts.KNEE * (evidence @ weight.astype(np.float32)).astype(float) ** 0.25
+
+    def weigh(
         self, values: Array, observed: Array, evidence: Evidence, state: StateDict
-    ) -> tuple[Array, Array]:
-        baseline, checks = self.baseline, self._checks
-        if not state:
+    ) -> tuple[Array, Array, Array]:
+        """The signals' evidence, the standardised residuals, and each row's largest z-score."""
+        baseline, checks, width = self.baseline, self.checks, len(self.signals)
+        if "means" not in state:
             state["means"] = np.zeros((2, *baseline.centre.shape))
-            state["repeats"], state["evidence"] = np.zeros((2, 2, len(self.signals)))
-        z = standardise(evidence.values, observed, baseline.median, baseline.scale)
-        means = charts.running_means(
-            z, *checks, baseline.centre, baseline.reset_margin, state["means"]
-        )
-        weight = charts.weigh(means, checks.sized, baseline.spread)
+            state["repeats"], state["evidence"] = np.zeros((2, 2, width))
+        z = standardise(values, observed, evidence, baseline[:2], self.signals, state)
+        memory = baseline.centre, baseline.reset_margin, state["means"]
+        means = charts.running_means(z, *checks, *memory)
+        weight, largest = charts.weigh(means, checks.sized, baseline.spread * baseline.margin)
+        weight /= self.divisor
         if "stuck" in self.config.checks:
             counts = run_lengths(values, observed, state["repeats"])
+            if evidence.rounded is not None:
+                counts[evidence.rounded > 0] = 0  # A coarser export repeats by itself.
             charts.add_stuck(weight, counts, baseline.still)
-        urgent = np.abs(z[:, 0]) > RECORD * baseline.record
-        rate = 1 / self._patience if self._patience else 0.0
-        charts.smooth_evidence(weight, urgent, baseline.drift, rate, state["evidence"])
-        score = charts.KNEE * np.sqrt(np.sqrt(weight.sum(axis=1)))
-        score[np.isnan(evidence.values[:, 0]).all(axis=1)] = np.nan
-        return charts.KNEE * np.sqrt(np.sqrt(weight)), score
+        return weight, z, largest
 
-    def threshold_range(self, risk: float) -> tuple[float, float]:
-        """From one signal being as far out as a Gaussian is with this risk, to all being so.
+    def adapted(self, weight: Array, z: Array, state: StateDict) -> Array:
+        """The evidence, less what an unsteady signal has been saying for long."""
+        rate = 1 / self.patience if self.patience else 0.0
+        return charts.adapt(weight, self.baseline.drift, rate, state["evidence"][0])
 
-        The margins for unsteadiness lower the held-out scores, and a threshold that followed them
-        further down would take the margins back. Training rows above the range were incidents.
+    def step(self, values: Array, observed: Array, evidence: Evidence, state: StateDict) -> Scores:
+        baseline, alarming = self.baseline, _evidence_of(self.threshold)
+        whole, z, largest = self.weigh(values, observed, evidence, state)
+        weight = self.adapted(whole, z, state) * baseline.weight
+        whole *= baseline.weight
+        far = np.abs(values - baseline.limits[0]) / baseline.limits[1] * observed
+        if evidence.rounded is not None:
+            far -= evidence.rounded / baseline.limits[1]
+        if (beyond := far > 1).any():
+            weight[beyond] = np.maximum(weight[beyond], alarming * (1.01 + np.log(far[beyond])))
+        total = weight.sum(axis=1)
+        score = charts.KNEE * np.sqrt(np.sqrt(total))
+        score[np.isnan(z[:, MECHANISM]).all(axis=1)] = np.nan
+
+        # A signal is absorbed if it would be in alarm alone, or would lead an alarm of many.
+        quiet = (total <= alarming) & (whole.sum(axis=1) > alarming)
+        leading = quiet[:, None] & (whole >= whole.max(axis=1, keepdims=True) / 2)
+        absorbed = ((whole > alarming) | leading) & (weight <= alarming) & (weight < whole)
+        residuals = z[:, PARENTS] * baseline.scale[PARENTS]
+        if evidence.widening is not None:
+            residuals *= evidence.widening
+        memory = state.setdefault("offsets", np.zeros(len(self.signals)))
+        offsets = charts.recent_offsets(residuals, memory) * absorbed
+        return Scores(charts.KNEE * np.sqrt(np.sqrt(weight)), score, largest, offsets)
+
+    def threshold_range(self, risk: float, scores: Array) -> tuple[float, float]:
+        """No lower than one signal that is as far out as a Gaussian is with this risk.
+
+        On well-behaved rows the estimate is lower, and would alarm on the least drift.
         """
-        one = max(-NormalDist().inv_cdf(risk), 0.0)
-        return one, one * max(self.signals.varying.sum(), CROWD) ** 0.25
+        return max(-NormalDist().inv_cdf(risk), 0.0), np.inf
 
     def residual_scales(self) -> Array:
         return np.array([self.baseline.median, self.baseline.scale])
 
     def advice(self) -> list[str]:
-        return self._advice
+        names = np.array(self.signals.names)[self.baseline.weight < 1 / 2]
+        noisy = f"Often far out in training, so they need more to raise an alarm: {listing(names)}."
+        return self.sentences + [noisy] * bool(len(names))
 
     def _describe(self, held: HeldOut) -> list[str]:
         levels = BlockMoments(len(held.data))
         for _, rows in held.data.blocks():
             levels.add(rows, np.where(held.data.observed[rows], held.data.values[rows], np.nan))
-        fading = self.signals.varying & (self.baseline.drift >= 1) & bool(self._patience)
-        poor = self.signals.of_kind("continuous") & (self.baseline.scale[0] > POOR)
+        fading = self.signals.varying & (self.baseline.drift > 0) & bool(self.patience)
+        poor = self.signals.of_kind("continuous") & (self.baseline.scale[MECHANISM] > POOR)
         remarks = {
-            "Drifting, so a slow change in them shows late": levels.between_blocks
-            > BETWEEN_BLOCKS[1],
+            "Drifting, so a slow change in them shows late": levels.between_blocks > BETWEEN_BLOCKS,
             "Unsteady, so the alarm of a lasting change in them fades within about "
-            f"{self._patience:,} rows (scoring.patience)": fading,
+            f"{self.patience:,} rows (scoring.patience), unless it is far out of range": fading,
             "Poorly explained by their parents and their past, so only a change beyond their "
             "usual range will show": poor,
         }
@@ -108,16 +155,17 @@ class MultiscaleScorer(Scorer):
         ]
 
     def state_dict(self) -> StateDict:
-        return {
-            "norms": dict(zip(_STORED, self.baseline, strict=True)),
-            "patience": self._patience,
-            "advice": self._advice,
-        }
+        parts = {"baseline": self.baseline._asdict(), "checks": self.checks._asdict()}
+        return {**parts, "patience": self.patience, "advice": self.sentences}
 
     def load(self, stored: StateDict) -> None:
-        self.baseline = Baseline(*(stored["norms"][key] for key in _STORED))
-        self._patience, self._advice = stored["patience"], stored["advice"]
+        self.baseline, self.checks = Baseline(**stored["baseline"]), Checks(**stored["checks"])
+        self.patience, self.sentences = stored["patience"], stored["advice"]
         # The compiled loops trust these, so a damaged folder must not get that far.
-        rows = [self.baseline.median.shape[:1]] * 2 + [self._checks.spans.shape] * 3 + [()] * 3
-        if [part.shape for part in self.baseline] != [(*row, len(self.signals)) for row in rows]:
+        count, views = self.checks.spans.shape, self.checks.views
+        rows = [(len(VIEWS),)] * 2 + [count] * 4 + [(), (), (2,), ()]
+        shapes = [*((*row, len(self.signals)) for row in rows), count, count, count]
+        if [part.shape for part in (*self.baseline, *self.checks)] != shapes or not (
+            0 <= views.min() <= views.max() < len(VIEWS)
+        ):
             raise ValueError("its calibration does not match its signals")

@@ -19,8 +19,9 @@ from cgad.graph import dump_graph, load_graph
 from cgad.models.registry import create_model
 from cgad.pipeline import Pipeline
 from cgad.preprocessing import Preparer
-from cgad.scoring import Calibration
-from cgad.storage import legacy
+from cgad.scoring.base import Scorer
+from cgad.scoring.calibration import Calibration, create_scorer
+from cgad.storage.legacy.migrations import from_format_1
 from cgad.storage.state_dicts import check_format, reading, seal, unseal, write_json
 
 FORMAT = "cgad model"
@@ -76,7 +77,7 @@ def load_model(folder: Path) -> tuple[Pipeline, StateDict]:
         check_format(manifest, FORMAT, FORMAT_VERSION, folder)
         stored = unseal(manifest, _arrays_file(folder, manifest["checksum"]).read_bytes())
         if manifest["format_version"] == 1:
-            stored = legacy.from_format_1(stored)
+            stored = from_format_1(stored)
         return _pipeline(stored), stored["origin"]
 
 
@@ -87,7 +88,7 @@ def fingerprint(pipeline: Pipeline) -> str:
     """
     structure = {
         "signals": pipeline.preparer.signals.state_dict(),
-        "links": [link[:3] for link in pipeline.graph.links],
+        "links": [link[:3] for link in (*pipeline.graph.links, *pipeline.graph.predictors)],
         "methods": [pipeline.config.model.kind, pipeline.config.scoring.kind],
         "history": pipeline.model.history,
     }
@@ -119,7 +120,13 @@ def _pipeline(stored: StateDict) -> Pipeline:
     signals, graph = preparer.signals, load_graph(stored["graph"])
     model = create_model(config.model, signals, graph)
     model.load(stored["model"])
-    calibration = Calibration.load(stored["calibration"], config, signals, model.signed)
+    if "norms" in stored["calibration"]["scorer"]:
+        from cgad.storage.legacy.scorer import Format1Scorer
+
+        scorer: Scorer = Format1Scorer(config.scoring, signals, model.signed)
+    else:
+        scorer = create_scorer(config, signals, model.signed)
+    calibration = Calibration.load(stored["calibration"], config, scorer)
     diagnoser = Diagnoser.load(stored["diagnosis"], config.diagnosis, model)
     excerpt = Excerpt.load(stored["excerpt"], signals) if stored.get("excerpt") else None
     return Pipeline(config, preparer, graph, model, calibration, diagnoser, excerpt)

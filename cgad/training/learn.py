@@ -138,7 +138,7 @@ def _most_normal(pipeline: Pipeline, job: Job, data: Runs, share: float) -> Arra
 
 
 def _structure(graph: Graph) -> set[tuple[str, str, int]]:
-    return {(link.source, link.target, link.lag) for link in graph.links}
+    return {(link.source, link.target, link.lag) for link in (*graph.links, *graph.predictors)}
 
 
 def _suffixed(train: Train, suffix: str) -> Train:

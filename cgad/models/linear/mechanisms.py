@@ -85,12 +85,12 @@ class Mechanisms:
         unknown = state.setdefault("unknown", np.zeros(len(stack.sizes)))
         now = (table[-shape[0] :], known[-shape[0] :], expected.reshape(residuals.shape))
         variances = self.noise.variances(*now, shrink, unknown)
-        rounded = np.zeros(rows.values.shape, dtype=bool)
+        rounded = np.zeros(rows.values.shape, dtype=np.float32)
         if rows.rounding is not None:
             steps = rows.rounding / stack.variances.reshape(shape[1:])[PAST] ** 0.5
             errors = (rows.rounding * np.clip(steps, *ROUNDING)) ** 2
             variances += errors @ self._carried / stack.variances
-            rounded = rows.rounding > 0
+            rounded[:] = rows.rounding
         return Evidence(
             (residuals / np.sqrt(variances[1])).reshape(shape),
             expected[:, PARENTS],

@@ -1,4 +1,4 @@
-"""Migrations of stored models to the current format. Nothing but loading reaches this module."""
+"""Migrations of stored models to the current format."""
 
 import numpy as np
 

@@ -1,0 +1,1 @@
+"""What only format 1 needs. Nothing but loading reaches it."""

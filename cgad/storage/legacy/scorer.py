@@ -1,0 +1,56 @@
+"""The `multiscale` scorer as format 1 stored it, so that such a model scores as it did."""
+
+import numpy as np
+from numba import njit
+
+from cgad.core.series import Array, StateDict
+from cgad.scoring.checks import Checks
+from cgad.scoring.multiscale import MultiscaleScorer
+
+_CHECKS = (
+    ("mechanism", "spike", 1),
+    *(("mechanism", "spread", span) for span in (32, 128)),
+    *(("parents", "shift", span) for span in (4, 16, 64, 256)),
+    ("past", "spread", 16),
+)
+
+
+class Format1Scorer(MultiscaleScorer):
+    """Today's scorer with other charts, equal weights and no far limit, and then smoothed."""
+
+    def adapted(self, weight: Array, z: Array, state: StateDict) -> Array:
+        adapted = super().adapted(weight, z, state)
+        urgent = np.abs(z[:, 0]) > 1.5 * self._stored["norms"]["record"]
+        _smooth(adapted, urgent, state["evidence"][1])
+        return adapted
+
+    def threshold_range(self, risk: float, scores: Array) -> tuple[float, float]:
+        one = super().threshold_range(risk, scores)[0]
+        every = one * max(self.signals.varying.sum(), 16) ** 0.25
+        return one, max(every, np.quantile(scores, max(1 - risk - 0.005, 0.0)))
+
+    def state_dict(self) -> StateDict:
+        return self._stored
+
+    def load(self, stored: StateDict) -> None:
+        old, checks = stored["norms"], Checks.of(self.config, _CHECKS)
+        width = len(old["record"])
+        baseline = {key: old[key] for key in ("centre", "spread", "drift", "still")} | {
+            **{key: old[key][[0, 1, 2, 1]] for key in ("median", "scale")},
+            "margin": np.ones_like(old["spread"]),
+            "reset_margin": old["slack"],
+            "limits": np.array([np.zeros(width), np.full(width, np.inf)]),
+            "weight": np.ones(width),
+        }
+        super().load({**stored, "baseline": baseline, "checks": checks._asdict()})
+        self._stored, self.divisor = stored, len(checks.spans)
+
+
+@njit(cache=True)
+def _smooth(evidence: Array, urgent: Array, memory: Array) -> None:
+    """In place: a running mean of span 4, at most 4 times the row's own, unless ``urgent``."""
+    for row in range(len(evidence)):
+        for signal in range(len(memory)):
+            value = evidence[row, signal]
+            memory[signal] = min(memory[signal] + 0.4 * (value - memory[signal]), 4 * value)
+            evidence[row, signal] = max(memory[signal], value * urgent[row, signal])
