@@ -11,12 +11,10 @@ from cgad.core.series import StateDict
 from cgad.diagnosis.findings import Describer
 from cgad.diagnosis.findings.originals import Originals
 from cgad.results import Event, Explanation
-from cgad.results.event import Ending
+from cgad.results.event import EXCERPT, Ending
 
 CONTEXT = 64
 """How many rows before a stretch its diagnosis may look at."""
-EXCERPT = 1024
-"""An event is explained from at most this many of its first rows."""
 _TIMES = ("start_time", "end_time")
 
 

@@ -46,26 +46,32 @@ def blind_spots(result: Result, backdrop: Backdrop, gaps: Array) -> list[str]:
             # Most of a gap may be an outage, which is told as such.
             if out[first:end].mean() < 0.9:
                 silent.setdefault((first, end), []).append(name)
-    absorbed = result.absorbed.to_numpy()
+    # Adaptation comes and goes, so it is told once per signal, and only where nothing alarms.
+    absorbed, adapted = result.absorbed.to_numpy(), []
+    for at in np.flatnonzero(absorbed.any(axis=0)):
+        if len(rows := np.flatnonzero((absorbed[:, at] != 0) & ~result.alarm.to_numpy())):
+            size = offset(names[at], np.quantile(absorbed[rows, at], 0.5, method="lower"))
+            adapted.append((rows[0], rows[-1] + 1, len(rows), f"Adapted to {size}"))
     kinds: tuple[list[Any], ...] = (
-        [(*spell, "No data at all") for spell in spells(out).tolist()],
-        [(*spell, f"No readings of {enumeration(lacking)}") for spell, lacking in silent.items()],
+        [(first, end, end - first, "No data at all") for first, end in spells(out).tolist()],
         [
-            (first, end, f"Adapted to {offset(names[at], np.median(absorbed[first:end, at]))}")
-            for at in np.flatnonzero(absorbed.any(axis=0))
-            for first, end in spells(absorbed[:, at] != 0).tolist()
+            (first, end, end - first, f"No readings of {enumeration(lacking)}")
+            for (first, end), lacking in silent.items()
         ],
+        adapted,
     )
     return [line for found in kinds for line in _longest(found, backdrop)]
 
 
-def _longest(found: list[tuple[int, int, str]], backdrop: Backdrop) -> Iterator[str]:
+def _longest(found: list[tuple[int, int, int, str]], backdrop: Backdrop) -> Iterator[str]:
+    """Each spell is its first row, its end, how many rows between them it has, and its words."""
     labels = backdrop.table.labels
     if not isinstance(labels, pd.DatetimeIndex):
         labels = pd.RangeIndex(len(labels)) + backdrop.first_row
-    longest = sorted(found, key=lambda spell: spell[0] - spell[1])[:MOST_LINES]
-    for first, end, what in sorted(longest):
+    longest = sorted(found, key=lambda spell: -spell[2])[:MOST_LINES]
+    for first, end, rows, what in sorted(longest):
         until = "the end" if end == len(labels) else moment(labels[end - 1], labels[first])
-        yield f"{what} from {moment(labels[first])} to {until} ({end - first:,} rows)."
+        count = f"{'on and off, ' * bool(rows < end - first)}{rows:,} row{'s' * bool(rows > 1)}"
+        yield f"{what} from {moment(labels[first])} to {until} ({count})."
     if len(found) > MOST_LINES:
         yield f"… and {len(found) - MOST_LINES:,} shorter spells of this kind."

@@ -6,6 +6,7 @@ import pandas as pd
 
 from cgad.report.incidents import Incident
 from cgad.results import Event, Explanation
+from cgad.results.event import EXCERPT
 from cgad.results.explanation import candidates
 from cgad.results.wording import enumeration, number
 
@@ -88,6 +89,8 @@ def particulars(incident: Incident) -> list[str]:
         source, target = links.iloc[0][["source", "target"]]
         link = f"that of {target} to its own past" if source == target else f"{source} → {target}"
         said.append(f"The link that changed most is {link}.")
+    if event.end - event.start > EXCERPT:
+        said.append(f"These findings rest on the event's first {EXCERPT:,} rows.")
     if first is not event:
         said += [f"In its first event, {text}." for text in first.findings["text"][:1]]
     return [_undated(text, incident) for text in said]

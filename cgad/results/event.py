@@ -7,6 +7,9 @@ import pandas as pd
 
 from cgad.results.explanation import Explanation, no_values
 
+EXCERPT = 1024
+"""An event is explained from at most this many of its first rows."""
+
 Ending = Literal["recovery", "adaptation", "missing"]
 
 

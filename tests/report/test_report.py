@@ -107,7 +107,7 @@ def test_outages_dead_sensors_and_absorbed_offsets_do_not_look_healthy(show, fas
     new.iloc[::2, 3] = np.nan
     detector = cgad.Detector.load(fast_model)
     result = detector.score(new)
-    result.absorbed.iloc[300:500, 0] = 1.5
+    result.absorbed.iloc[300:500, 0], result.alarm.iloc[300:500] = 1.5, False
     page = show(result)
     assert page.locator("#blind li").all_text_contents() == [
         "No data at all from 2024-03-01 01:40 to 03:19 (100 rows).",
