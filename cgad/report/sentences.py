@@ -117,7 +117,9 @@ def _undated(text: str, incident: Incident) -> str:
 def _ending(event: Event) -> str:
     if event.ended_by == "adaptation":
         offsets = [offset(str(name), size) for name, size in event.absorbed.items()]
-        return f"It did not recover: the detector adapted to {enumeration(offsets)}."
+        lasts = event.causes.index[0] in event.absorbed.index
+        how = "It did not recover:" if lasts else "The alarm ended once"
+        return f"{how} the detector adapted to {enumeration(offsets)}."
     if event.ended_by == "missing":
         return "The alarm ended because the readings stopped, not because they recovered."
     return "The run ended while it lasted." * (event.ended_by is None and not event.ongoing)
