@@ -72,6 +72,9 @@ Ingredient = Literal[
     "inheritance",
     "noise",
     "drift",
+    "tails",
+    "range",
+    "direction",
 ]
 
 

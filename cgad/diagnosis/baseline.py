@@ -40,6 +40,8 @@ class Baseline(NamedTuple):
     independent: Array
     """[signals], the effective sample size of the level, n (1 - r) / (1 + r), where r is the
     correlation of neighbouring rows; at most ``changes``."""
+    tail: Array
+    """[signals], the tail index a of the level, outliers included: P(|x| > t) falls as t^-a."""
     change: Array
     """[signals], the root mean square of the change over ``HORIZON`` rows, in prepared units."""
     stillness: Array
@@ -58,18 +60,19 @@ class Baseline(NamedTuple):
                 if span == 1 or FEWEST_WINDOWS * span <= len(data):
                     spread[at] = _spread(mean[span - 1 :], known[span - 1 :], span)
 
-        independent, changes = np.ones((2, len(rows)))
+        independent, changes, tail = np.ones((3, len(rows)))
         for signal in np.flatnonzero(rows > 1):
             level = series[known[:, signal], LEVELS, signal]
             # The von Neumann ratio, which is 2 (1 - r).
             ratio = min(np.mean(np.diff(level) ** 2) / max(level.var(), 1e-30), 2)
             changes[signal] += np.count_nonzero(np.diff(data.values[known[:, signal], signal]))
             independent[signal] = np.clip(len(level) * ratio / (4 - ratio), 1, changes[signal])
+            tail[signal] = tail_index(data.values[data.observed[:, signal], signal])
 
         longest = run_lengths(data.values, data.observed).max(axis=0) + 1
         stillness = longest * data.signals.of_kind("continuous")
         change = _usual_change(data, spreads[0, LEVELS])
-        return cls(centre, spreads, rows, changes, independent, change, stillness)
+        return cls(centre, spreads, rows, changes, independent, tail, change, stillness)
 
     def fits(self, width: int) -> bool:
         """Whether every part has the shape that this many signals need."""
@@ -98,6 +101,16 @@ def window_means(values: Array) -> Iterator[Array]:
             sums[reach:] += sums[:-reach]
             reach *= 2
         yield sums / span
+
+
+def tail_index(values: Array) -> float:
+    """Hill's estimate, 1 / mean log(x_i / x_k), from the largest 1% of distances from the median.
+
+    It is a for Pareto's law and about 9 for a Gaussian.
+    """
+    distances = np.sort(np.abs(values - np.median(values)))
+    top = np.maximum(distances[-1 - max(len(values) // 100, SPARED) :], LEAST_SCALE)
+    return float(1 / max(np.log(top[1:] / top[0]).mean(), 0.01))
 
 
 def _spread(means: Array, known: Array, span: int) -> Array:

@@ -9,12 +9,12 @@ import numpy as np
 from cgad.core.evidence import Trace
 from cgad.core.series import Array
 from cgad.diagnosis.baseline import SPANS, Baseline, window_means
-from cgad.diagnosis.mechanisms import LEVELS, RESIDUALS, SIZES, Mechanisms
+from cgad.diagnosis.mechanisms import LEVELS, OWN, RESIDUALS, SIZES, Mechanisms
 from cgad.stats.scale import LEAST_SCALE, MAD_TO_SIGMA
 
 MOST_FREEDOM = 16.0
 """The degrees of freedom of even the best known signal: no real tail is Gaussian."""
-HALF_KNOWN = 30.0
+HALF_KNOWN = 40.0
 """The effective sample size at which a signal has half of those. Both are from simulations."""
 PER_RESIDUAL = 50.0
 """Of a drifting signal, this many changes teach as much of its residual as one independent row."""
@@ -28,21 +28,29 @@ FEWEST_QUIET = 16
 """The fewest rows of context that can tell what was usual just before."""
 SIZE_DEVIATION = 0.6
 """The deviation of the absolute value of a standard Gaussian."""
+SPIKE = 4.0
+"""The z-score beyond which a single row is judged by its signal's tail."""
+SLOPE_ERROR = 0.5
+"""The share by which a slope may be off where its input has left the training range."""
 LARGEST_Z = 1e50
 _INGREDIENTS = ("levels", "residuals", "residuals", "noise")
 """The key of ``diagnosis.without`` for each series."""
 
 
 class Departure(NamedTuple):
-    """Of the rows of a stretch. All but ``noise`` are [rows, signals]."""
+    """Of the rows of a stretch. All but the last two are [rows, signals]."""
 
     surprise: Array
+    moved: Array
+    """The surprise of the level alone."""
     unexplained: Array
     """The surprise of the mechanism's residual alone."""
     residuals: Array
     """Of the mechanism, over ``noise``."""
     noise: Array
     """[signals], in prepared units."""
+    stuck: Array
+    """[signals], the surprise of the longest spell at one value."""
 
 
 class Departures:
@@ -58,8 +66,11 @@ class Departures:
         # No window is trusted further than it could be on independent Gaussian residuals.
         floor = np.ones(baseline.spreads.shape) / np.sqrt(SPANS)[:, None, None]
         floor[:, SIZES] *= SIZE_DEVIATION
-        floor[:, LEVELS] = LEAST_SCALE * np.maximum(signals.resolution, 1)
+        floor[:, LEVELS] *= baseline.spreads[0, LEVELS]
+        floor[:, LEVELS] = np.maximum(floor[:, LEVELS], LEAST_SCALE * signals.resolution.clip(1))
         self.spreads = np.maximum(baseline.spreads, floor)
+        # A switch has no noise: its residuals' size only says how often it flips.
+        self.spreads[:, SIZES, self.binary] = np.inf
         self.level_spread = self.spreads[0, LEVELS].copy()
         self.spreads[:, [name in without for name in _INGREDIENTS]] = np.inf
 
@@ -67,6 +78,8 @@ class Departures:
         known = np.array([baseline.independent, learnt])
         self.freedom = MOST_FREEDOM / (1 + HALF_KNOWN / known * ("drift" not in without))
         """[2, signals], of the level and of the residuals."""
+        # Hill's estimate is about half the degrees of freedom of a Student t with a light tail.
+        self.spike_freedom = np.inf if "tails" in without else 2 * baseline.tail
 
     def of(self, trace: Trace, start: int) -> Departure:
         """Each signal's largest z-score over its series and their windows, as a surprise."""
@@ -76,26 +89,34 @@ class Departures:
         if len(quiet):
             series, spreads = self._against_context(series, quiet)
         series = series[start:]
-        z = np.zeros(series.shape)
-        count = 1 if "windows" in self.without else np.searchsorted(SPANS, 4 * len(series), "right")
-        for means, spread in zip(window_means(series), spreads[:count], strict=False):
-            np.maximum(z, np.abs(means) / spread, out=z)
+        residuals = series[:, OWN] / spreads[0, OWN]
+        if "range" not in self.without:
+            doubt = np.hypot(1, SLOPE_ERROR * self.mechanisms.extrapolation(trace.values)[start:])
+            series[:, RESIDUALS] /= doubt
+            series[:, SIZES] /= doubt[:, -1]
+        lasting, single = self._z_scores(series, spreads)
 
-        others = np.maximum(z[:, LEVELS + 1 :].max(axis=1), self._stuck(trace, start, quiet))
-        if "scores" not in self.without:
-            # A slow fault raises its alarm long after it began, on rows that are not here.
-            others = np.fmax(others, np.minimum(trace.signals[start:], IN_ALARM))
-        found = np.maximum(
-            surprise(z[:, LEVELS], self.freedom[0]), surprise(others, self.freedom[1])
-        )
+        def surprising(which: list[int], freedom: Array, least: Array | float = 0.0) -> Array:
+            held = surprise(np.fmax(lasting[:, which].max(axis=1), least), freedom)
+            spiky = np.minimum(freedom, self.spike_freedom)
+            return np.maximum(held, surprise(single[:, which].max(axis=1), spiky))
+
+        # A spell k times the longest of n has a probability of about n^-k, or exp(-z^2 / 2).
+        stuck = self._stuck(trace, start, quiet)
+        stuck = np.maximum(stuck, np.sqrt(2 * stuck * np.log(self.baseline.changes)) * (stuck > 1))
+        # A slow fault raises its alarm long after it began, on rows that are not here.
+        scores = np.minimum(trace.signals[start:], IN_ALARM * ("scores" not in self.without))
+        moved = surprising([LEVELS], self.freedom[0], stuck)
+        unexplained = surprising([OWN], self.freedom[1])
+        others = surprising([RESIDUALS.start, SIZES], self.freedom[1], np.fmax(stuck, scores))
+        found = np.max([moved, unexplained, others], axis=0)
         if (switches := self.constant | self.binary).any():
-            found[:, self.constant] = 0
-            rarity = self._rarity(series[:, LEVELS], trace.observed[start:])
-            found = np.maximum(found, rarity * switches)
-        own = RESIDUALS.stop - 1
-        noise = self.mechanisms.noise * np.minimum(spreads[0, own], LARGEST_Z)
-        unexplained = surprise(z[:, own], self.freedom[1])
-        return Departure(found, unexplained, series[:, own] / spreads[0, own], noise)
+            rarity = self._rarity(series[:, LEVELS], trace.observed[start:]) * switches
+            found = np.maximum(found * ~self.constant, rarity)
+            moved = np.where(switches, found, moved)
+        noise = self.mechanisms.noise * np.minimum(spreads[0, OWN], LARGEST_Z)
+        spell = surprise(stuck.max(axis=0), self.freedom[1])
+        return Departure(found, moved, unexplained, residuals, noise, spell)
 
     def moves(self, trace: Trace, start: int) -> Array:
         """[signals], the z-score of each signal's largest move, whatever its parents did."""
@@ -110,6 +131,21 @@ class Departures:
             z = np.fmax(z, np.abs(away) / self.level_spread)
         largest = (z * trace.observed[start:]).max(axis=0)
         return np.sqrt(_beyond_chance(largest, 2 * np.log(len(z))))
+
+    def _z_scores(self, series: Array, spreads: Array) -> tuple[Array, Array]:
+        """Each [rows, series, signals]: the largest over the windows, and that of the row alone.
+
+        In a window, a far value counts only as far as a neighbouring row bears it out.
+        """
+        sizes, lasting = np.abs(series), np.zeros(series.shape)
+        padded = np.vstack([lasting[:1], sizes, lasting[:1]])
+        limit = np.maximum(np.maximum(padded[:-2], padded[2:]), SPIKE * spreads[0])
+        count = 1 if "windows" in self.without else np.searchsorted(SPANS, 4 * len(series), "right")
+        for spread, means in zip(
+            spreads[:count], window_means(series.clip(-limit, limit)), strict=False
+        ):
+            np.maximum(lasting, np.abs(means) / spread, out=lasting)
+        return lasting, sizes / spreads[0]
 
     def _quiet(self, trace: Trace, start: int) -> Array:
         """The rows of the context that were normal; none if the trouble had already begun."""

@@ -19,7 +19,7 @@ from cgad.diagnosis.links import BROKEN, Changes, coefficient_changes, watched_c
 from cgad.diagnosis.mechanisms import Mechanisms
 from cgad.diagnosis.origin import Origin
 from cgad.diagnosis.propagation import propagator, surprise
-from cgad.diagnosis.structure import adjacency, link_arrays, upstream
+from cgad.diagnosis.structure import adjacency, doubtful_pairs, link_arrays, upstream
 from cgad.errors import DataError
 from cgad.models.base import Job, Model
 from cgad.models.linear import LinearModel
@@ -55,7 +55,8 @@ class Diagnoser:
             self._components = Components.of(config.components, model.signals.names)
         if isinstance(config, OriginConfig) and baseline:
             departures = Departures(mechanisms, baseline, config.without)
-            self._origin = Origin(departures, self.drives * 1.0)
+            doubtful = doubtful_pairs(model.graph, model.signals.names)
+            self._origin = Origin(departures, self.drives, doubtful)
 
     @classmethod
     def fit(cls, job: Job, model: Model, scorer: Scorer, held: HeldOut) -> Self:

@@ -44,11 +44,19 @@ def coefficient_changes(mechanisms: Mechanisms, trace: Trace, start: int) -> Cha
         rows = np.arange(start, len(trace))
     rows = rows[:: -(-len(rows) // MOST_ROWS)]
     residuals, known = (part[rows] for part in mechanisms.residuals(trace))
-    seen = known.T
+    if (widening := trace.evidence.widening) is not None:
+        # Evened out for a noise that grows with the level, a mere shift would follow the level.
+        residuals = residuals * np.nan_to_num(widening[rows], nan=1.0)
+    # A dead time may reach back before the trace. Its link is tested on the later rows, if any.
+    sources, lags = mechanisms.sources, mechanisms.lags
+    used = mechanisms.used & (lags <= rows[len(rows) // 2])
+    seen = known.T & (rows >= (lags * used).max(axis=1, keepdims=True))
     count = seen.sum(axis=1)
-    sources, lags, used = mechanisms.sources, mechanisms.lags, mechanisms.used
     x = trace.values[np.maximum(rows - lags[..., None], 0), sources[..., None]] * used[..., None]
     bend = (BEND * mechanisms.weights) ** 2 * (x**2).mean(axis=2)
+    # Through a curve or a filter, a mere shift leaks into the slopes too.
+    shift = (residuals.T * seen).sum(axis=1) / np.maximum(count, 1)
+    bend += (BEND * shift[:, None]) ** 2
     x, y = _centred(x, seen[:, None]), _centred(residuals.T, seen)
 
     gram = x @ x.transpose(0, 2, 1)

@@ -8,13 +8,15 @@ import numpy as np
 from cgad.core.evidence import Evidence, Trace
 from cgad.core.series import Array
 from cgad.models.linear import LinearModel
-from cgad.stats.views import MECHANISM, PARENTS, PAST
+from cgad.stats.views import LEVEL, MECHANISM, PARENTS
 
 RIDGE = 1e-4
 """Keeps a division or an inverse finite where a signal is explained exactly."""
 SERIES = ("level", "parents", "mechanism", "size")
 """What is followed of each signal: its level, its residuals in two views, the last one's size."""
-LEVELS, RESIDUALS, SIZES = 0, slice(1, 3), 3
+LEVELS, RESIDUALS, OWN, SIZES = 0, slice(1, 3), 2, 3
+RANGE = 4.0
+"""In deviations of a signal, about as far as its training values reach."""
 LARGEST_SIZE = 4.0
 """A size is cut at this many deviations, so that it follows the noise and not a few spikes."""
 
@@ -51,12 +53,36 @@ class Mechanisms:
         """
         views = [PARENTS, MECHANISM]
         series = np.empty((len(values), len(SERIES), values.shape[1]))
-        series[:, LEVELS] = evidence.values[:, -1] if len(self.scales[0]) > PAST + 1 else values
-        series[:, RESIDUALS] = (evidence.values[:, views] - self.scales[0, views]) / self.scales[
-            1, views
-        ]
-        series[:, SIZES] = np.minimum(np.abs(series[:, RESIDUALS.stop - 1]), LARGEST_SIZE)
+        series[:, LEVELS] = evidence.values[:, LEVEL] if len(self.scales[0]) > LEVEL else values
+        median, scale = self.scales[:, views]
+        series[:, RESIDUALS] = (evidence.values[:, views] - median) / scale
+        series[:, SIZES] = np.minimum(np.abs(series[:, OWN]), LARGEST_SIZE)
         return series
+
+    def extrapolation(self, values: Array) -> Array:
+        """[rows, residual series, signals], how much of a prediction lies beyond what was learnt.
+
+        It is the sum of |slope| (|input| - ``RANGE``)+ over the other signals, in residual scales.
+        """
+        beyond = np.maximum(np.abs(values) - RANGE, 0)
+        far, rows = beyond.max(axis=0) > 0, np.arange(len(values))
+        found = np.zeros((2, *values.shape[::-1]))
+        for total, (children, sources, lags, slopes) in zip(found, self._inputs, strict=True):
+            at = far[sources]
+            earlier = beyond.T[sources[at, None], np.maximum(rows - lags[at, None], 0)]
+            np.add.at(total, children[at], slopes[at, None] * earlier)
+        return found.transpose(2, 0, 1)
+
+    @cached_property
+    def _inputs(self) -> list[tuple[Array, Array, Array, Array]]:
+        """Per residual series: child, source, lag and |slope| / scale of each other signal read."""
+        found = []
+        for view in (PARENTS, MECHANISM):
+            sources, lags, used, weights = self.model.coefficients(view)
+            used = used & (sources != np.arange(len(used))[:, None])
+            slopes = np.abs(weights) / self.scales[1, view, :, None]
+            found.append((np.nonzero(used)[0], sources[used], lags[used], slopes[used]))
+        return found
 
     def children(self, signal: int) -> Array:
         """The other signals whose mechanisms read this one."""

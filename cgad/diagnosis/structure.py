@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cgad.core.series import Array
-from cgad.graph import Link
+from cgad.graph import Graph, Link
 
 
 def link_arrays(links: Sequence[Link], names: Sequence[str]) -> tuple[Array, Array, Array]:
@@ -22,6 +22,19 @@ def adjacency(links: Sequence[Link], names: Sequence[str]) -> Array:
     drives = np.zeros((len(names), len(names)), dtype=bool)
     drives[sources, targets] = sources != targets
     return drives
+
+
+def doubtful_pairs(graph: Graph, names: Sequence[str]) -> Array:
+    """[signals, signals], symmetric: the joined pairs whose direction is not to be relied on.
+
+    A direction is sure if an oriented link gives it, and neither a predictor nor a same-row link
+    runs against it.
+    """
+    sure = adjacency([link for link in graph.links if link.oriented], names)
+    against = [*graph.predictors, *(link for link in graph.links if not link.lag)]
+    sure &= ~adjacency(against, names).T
+    joined = adjacency([*graph.links, *graph.predictors], names)
+    return (joined | joined.T) & ~(sure | sure.T)
 
 
 def upstream(drives: Array, signal: int) -> Array:

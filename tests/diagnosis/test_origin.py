@@ -1,12 +1,15 @@
 """Planted faults, through the public interface."""
 
 from dataclasses import astuple
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import cgad
+from cgad.config.diagnosis import Ingredient
 from cgad.datasets import DATASETS
 from cgad.datasets.simulators import simulate
 
@@ -220,3 +223,78 @@ def test_after_calibrating_a_new_level_is_no_cause():
 
     detector = trained(chain(0, 2000), CHAIN).calibrate(moved(2, 2000))
     assert first(detector, shifted(moved(1, 300), "end", 0.3, 5, 45), 5, 45) == "end"
+
+
+def wander(random, memory, rows):
+    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.normal(size=rows + 500))[500:]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_gauge_that_hardly_moved_loses_to_a_load_that_leaps(seed):
+    random = np.random.default_rng(seed)
+    steps = np.cumsum(np.isin(np.arange(500), random.choice(250, 1 + seed, replace=False)))
+    data = pd.DataFrame({"cpu": 5 + wander(random, 0.6, 500), "memory": 2e8 + 4096.0 * steps})
+    data.iloc[250:] += [random.uniform(40, 200), random.choice([-2e7, 2e7])]
+    assert first(trained(data[:250]), data[250:], None, None) == "cpu"
+
+
+def test_a_spike_of_a_heavy_tailed_bystander_loses_to_a_smaller_lasting_shift():
+    random = np.random.default_rng(0)
+    data = pd.DataFrame(random.standard_t(1.5, size=(1300, 30))).add_prefix("bursty")
+    data["steady"] = random.normal(size=1300)
+    data.loc[1200:, "steady"] += 12
+    data.loc[1202, "bursty0"] = 2000
+    assert first(trained(data[:1000]), data, 1200, 1205) == "steady"
+
+
+@pytest.mark.parametrize("factor", [0.5, 1.6])
+def test_noise_that_falls_or_rises_is_named(detector, factor):
+    data = chain(3, 1000)
+    data.loc[200:, "bystander"] *= factor
+    assert first(detector, data, 200, 1000) == "bystander"
+
+
+@pytest.mark.parametrize(("delay", "cause"), [(4, "limit"), (-10, "end")])
+def test_a_setting_that_never_moved_is_the_cause_if_it_moves_first(delay, cause):
+    data = shifted(chain(1).assign(limit=80.0), "limit", -20, end=300)
+    shifted(data, "end", 2, START + delay, 300)
+    detector = trained(chain(0, 2000).assign(limit=80.0))
+    assert first(detector, data, START - 20, 300) == cause
+
+
+def test_an_unoriented_link_that_points_the_wrong_way_does_not_mislead():
+    def pair(seed, push):
+        cause, noise = np.random.default_rng(seed).normal(size=(2, 1000))
+        cause[START:END] += push
+        return pd.DataFrame({"cause": cause, "effect": cause + 0.7 * noise})
+
+    graph = cgad.Graph(["cause", "effect"], [("effect", "cause", 0, 1.0, False)])
+    assert first(trained(pair(0, 0), graph), pair(1, 10)) == "cause"
+
+
+def test_strengths_do_not_depend_on_an_offset(detector):
+    data, offsets = shifted(chain(1, push=4), "end", 1), [273.15, -40, 1000, 5]
+    moved = trained(chain(0, 2000) + offsets, CHAIN).explain(data + offsets, START, END)
+    ours = detector.explain(data, START, END).causes
+    pd.testing.assert_series_equal(ours, moved.causes[ours.index], atol=1e-3, rtol=1e-3)
+
+
+def test_every_ingredient_can_be_left_out():
+    data, normal = shifted(chain(1), "bystander", 20), chain(0, 400)
+    for ingredient in get_args(Ingredient):
+        assert first(trained(normal, CHAIN, [ingredient]), data) == "bystander", ingredient
+
+
+@pytest.mark.parametrize("kind", ["dead time", "slow response", "growing noise"])
+def test_a_mere_shift_changes_no_link_of_a_mechanism_that_is_not_plain(kind):
+    random = np.random.default_rng(0)
+    load, noise = wander(random, 0.95, 5000), 0.1 * random.normal(size=5000)
+    follower = {
+        "dead time": np.roll(load, 90) + noise,
+        "slow response": 3 * lfilter([0.02], [1, -0.98], load) + noise,
+        "growing noise": load + noise * np.exp(load / 2),
+    }[kind]
+    data = shifted(pd.DataFrame({"load": load, "follower": follower}), "follower", 1.5, 4500, 4800)
+    why = trained(data[:4000]).explain(data[4000:], 500, 800)
+    assert why.causes.index[0] == "follower"
+    assert why.links.empty

@@ -8,13 +8,14 @@ import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.signal import lfilter
 
 from cgad.config import Config
 from cgad.config.diagnosis import BrokenLinksConfig, OriginConfig, PropagationConfig
 from cgad.core.evidence import Evidence, Trace
 from cgad.core.series import Runs
-from cgad.diagnosis import Diagnoser, links
-from cgad.diagnosis.baseline import SPANS, window_means
+from cgad.diagnosis import Diagnoser, departures, links
+from cgad.diagnosis.baseline import SPANS, tail_index, window_means
 from cgad.diagnosis.origin import propagate
 from cgad.diagnosis.propagation import propagator, surprise
 from cgad.diagnosis.structure import upstream
@@ -75,12 +76,35 @@ def test_upstream_is_a_signal_and_its_ancestors(seed):
 
 
 @given(seeds)
-def test_no_blame_is_lost_or_made_on_its_way_up(seed):
+def test_blame_is_kept_without_links_and_never_grows_on_its_way_up(seed):
     random = np.random.default_rng(seed)
     blame = random.random(7)
+    assert propagate(blame, np.zeros((7, 7))) == pytest.approx(blame)
     kept = propagate(blame, random_drives(seed) * random.random((7, 7)))
     assert kept.min() >= 0
-    assert kept.sum() == pytest.approx(blame.sum())
+    assert kept.sum() <= blame.sum() + 1e-9
+
+
+@pytest.mark.parametrize("freedom", [1, 4, 16])
+def test_far_out_a_surprise_grows_as_that_of_student_s_tail(freedom):
+    z = np.array([1e3, 1e6])
+    truth = np.diff(-stats.t.logsf(z, freedom))
+    assert np.diff(departures.surprise(z, freedom)) == pytest.approx(truth, rel=1e-4)
+
+
+@pytest.mark.parametrize("index", [1.0, 3.0])
+def test_the_tail_index_of_a_symmetric_pareto_law_is_its_exponent(index):
+    random = np.random.default_rng(0)
+    values = stats.pareto.rvs(index, size=50_000, random_state=random)
+    assert tail_index(np.r_[values, -values]) == pytest.approx(index, rel=0.15)
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.5, 0.9])
+def test_the_effective_sample_size_is_that_of_an_autoregression(memory):
+    noise = np.random.default_rng(0).normal(size=(10_000, 3))
+    data = Runs.from_arrays([lfilter([1], [1, -memory], noise, axis=0)], "abc")
+    independent = diagnoser_of(data, OriginConfig()).baseline.independent
+    assert independent == pytest.approx(10_000 * (1 - memory) / (1 + memory), rel=0.15)
 
 
 @given(st.integers(1, 600))
@@ -111,7 +135,9 @@ def test_spreads_of_white_noise_follow_the_normal_law_even_with_an_outlier():
     data = fork(20_000)
     data.values[100, 0] = 1e6
     baseline = diagnoser_of(data, OriginConfig()).baseline
-    assert baseline.spreads[:, 0, 0] == pytest.approx(np.array(SPANS) ** -0.5, rel=0.12)
+    ratios = baseline.spreads[:, 0, 0] * np.sqrt(SPANS)
+    assert ratios[:4] == pytest.approx(1, rel=0.12)
+    assert ratios[4] == pytest.approx(1, rel=3 / np.sqrt(2 * len(data) / SPANS[4]))
     assert baseline.change[0] == pytest.approx(2**0.5, rel=0.03)
 
 

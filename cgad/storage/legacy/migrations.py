@@ -58,6 +58,7 @@ def _diagnosis_baseline(yardstick: StateDict, scales: Array) -> StateDict:
         rows,
         rows,
         rows,
+        rows,
         yardstick["change"],
         yardstick["stillness"],
     )._asdict()
