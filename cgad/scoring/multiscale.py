@@ -18,8 +18,9 @@ from cgad.stats.moments import BlockMoments
 from cgad.stats.run_length import run_lengths
 from cgad.stats.views import MECHANISM, PARENTS, VIEWS
 
-TAIL = 1e-3
-"""Every signal's evidence is scaled down until it is as rare as a Gaussian's at this level."""
+TAIL, USUAL = 1e-3, 2.5
+"""A signal is weighed down until its score passes ``USUAL`` on only this share of the held-out
+rows, as that of a signal with white Gaussian residuals does."""
 POOR = 0.9
 """The scale of a residual, in deviations of its signal, from which next to nothing is explained."""
 
@@ -67,7 +68,7 @@ class MultiscaleScorer(Scorer):
             given = data.values[rows], data.observed[rows], held.evidence[rows]
             evidence[rows] = bare.adapted(*bare.weigh(*given, state)[:2], state)
         usual = np.array([np.quantile(column, 1 - TAIL) for column in evidence.T], dtype=float)
-        weight = 1 / np.maximum(usual / _evidence_of(-NormalDist().inv_cdf(TAIL)), 1)
+        weight = 1 / np.maximum(usual / _evidence_of(USUAL), 1)
         self.baseline = self.baseline._replace(weight=weight)
         return charts.KNEE * (evidence @ weight.astype(np.float32)).astype(float) ** 0.25
 
@@ -132,7 +133,7 @@ class MultiscaleScorer(Scorer):
         return np.array([self.baseline.median, self.baseline.scale])
 
     def advice(self) -> list[str]:
-        names = np.array(self.signals.names)[self.baseline.weight < 1 / 2]
+        names = np.array(self.signals.names)[self.baseline.weight < 1 / 4]
         noisy = f"Often far out in training, so they need more to raise an alarm: {listing(names)}."
         return self.sentences + [noisy] * bool(len(names))
 

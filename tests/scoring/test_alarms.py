@@ -116,9 +116,13 @@ def test_a_steady_signal_holds_its_alarm_and_a_drifting_one_lets_go():
     ]
     new = simulate(6000, 1).assign(wander=np.random.default_rng(1).normal(size=6000))
     assert detector.score(new.assign(h=new["h"] + 5)).alarm[20:].mean() > 0.99
-    alarm = detector.score(new.assign(wander=new["wander"] + 50)).alarm
-    assert alarm[10:100].all()
-    assert alarm[4000:].mean() < 0.02
+    result = detector.score(new.assign(wander=new["wander"] + 15))
+    assert result.alarm[10:100].all()
+    assert result.alarm[4000:].mean() < 0.02
+    assert result.events[0].ended_by == "adaptation"
+    level = 15 - with_wander(NORMAL, 0)["wander"].mean()
+    assert result.absorbed["wander"][4000:].median() == pytest.approx(level, rel=0.2)
+    assert detector.score(new.assign(wander=new["wander"] + 80)).alarm.all(), "far never fades"
 
 
 def test_the_rows_score_is_the_four_norm_of_the_signals(detector):
@@ -145,7 +149,7 @@ def test_gaps_and_a_dead_parent_raise_no_alarm_and_hide_no_fault(detector, gaps_
 @pytest.mark.parametrize("size", [15, 1e6])
 def test_a_few_outlying_training_rows_do_not_blind_it(size):
     normal = NORMAL.copy()
-    normal.iloc[100::400] += size * NORMAL.std()
+    normal.iloc[[100, 370, 910, 1240, 1790, 2050, 2600, 2830]] += size * NORMAL.std()
     alarm = train(normal).score(shifted("h", 4)).alarm
     assert alarm[FAULT].mean() > 0.9
     assert not alarm[: FAULT.start].any()

@@ -46,7 +46,7 @@ def test_mad_scores_are_robust_z_scores(pool):
     normal = held(NOISE * [1, 5, 0.5] + 3)
     scorer = MadScorer(MadConfig(pool=pool), normal.data.signals, signed=True)
     scorer.fit(normal)
-    signals, score = scorer.step(normal.data.values, normal.data.observed, normal.evidence, {})
+    signals, score = scorer.step(normal.data.values, normal.data.observed, normal.evidence, {})[:2]
     truth = np.abs(NOISE - np.median(NOISE, 0)) / stats.median_abs_deviation(NOISE, scale="normal")
     np.testing.assert_allclose(signals, truth, rtol=1e-4, atol=1e-9)
     np.testing.assert_allclose(score, getattr(np, pool)(truth, axis=1), rtol=1e-4)

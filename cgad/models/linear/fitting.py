@@ -16,7 +16,7 @@ from cgad.models.linear.clock import CLOCKS, Clock
 from cgad.models.linear.cycle import Cycle
 from cgad.models.linear.incidents import Incident, find_incidents, rows_of
 from cgad.models.linear.mechanisms import Mechanisms
-from cgad.models.linear.noise import EXPECTED, Noise, persistence
+from cgad.models.linear.noise import EXPECTED, LONGEST_MEAN, Noise, persistence
 from cgad.models.linear.proposals import on_the_circle
 from cgad.models.linear.regression import Fit, Table, alone, regress
 from cgad.models.linear.sample import Sample
@@ -30,6 +30,8 @@ from cgad.stats.views import LEVEL, MECHANISM, PARENTS, PAST, VIEWS
 SAMPLE, CLOCK_SAMPLE = 6000, 60_000
 """Bounds on the work: the rows on which terms are compared, and on which the clock's many bins
 are first fitted and further parents are screened."""
+MOSTLY = 0.8
+"""The gaps of a signal that is read on fewer rows than this are part of its normal."""
 MOST_SIGNALS = 1000
 """Among more, only the graph's links are searched for delays: screening grows with the square."""
 
@@ -193,14 +195,28 @@ class Fitter:
             [fit for view in self._fits for fit in view], self._terms, self._width + CLOCKS
         )
         clock = self._selection.clock
+        noise = Noise.even(len(fits))
+        # Until it is measured, an unknown input is taken to last, or it would pass for an incident.
+        noise.persistence[self._lasting(fits)] = LONGEST_MEAN
         self._by_fit = [
-            Mechanisms(
-                self._width, StackedRegressions.of(fits, fit), Noise.even(len(fits)), terms, clock
-            )
+            Mechanisms(self._width, StackedRegressions.of(fits, fit), noise, terms, clock)
             for fit in range(1 + FOLDS)
         ]
         self.mechanisms = self._by_fit[0]
         self._score_out_of_fold(replace(data, observed=self._observed))
+
+    def _lasting(self, fits: list[Fit]) -> Array:
+        """The regressions whose unknown inputs may leave an error that training has not shown.
+
+        The own past takes such an error out, and gaps that are usual are calibrated like noise.
+        """
+        usual = np.append(self._data.observed.mean(axis=0) < MOSTLY, False)
+        gappy = [
+            usual[np.minimum([at for at, _ in each[1:]], self._width).astype(int)].any()
+            for each, _ in fits
+        ]
+        static = np.repeat([view in (PARENTS, LEVEL) for view in range(len(VIEWS))], self._width)
+        return static & ~np.array(gappy) & bool(self._config.terms)
 
     def _score_out_of_fold(self, data: Runs) -> None:
         shape = (len(data), len(VIEWS), self._width)
@@ -242,7 +258,7 @@ class Fitter:
                     self.held.evidence.values[:, view, target],
                     view * self._width + target,
                 )
-                if view in (PARENTS, LEVEL):
+                if noise.persistence[at] > 1:
                     noise.persistence[at] = persistence(residuals[table.observed[:, target]])
                 if "noise" in self._config.terms:
                     own = residuals[sample.rows].astype(float)
