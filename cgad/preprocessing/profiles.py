@@ -192,7 +192,7 @@ class Profiler:
     def _measure(self, name: str, profile: Profile) -> None:
         raw, transform = self._cleaned(name), profile.transform
         column = replace(raw, values=raw.transformed(transform))
-        scaling = measure(column.values)
+        scaling = measure(column.values, profile.transform.kind in ("counter", "trend"))
         if name in self._encoder.states and scaling.kind == "continuous":
             scaling = scaling._replace(kind="state")
         if transform.kind in ("counter", "trend") and scaling.kind == "binary":

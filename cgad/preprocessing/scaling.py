@@ -10,6 +10,8 @@ from cgad.stats.outliers import outliers
 _ROUNDING = 1e-14
 """Values closer than this, relative to their size, differ only by floating-point rounding."""
 
+_FEW_RATES = 8
+"""Rounding gives a line of one slope a few rates, which differ by far less than the slope."""
 _HUGE = 1e300
 
 
@@ -20,7 +22,7 @@ class Scaling(NamedTuple):
     resolution: float
 
 
-def measure(values: Array) -> Scaling:
+def measure(values: Array, rate: bool = False) -> Scaling:
     """Describe a signal from its training values, in which gaps are NaN.
 
     Centre and scale are the mean and standard deviation without the outliers, which are sought
@@ -45,6 +47,9 @@ def measure(values: Array) -> Scaling:
     inliers = (ranked[~outliers(offsets, 2 * tail, span)] - middle) / span
     scale = max(float(inliers.std() * span), float(np.finfo(float).tiny))
     step = float(np.quantile(steps, 0.25, method="lower"))
+    if rate and len(steps) < _FEW_RATES and abs(middle) > _FEW_RATES * span:
+        # A straight line, as a historian draws between two readings, has shown no scatter at all.
+        return Scaling("continuous", middle, abs(middle), 1.0)
     kind: Kind = "binary" if len(steps) == 1 else "continuous"
     return Scaling(
         kind, middle + float(inliers.mean() * span), scale, min(step, float(span)) / scale

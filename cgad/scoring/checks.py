@@ -18,6 +18,7 @@ CHECKS = (
     ("parents", "shift", 64),
     ("mechanism", "shift", 64),
     ("mechanism", "spread", 32),
+    ("mechanism", "spread", 128),
     ("parents", "spread", 16),
     ("past", "spread", 16),
     ("level", "spread", 16),

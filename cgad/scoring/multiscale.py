@@ -18,9 +18,10 @@ from cgad.stats.moments import BlockMoments
 from cgad.stats.run_length import run_lengths
 from cgad.stats.views import MECHANISM, PARENTS, VIEWS
 
-TAIL, USUAL = 1e-3, 2.5
-"""A signal is weighed down until its score passes ``USUAL`` on only this share of the held-out
-rows, as that of a signal with white Gaussian residuals does."""
+TAIL = 1e-3
+"""A signal is weighed down until its score is no higher than a Gaussian's at this level."""
+MOVED_ON = 10.0
+"""An order of magnitude: a run that begins further out than this begins with a fault."""
 POOR = 0.9
 """The scale of a residual, in deviations of its signal, from which next to nothing is explained."""
 
@@ -68,7 +69,7 @@ class MultiscaleScorer(Scorer):
             given = data.values[rows], data.observed[rows], held.evidence[rows]
             evidence[rows] = bare.adapted(*bare.weigh(*given, state)[:2], state)
         usual = np.array([np.quantile(column, 1 - TAIL) for column in evidence.T], dtype=float)
-        weight = 1 / np.maximum(usual / _evidence_of(USUAL), 1)
+        weight = 1 / np.maximum(usual / _evidence_of(-NormalDist().inv_cdf(TAIL)), 1)
         self.baseline = self.baseline._replace(weight=weight)
         return charts.KNEE * (evidence @ weight.astype(np.float32)).astype(float) ** 0.25
 
@@ -102,9 +103,7 @@ class MultiscaleScorer(Scorer):
         whole, z, largest = self.weigh(values, observed, evidence, state)
         weight = self.adapted(whole, z, state) * baseline.weight
         whole *= baseline.weight
-        far = np.abs(values - baseline.limits[0]) / baseline.limits[1] * observed
-        if evidence.rounded is not None:
-            far -= evidence.rounded / baseline.limits[1]
+        far = self._far(values, observed, evidence, state)
         if (beyond := far > 1).any():
             weight[beyond] = np.maximum(weight[beyond], alarming * (1.01 + np.log(far[beyond])))
         total = weight.sum(axis=1)
@@ -121,6 +120,21 @@ class MultiscaleScorer(Scorer):
         memory = state.setdefault("offsets", np.zeros(len(self.signals)))
         offsets = charts.recent_offsets(residuals, memory) * absorbed
         return Scores(charts.KNEE * np.sqrt(np.sqrt(weight)), score, largest, offsets)
+
+    def _far(self, values: Array, observed: Array, evidence: Evidence, state: StateDict) -> Array:
+        """[rows, signals], the distance from the training range over that which counts as far.
+
+        Nobody knows how long after training a run begins. So an unsteady signal that begins up to
+        ``MOVED_ON`` times that far out may have drifted there, and counts from there as well.
+        """
+        middle, limit = self.baseline.limits
+        first = state.setdefault("first", np.full(len(middle), np.nan))
+        if (unseen := np.isnan(first) & observed.any(axis=0)).any():
+            at = values[observed.argmax(axis=0), np.arange(len(middle))]
+            drifted = (self.baseline.drift > 0) & (np.abs(at - middle) < MOVED_ON * limit)
+            first[unseen] = np.where(drifted & (np.abs(at - middle) > limit), at, middle)[unseen]
+        distance = np.fmin(np.abs(values - middle), np.abs(values - first))
+        return (distance - (0 if evidence.rounded is None else evidence.rounded)) / limit * observed
 
     def threshold_range(self, risk: float, scores: Array) -> tuple[float, float]:
         """No lower than one signal that is as far out as a Gaussian is with this risk.

@@ -153,10 +153,13 @@ class Selection:
         )
         past: list[Input] = [own, (sample.target, 1), (sample.target, 2)]
         columns = [column for each in past if (column := sample[each]).known.mean() > 0.5]
-        columns += [sample[each] for each in inputs]
         added = [sample[candidate]]
         if isinstance(candidate, Term) and candidate.kind == FILTER:
-            added.append(sample.lag(sample.derive(candidate), 1))
+            # Only its past counts, since within the row an effect tells of its cause too.
+            filtered, first = sample.derive(candidate), int(candidate.source[1] == 0)
+            added = [sample.lag(filtered, first + back) for back in (0, 1)]
+            inputs = [each for each in inputs if each[0] != candidate.source[0]]
+        columns += [sample[each] for each in inputs]
         return sample.gain(sample.residuals(columns), sample.residuals(columns + added)) > 0
 
     def _curves(
