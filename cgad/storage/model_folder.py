@@ -120,7 +120,7 @@ def _pipeline(stored: StateDict) -> Pipeline:
     signals, graph = preparer.signals, load_graph(stored["graph"])
     model = create_model(config.model, signals, graph)
     model.load(stored["model"])
-    if "norms" in stored["calibration"]["scorer"]:
+    if config.scoring.kind == "multiscale" and "norms" in stored["calibration"]["scorer"]:
         from cgad.storage.legacy.scorer import Format1Scorer
 
         scorer: Scorer = Format1Scorer(config.scoring, signals, model.signed)

@@ -122,7 +122,8 @@ def test_a_steady_signal_holds_its_alarm_and_a_drifting_one_lets_go():
     assert result.events[0].ended_by == "adaptation"
     level = 25 - with_wander(NORMAL, 0)["wander"].mean()
     assert result.absorbed["wander"][4000:].median() == pytest.approx(level, rel=0.2)
-    assert detector.score(new.assign(wander=new["wander"] + 80)).alarm.all(), "far never fades"
+    far = detector.score(new.assign(wander=new["wander"] + 80 * (new.index >= 100)))
+    assert far.alarm[100:].all()
 
 
 def test_the_rows_score_is_the_four_norm_of_the_signals(detector):
@@ -223,3 +224,23 @@ def test_tennessee_eastman_fault_four(shared_data):
     alarm = cgad.Detector().fit(normal.T).score(new).alarm
     assert alarm[160:].mean() >= 0.95
     assert alarm[:160].mean() <= 0.05
+
+
+def test_a_signal_that_is_often_far_out_does_not_raise_the_bar_for_the_others(detector):
+    def spiky(frame, seed):
+        return frame.assign(spiky=np.random.default_rng(seed).standard_cauchy(len(frame)))
+
+    beside = train(spiky(NORMAL, 0))
+    assert beside.threshold < 1.15 * detector.threshold
+    assert beside.score(spiky(shifted("c", 4), 1)).alarm[FAULT].mean() > 0.9
+
+
+def test_an_offset_to_every_signal_changes_no_alarm(detector):
+    new = shifted("c", 1.5)
+    assert train(NORMAL + 273.15).score(new + 273.15).alarm.equals(detector.score(new).alarm)
+
+
+def test_a_row_with_nothing_in_it_has_no_score(detector):
+    new = simulate(100, 1)
+    new.iloc[40:50] = np.nan
+    assert np.flatnonzero(detector.score(new).score.isna()).tolist() == list(range(40, 50))

@@ -18,7 +18,7 @@ from cgad.models.linear.incidents import Incident, find_incidents, rows_of
 from cgad.models.linear.mechanisms import Mechanisms
 from cgad.models.linear.noise import EXPECTED, LONGEST_MEAN, Noise, persistence
 from cgad.models.linear.proposals import on_the_circle
-from cgad.models.linear.regression import Fit, Table, alone, regress
+from cgad.models.linear.regression import Fit, Table, alone, reading_noise, regress
 from cgad.models.linear.sample import Sample
 from cgad.models.linear.selection import LEAST_GAIN, MOST_TERMS, Selection
 from cgad.models.linear.terms import NO_VARIABLE, Term, Terms
@@ -47,7 +47,7 @@ class Fitter:
         self.graph = graph
         self.incidents: list[Incident] = []
         self._config, self._data, self._allowed = config, data, allowed
-        self._width, self._noise = len(data.signals), data.signals.reading_noise(config.tolerance)
+        self._width, self._noise = len(data.signals), reading_noise(data, config)
         self._targets = np.flatnonzero(data.signals.varying).tolist()
         self._observed = data.observed if config.incidents else data.observed & ~data.outliers()
         self._terms: list[Term] = []

@@ -14,6 +14,7 @@ from cgad.models.base import Allowed, Job, Model
 from cgad.models.linear import description
 from cgad.models.linear.incidents import find_incidents, rows_of
 from cgad.models.linear.mechanisms import Mechanisms
+from cgad.models.linear.regression import reading_noise
 from cgad.stats.regression import Variable
 from cgad.stats.views import PARENTS
 
@@ -84,7 +85,7 @@ class LinearModel(Model):
         return self.__dict__.pop("_held_out", None) or self.on_normal_rows(job.data)
 
     def on_normal_rows(self, data: Runs) -> HeldOut:
-        noise = self.signals.reading_noise(self.config.tolerance)
+        noise = reading_noise(data, self.config)
         held = HeldOut(data, self.over_runs(data), self.mechanisms.reading_noise(noise))
         if not self.config.incidents:
             return held

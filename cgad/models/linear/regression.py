@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgad.core.series import Array
+from cgad.config.linear import LinearConfig
+from cgad.core.series import Array, Runs
 from cgad.stats.regression import FOLDS, Regression, Variable, fold_of, lagged
+from cgad.stats.sampling import thin
 
 MOST_CANDIDATES, MOST_INPUTS = 64, 24
 """Bounds on the work for a dense graph: the inputs tried, and those kept."""
@@ -38,6 +40,21 @@ class Table(NamedTuple):
         """[rows], where a lagged variable lies inside the run and is no gap."""
         signal, lag = variable
         return np.roll(self.observed[:, signal], lag) & (self.age >= lag)
+
+
+def reading_noise(data: Runs, config: LinearConfig) -> Array:
+    """[signals], the error that any reading is taken to have.
+
+    A level that sums its inputs, such as a tank's, ranges over thousands of its own noise. So
+    with terms a signal is trusted to 3% of its change from row to row, if that is finer.
+    """
+    noise = data.signals.reading_noise(config.tolerance)
+    if config.tolerance or not config.terms:
+        return noise
+    rows = thin(np.flatnonzero(data.age() > 0), 8000)
+    steps = np.abs(data.values[rows] - data.values[rows - 1])
+    usual = np.median(steps, axis=0) if len(rows) else np.zeros(len(noise))
+    return np.where(usual > 0, np.clip(0.03 * usual, noise / 30, noise), noise)
 
 
 def alone(target: int) -> Fit:
