@@ -18,7 +18,7 @@ from cgad.stats.moments import BlockMoments
 from cgad.stats.run_length import run_lengths
 from cgad.stats.views import MECHANISM, PARENTS, VIEWS
 
-TAIL = 1e-3
+TAIL = 0.01
 """A signal is weighed down until its score is no higher than a Gaussian's at this level."""
 MOVED_ON = 10.0
 """An order of magnitude: a run that begins further out than this begins with a fault."""

@@ -142,6 +142,7 @@ class Fitter:
     def _search(self) -> bool:
         """Add the terms that win, and say whether any did."""
         selection, width, found = self._selection, self._width, False
+        selection.linked = Allowed.along(self.graph).pairs
         leads: list[list[Variable]] = [[] for _ in range(width)]
         if width <= MOST_SIGNALS:
             rows = slice(-CLOCK_SAMPLE, None)

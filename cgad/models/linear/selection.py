@@ -47,6 +47,8 @@ class Selection:
             if len(levels := np.unique(values[:: 1 + len(values) // 20_000, at])) <= GROUPS
         }
         self.states = list(self._levels)
+        self.linked = np.zeros((width, width), dtype=bool)
+        """[source, target], the pairs of the graph, once it is final."""
 
     def profiles(self, sample: Sample) -> list[Variable]:
         """The terms of the clock that explain a signal by themselves."""
@@ -137,7 +139,10 @@ class Selection:
             if not found or found[1] < LEAST_GAIN / 2:
                 return
             source, lag = found[0].source if isinstance(found[0], Term) else found[0]
-            if self.allowed(source, sample.target, lag) and self._leads(sample, inputs, found[0]):
+            # Straight links within a row are left to discovery, which can weigh their direction.
+            lagged = isinstance(found[0], Term) or lag > 0
+            free = lagged and self.allowed(source, sample.target, lag)
+            if free and self._leads(sample, inputs, found[0]):
                 yield [found[0]]
                 return
             leads = [lead for lead in leads if lead[0] != source]
@@ -183,7 +188,7 @@ class Selection:
     ) -> Iterator[list[Input]]:
         """A slope that depends on a state, or on another input."""
         factors = [each for each in inputs if self._is_parent(sample, each)][-MOST_TERMS:]
-        states = [(at, 0) for at in self.states if self.allowed(at, sample.target, 0)]
+        states = [(at, 0) for at in self.states if self._is_parent(sample, (at, 0))]
         best, most = None, LEAST_GAIN / 2
         for driver in dict.fromkeys(states + factors) if "gains" in self.config.terms else ():
             for factor in (each for each in factors if each != driver):
@@ -199,7 +204,8 @@ class Selection:
         """Whether it is another signal or its slow response, and so may be bent or scaled."""
         at, lag = variable
         if at < len(self.signals):
-            return self.allowed(at, sample.target, lag)
+            effect = self.linked[sample.target, at] and not self.linked[at, sample.target]
+            return self.allowed(at, sample.target, lag) and not (effect and lag == 0)
         return self.terms[at - self.table.values.shape[1]].kind == FILTER
 
     def _groups(self, sample: Sample, variable: Variable) -> Array:

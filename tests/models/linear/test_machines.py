@@ -166,7 +166,9 @@ def test_every_term_streams_as_in_the_batch_and_a_gap_makes_no_alarm(tmp_path):
     random = np.random.default_rng(0)
     x, cycle = autoregression(random, 0.9), np.sin(np.arange(ROWS) * 2 * np.pi / 97.5)
     noise = 0.05 * random.normal(size=(4, ROWS))
-    columns = dict(zip("abcd", noise + [np.roll(x, 60), lag(x, 30), np.cos(x), cycle], strict=True))
+    columns = dict(
+        zip("abcd", np.add(noise, [np.roll(x, 60), lag(x, 30), np.cos(x), cycle]), strict=True)
+    )
     frame = table(random, None, x=x, **columns)
     frame.iloc[TRAIN + 500 : TRAIN + 700, 0] = np.nan
     cgad.Detector("fast").fit(frame[:TRAIN]).save(tmp_path / "model")
