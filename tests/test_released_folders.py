@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import cgad
+from cgad.config import Config
 from tools.fixtures import FIXTURES
 
 RUN_SETTINGS = {"training.epochs": 4, "training.batch_size": 32, "model.window": 2}
@@ -47,6 +48,44 @@ def test_a_stored_run_resumes_where_it_was_interrupted(copy_of, caplog):
     assert_same(detector.score(FIXTURES / "new.csv").score, expected)
 
 
+PRESET_RUNS = {
+    "default": {"training.epochs": 4, "model.min_rows": 100},
+    "fast": {},
+    "te-gcn": {"training.epochs": 4, "model.blocks": 1, "model.channels": 4},
+}
+
+
+def resume(preset, **changes):
+    detector = cgad.Detector(preset, PRESET_RUNS[preset] | changes)
+    return detector.fit(FIXTURES / "run" / "normal.csv", checkpoints=preset, resume=True)
+
+
+@pytest.mark.parametrize("preset", PRESET_RUNS)
+def test_a_stored_run_resumes_although_its_preset_has_changed(preset, copy_of, caplog):
+    expected = copy_of("preset_runs")
+    stored = json.loads(Path(preset, "run", "run.json").read_text())["configuration"]
+    with caplog.at_level("INFO", "cgad"):
+        detector = resume(preset)
+    assert "keeps its own settings" in caplog.text
+    assert "Using the graph that the interrupted run found." in caplog.messages
+    assert ("after epoch 2." in caplog.text) == (preset != "fast")
+    assert detector.config == Config.model_validate(stored).model_dump(mode="json")
+    # Today's code fits the linear part and the scales again, so the scores are not the release's.
+    # What the network gains in its last epoch is, if its weights and optimiser carried over.
+    if preset != "fast":
+        (log,) = Path(preset).glob("run/*/log.csv")
+        assert_same(pd.read_csv(log)["held_out_loss"].diff()[4:], expected[preset].diff()[4:])
+    assert np.isfinite(detector.score(FIXTURES / "new.csv").score[1:]).all()
+    assert resume(preset).threshold == pytest.approx(detector.threshold), "a second resume"
+
+
+@pytest.mark.parametrize("change", [{"seed": 1}, {"model.incidents": 0.1}])
+def test_a_stored_run_still_refuses_settings_of_the_users_own(change, copy_of):
+    copy_of("preset_runs")
+    with pytest.raises(cgad.ModelError, match=f"other settings for .*{next(iter(change))}"):
+        resume("fast", **change)
+
+
 def test_a_stored_fleet_scores_as_it_did(copy_of, run_cli):
     expected = copy_of("fleet")
     assert run_cli("fleet", "score", "models", "new.csv", "--jobs", 1, "--out", "scored")[0] == 0
@@ -57,10 +96,8 @@ def test_a_stored_fleet_scores_as_it_did(copy_of, run_cli):
 def test_a_stored_fleet_resumes_with_the_entity_that_it_lacks(copy_of, run_cli):
     copy_of("fleet")
     shutil.rmtree("models/north")
-    (manifest,) = Path("models").glob("*/manifest.json")
-    # The stored settings, since a preset that has changed since rightly asks for --overwrite.
-    Path("settings.yaml").write_text(json.dumps(cgad.Detector.load(manifest.parent).config))
-    line = "fleet train normal.csv --entity site --config settings.yaml --jobs 1 --out models"
+    line = "fleet train normal.csv --entity site --preset fast --jobs 1 --out models"
     assert run_cli(*line.split())[0] == 0
     status = pd.read_csv("models/summary.csv", index_col="entity")["status"]
     assert status.to_dict() == {"South 2": "kept", "north": "trained"}
+    assert run_cli("fleet", "score", "models", "new.csv", "--jobs", 1, "--out", "scored")[0] == 0

@@ -21,6 +21,8 @@ def create_fleet(
 ) -> None:
     if has_model(folder):
         raise ModelError(f"{folder} holds a single model. Choose another folder for the fleet.")
+    # Each model keeps its own, so that those of format 1 can stand beside later ones.
+    data = data.model_copy(update={"recognise": False})
     if (folder / MANIFEST).exists() and not overwrite and open_fleet(folder)[:2] != (column, data):
         raise ModelError(
             f"{folder} holds a fleet with another --entity or other data.* settings. Choose "

@@ -26,7 +26,7 @@ class Member:
 
     def checksums(self) -> list[str]:
         """Changes with this entity's data, and with nothing else."""
-        return [_checksum(table) for table in self.tables]
+        return [checksum(table) for table in self.tables]
 
 
 def folder_name(entity: str) -> str:
@@ -59,7 +59,7 @@ def find_members(
     return sorted(members.values(), key=lambda member: member.name)
 
 
-def _checksum(table: Path | Loaded) -> str:
+def checksum(table: Path | Loaded) -> str:
     if isinstance(table, Loaded):
         frame = table.frame
         rows = pd.util.hash_pandas_object(frame, index=isinstance(frame.index, pd.DatetimeIndex))

@@ -16,12 +16,13 @@ from cgad.errors import ModelError
 from cgad.fleet.cache import digest, read_record, write_record
 from cgad.fleet.jobs import check_shared, check_single_device
 from cgad.fleet.manifest import create_fleet
-from cgad.fleet.members import Member, find_members, folder_name
+from cgad.fleet.members import Member, checksum, find_members, folder_name
 from cgad.fleet.summary import gather, write_summary
 from cgad.fleet.workers import Workers
 from cgad.graph import Graph, as_graph, dump_graph
 from cgad.io.schema import NO_SCHEMA
 from cgad.storage import has_model
+from cgad.storage.legacy.settings import as_in_format_1
 from cgad.storage.model_folder import MANIFEST
 
 RECORD = "trained.json"
@@ -65,7 +66,7 @@ def _train(
 ) -> dict[str, Any]:
     check_shared(out)
     folder = out / folder_name(member.name)
-    inputs = None if graph is None else dump_graph(graph), member.checksums()
+    inputs = None if graph is None else dump_graph(graph), member.checksums() + _periods(config)
     key = digest(config, *inputs)
     record = read_record(folder / RECORD, digest(_as_stored(config, folder), *inputs))
     if has_model(folder) and record:
@@ -85,10 +86,20 @@ def _train(
     return {**record, "status": "trained"}
 
 
+def _periods(config: dict[str, Any]) -> list[str]:
+    """The checksum of the periods file, if any: the settings hold only its path."""
+    path = config["data"]["periods"]
+    return [] if path is None else [checksum(Path(path).expanduser())]
+
+
 def _as_stored(config: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The same settings as the folder's model spells them: without keys that were added since."""
+    """The same settings as the folder's model spells them, which an earlier cgad may have saved."""
     with suppress(OSError, ValueError, LookupError, TypeError):
-        stored = json.loads((folder / MANIFEST).read_bytes())["configuration"]
-        if Config.model_validate(stored).model_dump(mode="json") == config:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        stored: dict[str, Any] = manifest["configuration"]
+        old, new = Config.model_validate(stored), Config.model_validate(config)
+        if manifest["format_version"] == 1:
+            new = as_in_format_1(new, old)
+        if old.model_dump() == new.model_dump():
             return stored
     return config

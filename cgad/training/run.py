@@ -20,7 +20,7 @@ from cgad.training import tracking
 from cgad.training.checkpoint_logger import RunLogger
 from cgad.training.learn import check_length, learn
 from cgad.training.process_group import ProcessGroup
-from cgad.training.run_folder import RunFolder, fingerprint, open_run, promote_run
+from cgad.training.run_folder import RunFolder, fingerprint, open_run, promote_run, resumed_config
 
 if TYPE_CHECKING:
     from cgad.models.network import Network
@@ -37,6 +37,8 @@ def fit_pipeline(
         if not group.is_global_zero:
             group.serve()
             return None
+        if folder and resume:
+            config = resumed_config(folder, config)
         preparer, normal = Preparer.fit(runs, config.data)
         check_length(len(normal))
         config = tracking.with_record(config, None)

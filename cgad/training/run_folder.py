@@ -23,8 +23,9 @@ from cgad.errors import CgadError, ModelError
 from cgad.graph import Graph, dump_graph, load_graph
 from cgad.preprocessing import Preparer
 from cgad.storage import state_dicts
+from cgad.storage.legacy.settings import as_in_format_1
 
-FORMAT, FORMAT_VERSION = "cgad run", 1
+FORMAT, FORMAT_VERSION = "cgad run", 2
 DESCRIPTION, DATA = "run.json", "data.safetensors"
 CURRENT, NEXT, REMOVED = "run", "run-next", ".run-retired"
 
@@ -60,6 +61,8 @@ class RunFolder:
     """Marks its checkpoints, which would mean nothing beside another run's graph and rows."""
     finished: bool = False
     graph_given: bool = False
+    version: int = FORMAT_VERSION
+    """The format that it was started in, which tells what the presets then meant."""
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -74,6 +77,7 @@ class RunFolder:
                 state["stamp"],
                 state["finished"],
                 state.get("graph_given", False),
+                state.get("started_in", state["format_version"]),
             )
 
     def describe(self, config: Config, finished: bool = False) -> None:
@@ -81,6 +85,7 @@ class RunFolder:
         state = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
+            "started_in": self.version,
             "inputs": self.inputs,
             "stamp": self.run_id,
             "finished": finished,
@@ -126,9 +131,26 @@ class RunFolder:
             shutil.copymode(self.path / DESCRIPTION, draft)  # safetensors ignores the umask.
 
 
+def resumed_config(folder: Path, config: Config) -> Config:
+    """The settings to resume with: a run of format 1 keeps what its preset meant at the time."""
+    for run in map(RunFolder.read, _earlier_runs(folder)):
+        if not _differences(run.config, config):
+            break
+        if run.version == 1:
+            released = as_in_format_1(config, run.config)
+            if not _differences(run.config, released):
+                notes.note(
+                    f"An earlier cgad started the run in {run.path}, so it keeps its own settings "
+                    f"for {notes.listing(_differences(released, config))}. Train without --resume "
+                    "for those of today's preset."
+                )
+                return released
+    return config
+
+
 def open_run(folder: Path, config: Config, inputs: str, resume: bool) -> RunFolder:
     """The run to go on with, or a new one."""
-    earlier = [folder / name for name in (NEXT, CURRENT) if _holds_run(folder / name)]
+    earlier = _earlier_runs(folder)
     if resume and earlier:
         return _resumed(earlier, config, inputs)
     if resume and storage.has_model(folder):
@@ -161,8 +183,7 @@ def promote_run(folder: Path, config: Config) -> None:
 def _resumed(paths: list[Path], config: Config, inputs: str) -> RunFolder:
     mismatches = []
     for run in map(RunFolder.read, paths):
-        old, new = (each.model_dump(exclude=_FREE_KEYS) for each in (run.config, config))
-        changed = _changed_keys(old, new)
+        changed = _differences(run.config, config)
         if not changed and run.inputs == inputs:
             for draft in run.path.rglob(".draft-*"):  # Left by a kill during a write.
                 draft.unlink()
@@ -173,6 +194,14 @@ def _resumed(paths: list[Path], config: Config, inputs: str) -> RunFolder:
         f"{mismatches[0]} Resume it with the command that started it, or start afresh without "
         "--resume."
     )
+
+
+def _earlier_runs(folder: Path) -> list[Path]:
+    return [folder / name for name in (NEXT, CURRENT) if _holds_run(folder / name)]
+
+
+def _differences(old: Config, new: Config) -> list[str]:
+    return _changed_keys(*(each.model_dump(exclude=_FREE_KEYS) for each in (old, new)))
 
 
 def _changed_keys(old: dict[str, Any], new: dict[str, Any]) -> list[str]:

@@ -39,6 +39,18 @@ def test_each_file_gets_the_model_that_it_would_get_alone(pumps, train, score, t
     assert ranked.loc[0, "alarms"] == alone.alarm.sum()
 
 
+def test_a_changed_periods_file_is_other_data(pumps, train, tmp_path):
+    periods = tmp_path / "periods.csv"
+    line = (pumps[0][0], "--set", f"data.periods={periods}")
+    periods.write_text("start,end,kind\n100,150,fault\n")
+    assert [train(*line)[0], train(*line)[0]] == [0, 0]
+    assert summary(tmp_path / "fleet")["status"].tolist() == ["kept"]
+    periods.write_text("start,end,kind\n100,250,fault\n")
+    assert "other data or settings" in train(*line)[2]
+    assert train(*line, "--overwrite")[0] == 0
+    assert summary(tmp_path / "fleet")["status"].tolist() == ["trained"]
+
+
 def test_a_failure_costs_no_other_and_a_rerun_does_only_the_rest(pumps, train, score, tmp_path):
     normal, new = (files[:3] for files in pumps)
     whole = normal[1].read_text()
