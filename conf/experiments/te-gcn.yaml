@@ -1,11 +1,12 @@
 # The transfer-entropy forecaster of Febrinanto et al. and its three ablations.
+# discovery.threshold is the paper's rule; the preset has `auto`.
 measures: [ap, auroc, f1, links]
 datasets:
   - {name: smd, entities: [machine-1-2]}
   - {name: tep, measures: [rate, ap, auroc, f1, links]}
   - {name: msl, entities: [C-1]}
 variants:
-  te-gcn: {preset: te-gcn}
+  te-gcn: {preset: te-gcn, config: {discovery.threshold: 0.1}}
   no causal graph: {preset: te-gcn, config: {discovery.kind: full}}
-  no GCN: {preset: te-gcn, config: {model.gcn: false}}
-  no MAD: {preset: te-gcn, config: {scoring.normalise: false}}
+  no GCN: {preset: te-gcn, config: {discovery.threshold: 0.1, model.gcn: false}}
+  no MAD: {preset: te-gcn, config: {discovery.threshold: 0.1, scoring.normalise: false}}
