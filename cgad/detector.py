@@ -181,8 +181,11 @@ class Detector:
             >>> detector.summary().split(",")[0]
             'Preset fast: 2 signals'
         """
+        links = _counted(len(self.graph.links), "link")
+        if self.graph.predictors:
+            links += f" and {_counted(len(self.graph.predictors), 'predictor')}"
         head = (
-            f"Preset {self._preset}: {len(self.signals)} signals, {len(self.graph.links)} links, "
+            f"Preset {self._preset}: {len(self.signals)} signals, {links}, "
             f"threshold {self.threshold:.4g} at risk {self._config.threshold.risk:g}."
         )
         outlook = Outlook.of(self._trained).sentences()
@@ -494,6 +497,10 @@ def sensitivity_of(detector: Detector) -> Sensitivity:
 def saves_model(detector: Detector) -> bool:
     """False in a process that only helped the first one of a distributed run."""
     return detector._writes
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
 
 
 def _listed(given: Any) -> list[Any]:

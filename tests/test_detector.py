@@ -195,3 +195,9 @@ def test_a_few_outliers_do_not_change_the_graph(method):
     clean, contaminated = plant(1500, 0), plant(1500, 0)
     contaminated.iloc[[50, 400, 900, 1300]] = 1e6
     assert strong(contaminated) == strong(clean) >= {("feed", "flow", 1), ("heat", "fan", 1)}
+
+
+def test_the_summary_counts_predictors_beside_links():
+    graph = cgad.Graph(NAMES, [("feed", "flow", 1)], [("flow", "level", 1), ("heat", "fan", 1)])
+    detector = cgad.Detector("fast", graph=graph).fit(plant(400, seed=0))
+    assert "1 link and 2 predictors, threshold" in detector.summary()

@@ -120,6 +120,25 @@ def awkward(frame, seed):
     )
 
 
+def test_names_of_states_and_offsets_change_no_alarm(preset):
+    if preset not in ("default", "fast"):
+        pytest.skip("only `default` and `fast` promise this")
+
+    def with_valve(frame, names):
+        state = np.arange(len(frame)) // 23 % 3
+        heat = frame["heat"] + np.take([0, 9, 4], state)
+        return frame.assign(heat=heat, valve=np.take(names, state))
+
+    def alarms(names, offsets):
+        detector = train(preset, with_valve(NORMAL + offsets, names))
+        return detector.score(with_valve(NEW + offsets, names)).alarm
+
+    reference = alarms(["CLOSED", "OPEN", "MOVING"], 0)
+    assert reference[FAULT].any()
+    assert alarms(["zu", "auf", "halb"], 0).equals(reference)
+    assert alarms(["CLOSED", "OPEN", "MOVING"], [-20, 1e4, 1.013, 273.15, -1000]).equals(reference)
+
+
 def test_awkward_signals_give_a_result(preset):
     new = awkward(NEW, 1)
     new.loc[100:, "constant"] = 7.5

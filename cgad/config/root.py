@@ -24,7 +24,7 @@ class EventsConfig(Section):
 
 
 class CleaningConfig(Section):
-    """Dropping anomalies from the training data, and learning again, until the graph settles."""
+    """Dropping anomalies from the training data, and learning again, until the graph is stable."""
 
     share: float = Field(0.0, ge=0, le=0.5)
     """The share of training rows thought to be anomalous; 0 turns cleaning off."""

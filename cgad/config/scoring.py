@@ -34,7 +34,7 @@ class MultiscaleConfig(Section):
     )
     """What is looked for: one far row, a moved mean, a wider scatter, a repeated reading."""
     caution: float = Field(1.9, ge=0, le=100)
-    """How much a check is widened for wandering between blocks of the training rows."""
+    """How much a check is widened for its variance between blocks of the training rows."""
     release: bool = True
     """Whether running means start afresh when a fault ends, so that its alarm clears."""
     patience: int = Field(1500, ge=0, le=10**9)

@@ -12,6 +12,7 @@ from cgad.diagnosis.findings import Describer
 from cgad.diagnosis.findings.originals import Originals
 from cgad.results import Event, Explanation
 from cgad.results.event import EXCERPT, Ending
+from cgad.stats.views import LEVEL
 
 CONTEXT = 64
 """How many rows before a stretch its diagnosis may look at."""
@@ -33,7 +34,11 @@ class _Rows(NamedTuple):
 
     @classmethod
     def load(cls, trace: StateDict, originals: StateDict | None) -> Self:
-        return cls(loaded := Trace.load(trace), Originals.load(originals, loaded))
+        loaded = Trace.load(trace)
+        if (residuals := loaded.evidence.values).shape[1] == LEVEL:  # Format 1 lacks that view.
+            views = np.concatenate([residuals, loaded.values[:, None]], axis=1)
+            loaded = replace(loaded, evidence=replace(loaded.evidence, values=views))
+        return cls(loaded, Originals.load(originals, loaded))
 
 
 @dataclass

@@ -21,7 +21,7 @@ from cgad.inference.events import EventTracker
 from cgad.io.table import Table
 from cgad.pipeline import Pipeline
 from cgad.results import Event, Result
-from cgad.storage import fingerprint, load_tree, save_tree
+from cgad.storage import fingerprint, load_state_dict, save_state_dict
 
 FORMAT = "cgad stream state"
 FORMAT_VERSION = 1
@@ -129,7 +129,7 @@ class Scorer:
             "state": self.state,
             "events": self.events.state_dict(),
         }
-        save_tree(Path(path), stored, FORMAT, FORMAT_VERSION)
+        save_state_dict(Path(path), stored, FORMAT, FORMAT_VERSION)
 
     @cached_property
     def _fingerprint(self) -> str:
@@ -143,7 +143,7 @@ class Scorer:
 
     def _restore(self, path: Path) -> None:
         remedy = "Give another state file, or delete it to start afresh."
-        stored = load_tree(path, FORMAT, FORMAT_VERSION, remedy)
+        stored = load_state_dict(path, FORMAT, FORMAT_VERSION, remedy)
         # Only the stored keys are compared, so that a key added later spoils no state.
         changed = any(self._settings.get(key) != old for key, old in stored["settings"].items())
         if changed or stored["model"] != self._fingerprint:
@@ -151,6 +151,17 @@ class Scorer:
         self.state = stored["state"]
         self.events.load(stored["events"])
         self.state.setdefault("dropouts", {"row": self.events.position})
+        self._restart_changed_charts()
+
+    def _restart_changed_charts(self) -> None:
+        """Calibrating a model of format 1 on new data gives it other control charts."""
+        scoring = self.state.get("run", {}).get("scoring", {})
+        if (means := scoring.get("scorer", {}).get("means")) is None:
+            return
+        checks = self._pipeline.calibration.scorer.state_dict().get("checks")
+        if checks and len(checks["spans"]) != means.shape[1]:
+            del scoring["scorer"]
+            notes.note("The calibration has changed the control charts, so they start afresh.")
 
 
 def _reshaped(given: pd.DataFrame, read: Table) -> bool:

@@ -143,7 +143,7 @@ def _is_trend(column: Column) -> bool:
     slopes = np.diff(levels) / np.diff(moments) / slope
     if slopes.mean() * np.sqrt(len(slopes)) < TREND_T * slopes.std(ddof=1):
         return False
-    # A rate that wanders by itself, as along a smooth or interpolated curve, is no steady slope.
+    # A rate that drifts by itself, as along a smooth or interpolated curve, is no steady slope.
     changes = column.changes - column.changes.mean()
     if changes[1:] @ changes[:-1] > changes @ changes / 2:
         return False
@@ -252,6 +252,6 @@ def hold_interval(column: Column, given: bool = False) -> int:
         return 0
     if usual <= reading_interval(column):
         return 0
-    slack = 0 if usual < 5 else max(1, usual // 10)
-    regular = len(apart) >= 20 and (np.abs(apart - usual) <= slack).mean() >= 0.8
+    jitter = 0 if usual < 5 else max(1, usual // 10)
+    regular = len(apart) >= 20 and (np.abs(apart - usual) <= jitter).mean() >= 0.8
     return usual if given or (regular and len(np.unique(column.values[changed])) >= 10) else 0

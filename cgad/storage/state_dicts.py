@@ -1,4 +1,4 @@
-"""Trees of JSON values and arrays, as strict JSON beside safetensors bytes."""
+"""State dicts of JSON values and arrays, as strict JSON beside safetensors bytes."""
 
 import hashlib
 import json
@@ -98,15 +98,15 @@ def write_json(path: Path, content: Any) -> None:
         draft.write_text(json.dumps(content, indent=1) + "\n", "utf-8")
 
 
-def save_tree(path: Path, stored: StateDict, kind: str, version: int) -> None:
-    """Write a tree to one file, atomically: a line of JSON, then the safetensors bytes."""
+def save_state_dict(path: Path, stored: StateDict, kind: str, version: int) -> None:
+    """Write one file, atomically: a line of JSON, then the safetensors bytes."""
     header, blob = seal(stored, kind, version)
     with replacing(path) as draft:
         draft.write_bytes(json.dumps(header).encode() + b"\n" + blob)
 
 
-def load_tree(path: Path, kind: str, version: int, remedy: str) -> StateDict:
-    """Read what ``save_tree`` wrote."""
+def load_state_dict(path: Path, kind: str, version: int, remedy: str) -> StateDict:
+    """Read what ``save_state_dict`` wrote."""
     with reading(path, remedy):
         line, _, blob = path.read_bytes().partition(b"\n")
         header = json.loads(line)

@@ -60,7 +60,7 @@ def test_two_signals_that_explain_each_other_do_not_follow_their_common_fault():
     assert np.abs(expected).max() < 1 and high.max() < 2
 
 
-def test_a_signal_that_wanders_is_held_to_its_level_before():
+def test_a_signal_that_drifts_is_held_to_its_level_before():
     walk = np.random.default_rng(0).normal(size=3500).cumsum()
     detector = cgad.Detector("fast").fit(pd.DataFrame({"well": walk[:3000]}))
     new = pd.DataFrame({"well": walk[3000:] + 200})

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cgad
-from cgad.storage import load_tree, save_tree
+from cgad.storage import load_state_dict, save_state_dict
 from tests.plants import faulty, plant
 
 
@@ -86,14 +86,14 @@ def test_damage_is_an_error_and_never_another_model(
         )
 
 
-def test_a_tree_comes_back_whole(tmp_path):
-    tree = {
+def test_a_state_dict_comes_back_whole(tmp_path):
+    stored = {
         "names": {"$array": "a user's text", "a/b": np.arange(3), "a": {"b": np.ones((0, 2))}},
         "numbers": [float("inf"), np.float32(0.5), None, np.array(True), np.eye(3)[:, ::2].T],
     }
-    save_tree(tmp_path / "tree", tree, "test", 1)
-    back = load_tree(tmp_path / "tree", "test", 1, "")
-    np.testing.assert_equal({key: back[key] for key in tree}, tree)
+    save_state_dict(tmp_path / "stored", stored, "test", 1)
+    back = load_state_dict(tmp_path / "stored", "test", 1, "")
+    np.testing.assert_equal({key: back[key] for key in stored}, stored)
 
 
 def test_the_state_of_another_model_is_refused(fast_model, tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 from cgad.config import Config
 from cgad.config.mechanisms import MechanismsConfig
 from cgad.core.evidence import Evidence
-from cgad.core.series import Array, Runs, Signals, StateDict
+from cgad.core.series import Array, Signals, StateDict
 from cgad.graph import Graph
 from cgad.models.base import Job, Model
 from cgad.models.density.inputs import noise_floor
@@ -48,7 +48,8 @@ class Roots(Model):
 
     def fit(self, job: Job) -> None:
         values, observed = job.data.values[:, self.targets], job.data.observed[:, self.targets]
-        job = replace(job, data=Runs(values, observed, job.data.bounds, self.model.signals))
+        own = replace(job.data, values=values, observed=observed, signals=self.model.signals)
+        job = replace(job, data=own)
         self.model.fit(job)
         evidence = self.model.held_out(job).evidence
         if evidence.row is None:

@@ -16,7 +16,7 @@ from cgad.stats.elimination import solve_in_place
 
 _TOLERANCE = 1e-6
 """Descent ends once no step moves the fit by more than this share of the target's norm."""
-_MOST_SETTLED = 64
+_MOST_ACTIVE = 64
 """Up to so many non-zero coefficients are solved for together."""
 
 
@@ -63,12 +63,12 @@ def descend(x: Array, y: Array, weight: Array, beta: Array, targets: Array, pass
     features, rows = x.shape
     squares, sizes, root = squared_norms(x), squared_norms(y), np.sqrt(rows)
     residual, active = np.empty(rows), np.empty(features, dtype=np.int64)
-    system = np.empty((_MOST_SETTLED, _MOST_SETTLED + 1))
+    system = np.empty((_MOST_ACTIVE, _MOST_ACTIVE + 1))
     for i in targets:
         own, cost = beta[i], weight[i]
         fill_residual(x, y[i], own, residual)
         for _ in range(passes):
-            while _settle(x, residual, own, cost, active, system):
+            while _solve_active(x, residual, own, cost, active, system):
                 pass
             largest = 0.0
             for j in range(features):
@@ -82,7 +82,7 @@ def descend(x: Array, y: Array, weight: Array, beta: Array, targets: Array, pass
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
-def _settle(
+def _solve_active(
     x: Array, residual: Array, beta: Array, weight: Array, active: Array, system: Array
 ) -> bool:
     """Move the non-zero coefficients together, towards their optimum for their present signs.
@@ -95,7 +95,7 @@ def _settle(
         if beta[j] != 0:
             active[count] = j
             count += 1
-    if count > _MOST_SETTLED:
+    if count > _MOST_ACTIVE:
         return False
     for a in range(count):
         j = active[a]

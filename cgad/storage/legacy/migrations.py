@@ -9,6 +9,7 @@ from cgad.stats.views import PARENTS
 
 _VIEWS = 3
 """Format 1 has no view of the level."""
+_REGRESSIONS = ("sizes", "cells", "mean", "precision")
 
 
 def from_format_1(stored: StateDict) -> StateDict:
@@ -39,7 +40,24 @@ def from_format_1(stored: StateDict) -> StateDict:
         diagnosis["scales"] = np.stack([[np.zeros(width), old["noise"]]] * _VIEWS, axis=1)
     if yardstick := stored["diagnosis"].get("yardstick"):
         diagnosis["baseline"] = _diagnosis_baseline(yardstick, diagnosis["scales"][1])
-    return {**stored, "diagnosis": diagnosis}
+    model = stored["model"]
+    if lent:
+        linear = _with_level(model.get("linear", model), width)
+        model = model | ({"linear": linear} if "linear" in model else linear)
+        diagnosis["scales"] = np.insert(diagnosis["scales"], _VIEWS, [[0.0], [1.0]], axis=1)
+    return {**stored, "model": model, "diagnosis": diagnosis}
+
+
+def _with_level(linear: StateDict, width: int) -> StateDict:
+    """Add the view of the level, which a new calibration reads: a regression on nothing.
+
+    A prepared signal is centred and scaled, so its mean is 0 and its precision 1.
+    """
+    level = {key: np.zeros_like(linear[key][:width]) for key in _REGRESSIONS}
+    level["sizes"][:] = 1
+    level["cells"][:, 0, 0] = np.arange(width)
+    level["precision"][:] = np.eye(level["mean"].shape[1])
+    return linear | {key: np.concatenate([linear[key], level[key]]) for key in _REGRESSIONS}
 
 
 def _diagnosis_baseline(yardstick: StateDict, scales: Array) -> StateDict:

@@ -25,15 +25,15 @@ def test_equations_break_only_where_the_anomaly_says(relation, anomaly):
     assert nx.is_directed_acyclic_graph(graph)
     assert simulation.labels.mean() == pytest.approx(0.1, abs=0.02)
     assert not broken[~simulation.labels].to_numpy().any()
-    own = spoilt = 0
+    own = contaminated = 0
     for fault in simulation.faults:
         found = set(broken.columns[broken.iloc[fault.start : fault.end].any()])
         assert found <= {fault.signal, *graph[fault.signal]}
         assert anomaly != "effect" or not graph[fault.signal]
         own += fault.signal in found
-        spoilt += bool(found - {fault.signal})
+        contaminated += bool(found - {fault.signal})
     assert own > 0
-    assert (spoilt > 0) == (anomaly == "measurement")
+    assert (contaminated > 0) == (anomaly == "measurement")
 
 
 def test_noise_falls_on_the_first_training_rows_only():

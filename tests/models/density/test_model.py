@@ -86,13 +86,13 @@ def test_leaving_roots_out_is_said_and_leaving_all_out_is_refused(fit, evidence_
         fit(settings, bent(200))
 
 
-@pytest.mark.parametrize(("share", "judged"), [(0.9, False), (0.2, True)])
-def test_a_parents_gap_stops_judgement_unless_gaps_were_the_rule(fit, bent, share, judged):
+@pytest.mark.parametrize(("share", "scored"), [(0.9, False), (0.2, True)])
+def test_a_parents_gap_stops_scoring_unless_gaps_were_the_rule(fit, bent, share, scored):
     observed = np.ones((400, 3), dtype=bool)
     observed[:, 0] = np.random.default_rng(0).random(400) < share
     model, job = fit({**MODEL, "mechanism": "ckde"}, bent(400), bent.links, observed=observed)
     values = model.step(job.data.values, observed, {}).values[~observed[:, 0], 0]
-    assert np.isnan(values[:, 0]).all() and (np.isfinite(values[:, 1]) == judged).all()
+    assert np.isnan(values[:, 0]).all() and (np.isfinite(values[:, 1]) == scored).all()
 
 
 def test_a_mechanism_without_rows_to_learn_from_is_not_silent(fit, bent):

@@ -106,6 +106,6 @@ def test_a_full_graph_with_cycles_keeps_the_true_parents():
 
 def test_stored_cells_outside_the_window_are_refused(data):
     model, _ = fitted(data)
-    tree = model.state_dict()
+    stored = model.state_dict()
     with pytest.raises(ValueError, match="do not match"):
-        model.load({**tree, "cells": tree["cells"] + 7})
+        model.load({**stored, "cells": stored["cells"] + 7})

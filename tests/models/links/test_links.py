@@ -58,9 +58,9 @@ def test_a_window_forgets_a_huge_outlier(fitted, evidence_of):
     model, new = fitted(rows(200, 0), PARENTS, kind="links", window=20), rows(100, 1)
     clean = evidence_of(model, new).links
     new.loc[10, "a"] = 1e200
-    spoilt = evidence_of(model, new).links
-    assert np.isfinite(spoilt[2:]).all()
-    np.testing.assert_allclose(spoilt[60:], clean[60:], atol=1e-12)
+    contaminated = evidence_of(model, new).links
+    assert np.isfinite(contaminated[2:]).all()
+    np.testing.assert_allclose(contaminated[60:], clean[60:], atol=1e-12)
 
 
 def test_a_signal_without_links_can_raise_an_alarm(fitted, evidence_of):
