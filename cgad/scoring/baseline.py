@@ -23,9 +23,9 @@ CONSTANT_DRIFT = 3.0
 """The alarm of a constant signal fades this many times sooner than a drifting one's."""
 RESET_MARGIN = 1.75
 """In deviations of the recent rows' mean."""
-BATCH_MEANS_RATIO = (2.0, 4.0)
-"""From steady to drifting: the variance between blocks over what chance gives. Over eight blocks
-chance passes these one time in 20 and in 5,000."""
+BATCH_MEANS_RATIO = (3.0, 6.0)
+"""From steady to drifting: the variance between blocks over that of a stationary series. Scoring
+out of fold alone gives (5 / 4)^2, so chance passes these about one time in 20 and in 3,000."""
 BETWEEN_BLOCKS = 0.5
 """A signal drifts if this share of its variance lies between blocks."""
 FAR = 3.0

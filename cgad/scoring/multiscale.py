@@ -137,11 +137,11 @@ class MultiscaleScorer(Scorer):
         return (distance - (0 if evidence.rounded is None else evidence.rounded)) / limit * observed
 
     def threshold_range(self, risk: float, scores: Array) -> tuple[float, float]:
-        """No lower than one signal that is as far out as a Gaussian is with this risk.
+        """No lower than a Gaussian is with this risk, in either direction in any of three views.
 
         On well-behaved rows the estimate is lower, and would alarm on the least drift.
         """
-        return max(-NormalDist().inv_cdf(risk), 0.0), np.inf
+        return -NormalDist().inv_cdf(risk / 6), np.inf
 
     def residual_scales(self) -> Array:
         return np.array([self.baseline.median, self.baseline.scale])

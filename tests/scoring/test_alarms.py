@@ -116,11 +116,11 @@ def test_a_steady_signal_holds_its_alarm_and_a_drifting_one_lets_go():
     ]
     new = simulate(6000, 1).assign(wander=np.random.default_rng(1).normal(size=6000))
     assert detector.score(new.assign(h=new["h"] + 5)).alarm[20:].mean() > 0.99
-    result = detector.score(new.assign(wander=new["wander"] + 25))
+    result = detector.score(new.assign(wander=new["wander"] + 50))
     assert result.alarm[10:100].all()
     assert result.alarm[4000:].mean() < 0.02
     assert result.events[0].ended_by == "adaptation"
-    level = 25 - with_wander(NORMAL, 0)["wander"].mean()
+    level = 50 - with_wander(NORMAL, 0)["wander"].mean()
     assert result.absorbed["wander"][4000:].median() == pytest.approx(level, rel=0.2)
     far = detector.score(new.assign(wander=new["wander"] + 80 * (new.index >= 100)))
     assert far.alarm[100:].all()

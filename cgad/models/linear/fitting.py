@@ -219,21 +219,29 @@ class Fitter:
         static = np.repeat([view in (PARENTS, LEVEL) for view in range(len(VIEWS))], self._width)
         return static & ~np.array(gappy) & bool(self._config.terms)
 
-    def _score_out_of_fold(self, data: Runs) -> None:
+    def _score_out_of_fold(self, data: Runs, final: bool = False) -> None:
         shape = (len(data), len(VIEWS), self._width)
         values = self.held.evidence.values if hasattr(self, "held") else np.empty(shape, np.float32)
-        fits = self._selection.table.fits
+        fits, observed = self._selection.table.fits, data.observed.copy()
+        noise, own = self.mechanisms.noise, slice(PARENTS * self._width, PAST * self._width)
+        # A row that lacks what explains most of a signal says nothing of how steady it is.
+        widest = np.where(noise.persistence > 1, 2 * noise.widths.max(axis=1), np.inf)[own]
         for state, block in data.blocks():
             edges = block.start + np.flatnonzero(np.diff(fits[block], prepend=-1, append=-1))
             for rows in map(slice, edges[:-1], edges[1:]):
-                values[rows] = self._residuals(data, rows, int(fits[rows.start]), state)
-        noise = self.mechanisms.reading_noise(self._noise)
-        self.held = HeldOut(data, Evidence(values), noise, screened=True)
+                evidence = self._evidence(data, rows, int(fits[rows.start]), state)
+                values[rows] = evidence.values
+                if final and evidence.widening is not None:
+                    observed[rows] &= evidence.widening <= widest
+        enough = 2 * observed.sum(axis=0) >= data.observed.sum(axis=0)
+        data = replace(data, observed=np.where(enough, observed, data.observed))
+        carried = self.mechanisms.reading_noise(self._noise)
+        self.held = HeldOut(data, Evidence(values), carried, screened=True)
 
-    def _residuals(self, data: Runs, where: slice, fit: int, state: StateDict) -> Array:
+    def _evidence(self, data: Runs, where: slice, fit: int, state: StateDict) -> Evidence:
         mechanisms, rows = self._by_fit[fit], data.rows(where)
         table, known = mechanisms.widen(rows, mechanisms.reach, state, fit)
-        return mechanisms.evidence(rows, table, known, state).values
+        return mechanisms.evidence(rows, table, known, state)
 
     def _leave_out_incidents(self) -> bool:
         """Make gaps of them for what is fitted next, and say whether that changes anything."""
@@ -273,7 +281,7 @@ class Fitter:
         self._by_fit = [replace(each, noise=noise) for each in self._by_fit]
         if self._config.terms or self.incidents:
             observed = np.ascontiguousarray(table.observed[:, : self._width])
-            self._score_out_of_fold(replace(data, observed=observed))
+            self._score_out_of_fold(replace(data, observed=observed), final=True)
 
 
 def _without_unused(fits: list[Fit], terms: list[Term], first: int) -> tuple[list[Fit], Terms]:

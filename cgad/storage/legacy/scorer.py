@@ -1,5 +1,7 @@
 """The `multiscale` scorer as format 1 stored it, so that such a model scores as it did."""
 
+from statistics import NormalDist
+
 import numpy as np
 from numba import njit
 
@@ -25,7 +27,7 @@ class Format1Scorer(MultiscaleScorer):
         return adapted
 
     def threshold_range(self, risk: float, scores: Array) -> tuple[float, float]:
-        one = super().threshold_range(risk, scores)[0]
+        one = max(-NormalDist().inv_cdf(risk), 0.0)
         every = one * max(self.signals.varying.sum(), 16) ** 0.25
         return one, max(every, np.quantile(scores, max(1 - risk - 0.005, 0.0)))
 
