@@ -53,6 +53,8 @@ class Baseline(NamedTuple):
     """[signals], how many readings in a row may be the same."""
     limits: Array
     """[2, signals]: the middle of the training range, and the distance from it that is far."""
+    record: Array
+    """[signals], the largest standardised residual of the mechanism."""
     weight: Array
     """[signals], under 1 for a signal whose evidence has a heavier tail than a Gaussian's."""
 
@@ -93,11 +95,13 @@ def learn_baseline(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> B
 
     residuals, sizes = BlockMoments(len(data)), BlockMoments(len(data))
     mechanism, known = SerialMoments(len(data)), np.zeros(len(signals))
+    record = np.full(len(signals), charts.KNEE)
     for _, rows, z in pieces():
         clipped = z.clip(-charts.CLIP, charts.CLIP)
         residuals.add(rows, clipped)
         sizes.add(rows, size := np.abs(clipped))
         mechanism.add(rows, np.stack([clipped[:, MECHANISM], size[:, MECHANISM]], axis=1))
+        record = np.fmax(record, np.fmax.reduce(np.abs(z[:, MECHANISM])))
         known += np.isfinite(z[:, MECHANISM]).sum(axis=0)
     # Sizes up to the reading noise are expected, even if training was more exact.
     size = np.hypot(sizes.mean, MEAN_SIZE * noise)
@@ -126,7 +130,7 @@ def learn_baseline(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> B
     drift[signals.of_kind("constant")] = CONSTANT_DRIFT
     # A signal that moves no more than its reading noise may repeat for that alone.
     still = _longest_still(data) + 2 * charts.CLIP * noise[PAST] ** 2
-    parts = (centre, spread, margin, reset_margin, drift, still, _limits(data))
+    parts = (centre, spread, margin, reset_margin, drift, still, _limits(data), record)
     return Baseline(median, scale, *parts, np.ones(len(signals)))
 
 

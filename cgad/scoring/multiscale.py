@@ -15,6 +15,7 @@ from cgad.scoring.base import Scorer, Scores
 from cgad.scoring.baseline import BETWEEN_BLOCKS, Baseline, learn_baseline, standardise
 from cgad.scoring.checks import Checks
 from cgad.stats.moments import BlockMoments
+from cgad.stats.outliers import GAP
 from cgad.stats.run_length import run_lengths
 from cgad.stats.views import MECHANISM, PARENTS, VIEWS
 
@@ -101,6 +102,9 @@ class MultiscaleScorer(Scorer):
     def step(self, values: Array, observed: Array, evidence: Evidence, state: StateDict) -> Scores:
         baseline, alarming = self.baseline, _evidence_of(self.threshold)
         whole, z, largest = self.weigh(values, observed, evidence, state)
+        # A residual that would be an outlier among the held-out ones is an alarm by itself.
+        outlying = np.abs(z[:, MECHANISM]) > GAP * baseline.record
+        np.maximum(whole, 1.1 * alarming / baseline.weight, out=whole, where=outlying)
         weight = self.adapted(whole, z, state) * baseline.weight
         whole *= baseline.weight
         far = self._far(values, observed, evidence, state)
@@ -178,7 +182,7 @@ class MultiscaleScorer(Scorer):
         self.patience, self.sentences = stored["patience"], stored["advice"]
         # The compiled loops trust these, so a damaged folder must not get that far.
         count, views = self.checks.spans.shape, self.checks.views
-        rows = [(len(VIEWS),)] * 2 + [count] * 4 + [(), (), (2,), ()]
+        rows = [(len(VIEWS),)] * 2 + [count] * 4 + [(), (), (2,), (), ()]
         shapes = [*((*row, len(self.signals)) for row in rows), count, count, count]
         if [part.shape for part in (*self.baseline, *self.checks)] != shapes or not (
             0 <= views.min() <= views.max() < len(VIEWS)

@@ -42,6 +42,7 @@ class Format1Scorer(MultiscaleScorer):
             "margin": np.ones_like(old["spread"]),
             "reset_margin": old["slack"],
             "limits": np.array([np.zeros(width), np.full(width, np.inf)]),
+            "record": np.full(width, np.inf),
             "weight": np.ones(width),
         }
         super().load({**stored, "baseline": baseline, "checks": checks._asdict()})
