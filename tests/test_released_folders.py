@@ -13,6 +13,9 @@ import pytest
 
 import cgad
 from cgad.config import Config
+from cgad.config.data import DataConfig
+from cgad.preprocessing import Preparer
+from cgad.training.run_folder import RunFolder
 from tools.fixtures import FIXTURES
 
 RUN_SETTINGS = {"training.epochs": 4, "training.batch_size": 32, "model.window": 2}
@@ -84,6 +87,25 @@ def test_a_stored_run_still_refuses_settings_of_the_users_own(change, copy_of):
     copy_of("preset_runs")
     with pytest.raises(cgad.ModelError, match=f"other settings for .*{next(iter(change))}"):
         resume("fast", **change)
+
+
+def test_a_stored_run_keeps_its_own_scaling_of_a_heavy_tail(copy_of, caplog):
+    copy_of("preset_runs")
+    normal, detector = pd.read_csv("bursts.csv"), cgad.Detector("ae", RUN_SETTINGS)
+    stored = RunFolder.read(Path("bursts/run")).data()[0].signals.scale
+    assert not np.allclose(Preparer.fit([normal], DataConfig())[0].signals.scale, stored)
+    with pytest.raises(cgad.ModelError, match="other data"):
+        detector.fit(normal[::-1].reset_index(drop=True), checkpoints="bursts", resume=True)
+    with caplog.at_level("INFO", "cgad"):
+        detector.fit("bursts.csv", checkpoints="bursts", resume=True)
+    assert "Resuming ae after epoch 2." in caplog.messages
+
+
+def test_a_stored_run_without_rows_to_confirm_its_data_drops_its_graph(copy_of, caplog):
+    copy_of("preset_runs")
+    detector = cgad.Detector("fast").fit("bursts.csv", checkpoints="fast", resume=True)
+    assert "cannot be confirmed" in caplog.text
+    assert detector.graph.signals == ("load", "bursts")
 
 
 def test_a_stored_fleet_scores_as_it_did(copy_of, run_cli):

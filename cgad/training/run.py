@@ -20,7 +20,14 @@ from cgad.training import tracking
 from cgad.training.checkpoint_logger import RunLogger
 from cgad.training.learn import check_length, learn
 from cgad.training.process_group import ProcessGroup
-from cgad.training.run_folder import RunFolder, fingerprint, open_run, promote_run, resumed_config
+from cgad.training.run_folder import (
+    RunFolder,
+    fingerprint,
+    open_run,
+    promote_run,
+    resumed_config,
+    resumed_rows,
+)
 
 if TYPE_CHECKING:
     from cgad.models.network import Network
@@ -40,6 +47,8 @@ def fit_pipeline(
         if folder and resume:
             config = resumed_config(folder, config)
         preparer, normal = Preparer.fit(runs, config.data)
+        if folder and resume:
+            preparer, normal = resumed_rows(folder, runs, known, (preparer, normal))
         check_length(len(normal))
         config = tracking.with_record(config, None)
         run = open_run(folder, config, fingerprint(normal, known), resume) if folder else None

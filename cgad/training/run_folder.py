@@ -21,6 +21,7 @@ from cgad.core import files, notes
 from cgad.core.series import Array, Runs
 from cgad.errors import CgadError, ModelError
 from cgad.graph import Graph, dump_graph, load_graph
+from cgad.io.table import Table
 from cgad.preprocessing import Preparer
 from cgad.storage import state_dicts
 from cgad.storage.legacy.settings import as_in_format_1
@@ -148,6 +149,26 @@ def resumed_config(folder: Path, config: Config) -> Config:
     return config
 
 
+def resumed_rows(
+    folder: Path, tables: list[Table], known: Graph | None, fitted: tuple[Preparer, Runs]
+) -> tuple[Preparer, Runs]:
+    """The tables as a run of format 1 scaled them, if they are its data; else ``fitted``.
+
+    Its rule for outliers gave a heavy-tailed signal another centre and scale than today's does.
+    """
+    for run in map(RunFolder.read, _earlier_runs(folder)):
+        if run.inputs == fingerprint(fitted[1], known):
+            break
+        if run.version == 1 and (run.path / DATA).exists():
+            preparer = run.data()[0]
+            if preparer.signals.names == fitted[0].signals.names:
+                marked = [preparer.timeline.mark_runs(table, {}) for table in tables if len(table)]
+                data = preparer.prepare(marked, training=True)
+                if run.inputs == fingerprint(data, known):
+                    return preparer, data
+    return fitted
+
+
 def open_run(folder: Path, config: Config, inputs: str, resume: bool) -> RunFolder:
     """The run to go on with, or a new one."""
     earlier = _earlier_runs(folder)
@@ -187,6 +208,16 @@ def _resumed(paths: list[Path], config: Config, inputs: str) -> RunFolder:
         if not changed and run.inputs == inputs:
             for draft in run.path.rglob(".draft-*"):  # Left by a kill during a write.
                 draft.unlink()
+            return run
+        if not changed and run.version == 1 and not run.finished and not (run.path / DATA).exists():
+            # Without its rows, other data cannot be told from the same data scaled by another rule.
+            notes.note(
+                f"The data of the run in {run.path}, which an earlier cgad started, cannot be "
+                "confirmed. It had trained nothing yet, so its graph is found again."
+            )
+            for graph in run.path.glob("graph*.json"):
+                graph.unlink()
+            run.inputs = inputs
             return run
         what = f"other settings for {notes.listing(changed)}" if changed else "other data or graph"
         mismatches.append(f"The run in {run.path} was started with {what}.")
