@@ -15,6 +15,9 @@ FIXTURES = Path(__file__).parents[1] / "tests" / "fixtures"
 RESTART = 70
 """The stored stream has seen this many rows, and is in the middle of the fault."""
 
+FORMAT_2 = {"default-2": "default", "fast-2": "fast"}
+"""Further folders, for the presets that store more than they did in format 1."""
+
 SMALL = {
     "ckde": {"model.samples": 100},
     "cvae-ckde": {"model.samples": 100},
@@ -44,8 +47,8 @@ def main() -> None:
         new.iloc[10, 0] = np.nan
         new.round(3).to_csv(FIXTURES / "new.csv")
     new = cgad.read_table(FIXTURES / "new.csv")
-    for preset in presets():
-        if not (folder := FIXTURES / "models" / preset).exists():
+    for name, preset in ({preset: preset for preset in presets()} | FORMAT_2).items():
+        if not (folder := FIXTURES / "models" / name).exists():
             config = {"training.epochs": 3, **SMALL.get(preset, {})}
             detector = cgad.Detector(preset, config).fit(table(1000, seed=0))
             detector.save(folder)
