@@ -11,16 +11,16 @@ from cgad.core.evidence import Evidence, HeldOut
 from cgad.core.series import Array, Runs, StateDict
 from cgad.graph import Graph, parents_of
 from cgad.models.base import Allowed
-from cgad.models.linear import screening
 from cgad.models.linear.clock import CLOCKS, Clock
 from cgad.models.linear.cycle import Cycle
 from cgad.models.linear.incidents import Incident, find_incidents, rows_of
 from cgad.models.linear.mechanisms import Mechanisms
 from cgad.models.linear.noise import EXPECTED, LONGEST_MEAN, Noise, persistence
-from cgad.models.linear.proposals import on_the_circle
 from cgad.models.linear.regression import Fit, Table, alone, reading_noise, regress
-from cgad.models.linear.sample import Sample
-from cgad.models.linear.selection import LEAST_GAIN, MOST_TERMS, Selection
+from cgad.models.linear.search import screening
+from cgad.models.linear.search.proposals import on_the_circle
+from cgad.models.linear.search.sample import Sample
+from cgad.models.linear.search.selection import LEAST_GAIN, MOST_TERMS, Selection
 from cgad.models.linear.terms import NO_VARIABLE, Term, Terms
 from cgad.stats.regression import FOLDS, Variable, fold_of
 from cgad.stats.sampling import thin
@@ -258,25 +258,19 @@ class Fitter:
 
     def _learn_noise(self) -> None:
         data, table, noise = self._data, self._selection.table, self.mechanisms.noise
-        states = self._selection.states
+        sizes = self.mechanisms.regressions.sizes
         for target in self._targets if self._config.terms else ():
             sample = self._sample(target, SAMPLE)
             floor = np.hypot(self._noise[target], data.signals.resolution[target])
             for view in range(len(VIEWS)) if len(sample.rows) else ():
-                residuals, at = (
-                    self.held.evidence.values[:, view, target],
-                    view * self._width + target,
-                )
+                at = view * self._width + target
+                residuals = self.held.evidence.values[:, view, target]
                 if noise.persistence[at] > 1:
                     noise.persistence[at] = persistence(residuals[table.observed[:, target]])
                 if "noise" in self._config.terms:
                     own = residuals[sample.rows].astype(float)
-                    drivers = [(EXPECTED, sample.y - own)] * bool(
-                        self.mechanisms.regressions.sizes[at] > 1
-                    )
-                    drivers += (
-                        self._selection.likeliest_state(sample, np.abs(own)) if states else []
-                    )
+                    drivers = [(EXPECTED, sample.y - own)] if sizes[at] > 1 else []
+                    drivers += self._selection.likeliest_state(sample, np.abs(own))
                     noise.learn(at, own, floor, sample.folds, drivers)
         self._by_fit = [replace(each, noise=noise) for each in self._by_fit]
         if self._config.terms or self.incidents:

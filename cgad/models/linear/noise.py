@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from cgad.core.series import Array
-from cgad.models.linear.selection import GROUPS, LEAST_GAIN
+from cgad.models.linear.search.selection import GROUPS, LEAST_GAIN
 from cgad.stats.spline import Spline, spread_knots
 from cgad.stats.validation import block_means, sure_mean
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from cgad.core.series import Array
-from cgad.models.linear.sample import Column, Input, Sample
+from cgad.models.linear.search.sample import Column, Input, Sample
 from cgad.models.linear.terms import ANGLE, FILTER, NO_VARIABLE, TABLE, Term
 from cgad.stats.regression import Regression, Variable
 from cgad.stats.scale import robust_scale

@@ -8,11 +8,11 @@ import numpy as np
 from cgad.config.linear import LinearConfig
 from cgad.core.series import Array, Signals
 from cgad.models.base import Allowed
-from cgad.models.linear import proposals
 from cgad.models.linear.clock import Clock
-from cgad.models.linear.proposals import Projection
 from cgad.models.linear.regression import Table
-from cgad.models.linear.sample import Column, Input, Sample
+from cgad.models.linear.search import proposals
+from cgad.models.linear.search.proposals import Projection
+from cgad.models.linear.search.sample import Column, Input, Sample
 from cgad.models.linear.terms import FILTER, Term
 from cgad.stats.regression import Variable
 
