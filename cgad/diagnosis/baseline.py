@@ -1,6 +1,6 @@
 """How far each signal strays in normal rows over longer windows, and how well that is known.
 
-The detector's scales describe single residuals. A cause is judged on a whole stretch, against
+The detector's scales describe single residuals. A cause is weighed on a whole stretch, against
 signals that may drift, so this is what diagnosis has to learn for itself.
 """
 

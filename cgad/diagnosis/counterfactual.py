@@ -19,10 +19,10 @@ BAND = 3.0
 """The half-width of the normal band in deviations, as on a Shewhart chart."""
 DEPTH = 3
 """Through how many links a disturbance is followed. Each costs two more passes of the model."""
-WANDERING = 0.95
+DRIFTING = 0.95
 """A residual with a longer memory than this takes over 20 rows to forget its level."""
 RECENT = 16
-"""A wandering signal's level is the median of this many rows: within that memory, yet robust."""
+"""A drifting signal's level is the median of this many rows: within that memory, yet robust."""
 MOST_MEMORY = 0.9999
 """Keeps the stationary variance finite."""
 
@@ -101,8 +101,8 @@ def counterfactual(
     def given(inputs: Array, hidden: Array, unknown: Array) -> Counterfactual:
         expected, widening = expect(inputs, observed & ~unknown)
         expected = expected + median
-        # A signal that wanders is held to where it was, since training says little of that.
-        expected += level(values - expected) * (memory(hidden) > WANDERING)
+        # A signal that drifts is held to where it was, since training says little of that.
+        expected += level(values - expected) * (memory(hidden) > DRIFTING)
         return Counterfactual(expected, scales[PARENTS] * widening)
 
     # A prepared value has the deviation 1. A rare state is far out without being abnormal.
@@ -122,22 +122,24 @@ def counterfactual(
     # Down the graph, a hidden signal's counterfactual stands in for it, wherever that narrows the
     # band. Not within a cycle, where a signal would come to explain itself.
     cycles = connected_components(slopes != 0, connection="strong")[1]
-    drives, settled = (slopes != 0) & (cycles[:, None] != cycles), np.zeros_like(hidden)
+    drives, resolved = (slopes != 0) & (cycles[:, None] != cycles), np.zeros_like(hidden)
     for _ in range(DEPTH):
-        ready = hidden & ~settled & ~drives[hidden & ~settled].any(axis=0)
-        settled |= ready
+        ready = hidden & ~resolved & ~drives[hidden & ~resolved].any(axis=0)
+        resolved |= ready
         if not (children := drives[ready].any(axis=0)).any():
             break
-        inputs = np.where(settled, np.nan_to_num(found.expected), values)
-        expected, deviation = given(inputs, hidden, hidden & ~settled)
-        deviation = np.sqrt(deviation**2 + found.deviation[:, settled] ** 2 @ slopes[settled] ** 2)
+        inputs = np.where(resolved, np.nan_to_num(found.expected), values)
+        expected, deviation = given(inputs, hidden, hidden & ~resolved)
+        deviation = np.sqrt(
+            deviation**2 + found.deviation[:, resolved] ** 2 @ slopes[resolved] ** 2
+        )
         better = children & (deviation.mean(axis=0) < found.deviation.mean(axis=0))
         found.expected[:, better] = expected[:, better]
         found.deviation[:, better] = deviation[:, better]
 
-    # k rows from where its level was taken, a wanderer has the share 1 - phi^2k of its variance.
+    # k rows from where its level was taken, a drifting signal has the share 1 - phi^2k of its variance.
     distance = np.abs(np.arange(len(values)) - during.start + RECENT / 2)[:, None] + RECENT / 2
-    held = (memory(hidden) > WANDERING) & recent.any(axis=0)
+    held = (memory(hidden) > DRIFTING) & recent.any(axis=0)
     narrowed = found.deviation * np.sqrt(1 - memory(hidden) ** (2 * distance))
     misses = np.nan_to_num(values - found.expected)[: during.start] * before
     scatter = np.sqrt((misses**2).sum(axis=0) / np.maximum(before.sum(axis=0), 1))

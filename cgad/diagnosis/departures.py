@@ -29,7 +29,7 @@ FEWEST_QUIET = 16
 SIZE_DEVIATION = 0.6
 """The deviation of the absolute value of a standard Gaussian."""
 SPIKE = 4.0
-"""The z-score beyond which a single row is judged by its signal's tail."""
+"""The z-score beyond which a single row is weighed by its signal's tail."""
 SLOPE_ERROR = 0.5
 """The share by which a slope may be off where its input has left the training range."""
 LARGEST_Z = 1e50
@@ -154,7 +154,7 @@ class Departures:
         return quiet if enough and "context" not in self.without else quiet[:0]
 
     def _against_context(self, series: Array, quiet: Array) -> tuple[Array, Array]:
-        """The series and their spreads, less an offset or unrest that the context showed too."""
+        """The series and their spreads, less an offset or scatter that the context showed too."""
         usual = series[quiet]
         shifted = series - _median(usual)
         recent = [_median(np.abs(means)) for means in islice(window_means(usual), 3)]

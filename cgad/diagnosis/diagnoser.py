@@ -102,7 +102,7 @@ class Diagnoser:
         return cls(config, model, Mechanisms(linear, scales, bool(model.linear)), baseline)
 
     def explain(self, trace: Trace, start: int, target: str | None = None) -> Explanation:
-        """Judge the rows from ``start`` on. Earlier rows are context."""
+        """Explain the rows from ``start`` on. Earlier rows are context."""
         suspects, watched = self._suspects(target), trace.evidence.links
         trace = self.mechanisms.with_residuals(trace)
         if watched is None:

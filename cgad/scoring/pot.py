@@ -22,7 +22,7 @@ def pot_threshold(scores: Array, risk: float, tail: float = 0.02) -> float:
     """
     share = min(max(tail, MIN_PEAKS / len(scores)), 0.5)
     base = float(np.quantile(scores, 1 - share))
-    rows = np.flatnonzero(scores > base)
+    rows = np.flatnonzero(scores > base + 1e-9 * abs(base))  # A tie is no peak, however rounded.
     clusters = 1 + np.count_nonzero(np.diff(rows) > CLUSTER_GAP)
     error = 1 / np.sqrt(clusters)
     counted = float(np.quantile(scores, 1 - max(risk, share) / (1 + 2 * error)))

@@ -41,7 +41,7 @@ class BlockMoments:
     def between_blocks(self) -> NDArray:
         """The share of the variance that lies between the blocks.
 
-        It is near 1 for a column that wanders or has shown few independent values.
+        It is near 1 for a column that drifts or has shown few independent values.
         """
         counts, sums, _ = self._sums
         offsets = sums / np.maximum(counts, 1) - self.mean

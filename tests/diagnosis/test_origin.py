@@ -225,7 +225,7 @@ def test_after_calibrating_a_new_level_is_no_cause():
     assert first(detector, shifted(moved(1, 300), "end", 0.3, 5, 45), 5, 45) == "end"
 
 
-def wander(random, memory, rows):
+def drift(random, memory, rows):
     return lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.normal(size=rows + 500))[500:]
 
 
@@ -233,7 +233,7 @@ def wander(random, memory, rows):
 def test_a_gauge_that_hardly_moved_loses_to_a_load_that_leaps(seed):
     random = np.random.default_rng(seed)
     steps = np.cumsum(np.isin(np.arange(500), random.choice(250, 1 + seed, replace=False)))
-    data = pd.DataFrame({"cpu": 5 + wander(random, 0.6, 500), "memory": 2e8 + 4096.0 * steps})
+    data = pd.DataFrame({"cpu": 5 + drift(random, 0.6, 500), "memory": 2e8 + 4096.0 * steps})
     data.iloc[250:] += [random.uniform(40, 200), random.choice([-2e7, 2e7])]
     assert first(trained(data[:250]), data[250:], None, None) == "cpu"
 
@@ -288,7 +288,7 @@ def test_every_ingredient_can_be_left_out():
 @pytest.mark.parametrize("kind", ["dead time", "slow response", "growing noise"])
 def test_a_mere_shift_changes_no_link_of_a_mechanism_that_is_not_plain(kind):
     random = np.random.default_rng(0)
-    load, noise = wander(random, 0.95, 5000), 0.1 * random.normal(size=5000)
+    load, noise = drift(random, 0.95, 5000), 0.1 * random.normal(size=5000)
     follower = {
         "dead time": np.roll(load, 90) + noise,
         "slow response": 3 * lfilter([0.02], [1, -0.98], load) + noise,

@@ -186,7 +186,7 @@ def test_a_model_s_own_broken_links_rank_the_signals(end, first):
 )
 def test_a_stored_reference_of_the_wrong_shape_is_refused(part, name, damage):
     data = fork(200)
-    tree = diagnoser_of(data, OriginConfig()).state_dict()
-    tree[part][name] = damage(tree[part][name])
+    stored = diagnoser_of(data, OriginConfig()).state_dict()
+    stored[part][name] = damage(stored[part][name])
     with pytest.raises(ValueError, match="do not match its signals"):
-        Diagnoser.load(tree, OriginConfig(), Watching(None, data.signals, FORK))
+        Diagnoser.load(stored, OriginConfig(), Watching(None, data.signals, FORK))

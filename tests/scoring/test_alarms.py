@@ -106,23 +106,23 @@ def test_a_slow_drift_alarms_before_four_deviations(detector):
 
 
 def test_a_steady_signal_holds_its_alarm_and_a_drifting_one_lets_go():
-    def with_wander(frame, seed):
+    def with_drift(frame, seed):
         steps = np.random.default_rng(seed).normal(size=(2, len(frame)))
-        return frame.assign(wander=0.05 * steps[0].cumsum() + steps[1])
+        return frame.assign(drift=0.05 * steps[0].cumsum() + steps[1])
 
-    detector = train(with_wander(NORMAL, 0))
+    detector = train(with_drift(NORMAL, 0))
     assert [
-        line for line in detector.summary().splitlines() if "fades" in line and "'wander'" in line
+        line for line in detector.summary().splitlines() if "fades" in line and "'drift'" in line
     ]
-    new = simulate(6000, 1).assign(wander=np.random.default_rng(1).normal(size=6000))
+    new = simulate(6000, 1).assign(drift=np.random.default_rng(1).normal(size=6000))
     assert detector.score(new.assign(h=new["h"] + 5)).alarm[20:].mean() > 0.99
-    result = detector.score(new.assign(wander=new["wander"] + 50))
+    result = detector.score(new.assign(drift=new["drift"] + 50))
     assert result.alarm[10:100].all()
     assert result.alarm[4000:].mean() < 0.02
     assert result.events[0].ended_by == "adaptation"
-    level = 50 - with_wander(NORMAL, 0)["wander"].mean()
-    assert result.absorbed["wander"][4000:].median() == pytest.approx(level, rel=0.2)
-    far = detector.score(new.assign(wander=new["wander"] + 80 * (new.index >= 100)))
+    level = 50 - with_drift(NORMAL, 0)["drift"].mean()
+    assert result.absorbed["drift"][4000:].median() == pytest.approx(level, rel=0.2)
+    far = detector.score(new.assign(drift=new["drift"] + 80 * (new.index >= 100)))
     assert far.alarm[100:].all()
 
 

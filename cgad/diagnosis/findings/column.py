@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgad.core.series import Array
-from cgad.diagnosis.counterfactual import BAND, WANDERING, departs, residual_memory, scales_alone
+from cgad.diagnosis.counterfactual import BAND, DRIFTING, departs, residual_memory, scales_alone
 from cgad.diagnosis.findings.fault_models import (
     SHAPE_PRICE,
     SPIKE_ROWS,
@@ -133,8 +133,8 @@ class Column:
         if len(before := normal if len(normal) else np.arange(start // 2)) >= FEWEST_NORMAL:
             level = float(np.median(residuals[before]))
             fits[level] = fit_faults(residual._replace(values=residuals - level))
-            if len(normal) and memory > WANDERING:
-                price = -np.inf  # Training says little of a wandering signal's level.
+            if len(normal) and memory > DRIFTING:
+                price = -np.inf  # Training says little of a drifting signal's level.
             elif not len(normal):
                 price = price + SHAPE_PRICE * len(rows) if fits[level][0].kind else np.inf
         level = min(fits, key=lambda level: fits[level][0].cost + (price if level else 0))

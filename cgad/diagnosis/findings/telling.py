@@ -70,7 +70,7 @@ def _telling_rows(column: Column, fitted: Fitted) -> tuple[Array, Array]:
     elif fault.kind == "drift":
         rows = rows[-max(len(rows) // 10, SPIKE_ROWS) :]
     elif fault.kind == "offset" and np.isfinite(fault.size):
-        # The fitted size, which unlike the mean residual allows for a signal that wanders.
+        # The fitted size, which unlike the mean residual allows for a signal that drifts.
         expected = expected + np.clip(misses.mean() - fault.size, -fitted.reach, fitted.reach)
     return rows, expected
 
