@@ -137,7 +137,7 @@ def counterfactual(
         found.expected[:, better] = expected[:, better]
         found.deviation[:, better] = deviation[:, better]
 
-    # k rows from where its level was taken, a drifting signal has the share 1 - phi^2k of its variance.
+    # k rows after its level was taken, a drifting signal has the share 1 - phi^2k of its variance.
     distance = np.abs(np.arange(len(values)) - during.start + RECENT / 2)[:, None] + RECENT / 2
     held = (memory(hidden) > DRIFTING) & recent.any(axis=0)
     narrowed = found.deviation * np.sqrt(1 - memory(hidden) ** (2 * distance))
