@@ -4,9 +4,9 @@ Each takes its memory as an array that it updates, so any split into chunks give
 """
 
 import numpy as np
-from numba import njit
 
 from cgad.core.series import Array
+from cgad.stats.jit import compiled
 
 CLIP = 10.0
 """No row moves a running mean by more than a residual of this many deviations would."""
@@ -19,7 +19,7 @@ DIVISOR = 8.0
 many, so that its score is about their z-score."""
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def running_means(
     z: Array,
     views: Array,
@@ -55,7 +55,7 @@ def running_means(
     return means
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def weigh(means: Array, sized: Array, spread: Array) -> tuple[Array, Array]:
     """[rows, signals], the sum over the checks of log(1 + (z / KNEE)^4); and [rows], the top z."""
     product, largest = np.ones((len(means), means.shape[2])), np.zeros(len(means))
@@ -70,7 +70,7 @@ def weigh(means: Array, sized: Array, spread: Array) -> tuple[Array, Array]:
     return np.log(product), largest
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def adapt(evidence: Array, drift: Array, rate: float, memory: Array) -> Array:
     """e / (1 + u + u^2), where u is ``drift`` times the running mean of e at ``rate``.
 
@@ -86,7 +86,7 @@ def adapt(evidence: Array, drift: Array, rate: float, memory: Array) -> Array:
     return adapted
 
 
-@njit(cache=True)
+@compiled()
 def hold(z: Array, interval: Array, last: Array, left: Array) -> None:
     """Repeat, in place, a sparse signal's last residuals until its next reading is overdue."""
     for row in range(len(z)):
@@ -97,7 +97,7 @@ def hold(z: Array, interval: Array, last: Array, left: Array) -> None:
                 z[row, :, signal], left[signal] = last[:, signal], left[signal] - 1
 
 
-@njit(cache=True)
+@compiled()
 def recent_offsets(residuals: Array, memory: Array) -> Array:
     """[rows, signals], a running mean of about 32 rows, unclipped; a gap holds it."""
     means = np.empty(residuals.shape)
@@ -109,7 +109,7 @@ def recent_offsets(residuals: Array, memory: Array) -> Array:
     return means
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def add_stuck(evidence: Array, counts: Array, still: Array) -> None:
     """Add, in place, a deviation for each further time that a reading outlasts what is normal."""
     for row in range(len(counts)):

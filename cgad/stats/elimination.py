@@ -1,10 +1,11 @@
 """Tiny linear systems inside compiled loops, where calling LAPACK costs more than solving."""
 
-from numba import njit
 from numpy.typing import NDArray
 
+from cgad.stats.jit import compiled
 
-@njit(cache=True)
+
+@compiled()
 def solve_in_place(system: NDArray, n: int) -> None:
     """Solve n positive definite equations, given their upper triangle.
 

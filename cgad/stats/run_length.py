@@ -1,8 +1,9 @@
 """For how long a signal has kept one value."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from cgad.stats.jit import compiled
 
 
 def run_lengths(values: NDArray, observed: NDArray, last: NDArray | None = None) -> NDArray:
@@ -15,7 +16,7 @@ def run_lengths(values: NDArray, observed: NDArray, last: NDArray | None = None)
     return _count(np.array(values, order="C"), np.array(observed, order="C"), last)
 
 
-@njit(cache=True)
+@compiled()
 def _count(values: NDArray, observed: NDArray, last: NDArray) -> NDArray:
     counts = np.zeros(values.shape)
     for row in range(len(values)):

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from cgad.stats.jit import compiled
 from cgad.stats.regression import Regression, Variable
 
 
@@ -55,10 +55,9 @@ class StackedRegressions(NamedTuple):
         return residuals, shrink
 
 
-@njit(
+@compiled(
     "void(f8[:, ::1], b1[:, ::1], i8[::1], i8[:, :, ::1], f8[:, ::1],"
     " f8[:, :, ::1], f8[:, ::1], f8[:, ::1])",
-    cache=True,
     error_model="numpy",
 )
 def _residuals(

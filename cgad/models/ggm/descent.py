@@ -9,10 +9,10 @@ The factor √rows makes a weight a number of standard errors whatever the windo
 """
 
 import numpy as np
-from numba import njit
 
 from cgad.core.series import Array
 from cgad.stats.elimination import solve_in_place
+from cgad.stats.jit import compiled
 
 _TOLERANCE = 1e-6
 """Descent ends once no step moves the fit by more than this share of the target's norm."""
@@ -20,7 +20,7 @@ _MOST_ACTIVE = 64
 """Up to so many non-zero coefficients are solved for together."""
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def coordinate_step(
     x: Array, j: int, residual: Array, now: float, square: float, cost: float
 ) -> float:
@@ -33,13 +33,13 @@ def coordinate_step(
     return (pull - cost if pull > 0 else pull + cost) / square - now
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def take_step(x: Array, j: int, residual: Array, step: float) -> None:
     for t in range(len(residual)):
         residual[t] -= step * x[j, t]
 
 
-@njit(cache=True)
+@compiled()
 def fill_residual(x: Array, y: Array, beta: Array, residual: Array) -> None:
     for t in range(len(y)):
         residual[t] = y[t]
@@ -48,7 +48,7 @@ def fill_residual(x: Array, y: Array, beta: Array, residual: Array) -> None:
             take_step(x, j, residual, beta[j])
 
 
-@njit(cache=True)
+@compiled()
 def squared_norms(x: Array) -> Array:
     squares = np.zeros(len(x))
     for j in range(len(x)):
@@ -57,7 +57,7 @@ def squared_norms(x: Array) -> Array:
     return squares
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def descend(x: Array, y: Array, weight: Array, beta: Array, targets: Array, passes: int) -> None:
     """Cyclic descent. A pass solves for the non-zero coefficients, then tries each coordinate."""
     features, rows = x.shape
@@ -81,7 +81,7 @@ def descend(x: Array, y: Array, weight: Array, beta: Array, targets: Array, pass
                 break
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _solve_active(
     x: Array, residual: Array, beta: Array, weight: Array, active: Array, system: Array
 ) -> bool:

@@ -8,22 +8,22 @@ small to repay a thread.
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
 from cgad.core.series import Array
 from cgad.models.ggm.descent import coordinate_step, fill_residual, squared_norms, take_step
+from cgad.stats.jit import compiled
 
 _MODULUS = 2**31 - 1
 
 
-@njit(cache=True)
+@compiled()
 def _uniform(generator: Array) -> float:
     """The next number in (0, 1) of a Lehmer generator, whose state is ``generator[0]``."""
     generator[0] = generator[0] * 48271 % _MODULUS
     return generator[0] / _MODULUS
 
 
-@njit(cache=True)
+@compiled()
 def _objective(residual: Array, beta: Array, weight: Array) -> float:
     total = 0.0
     for j in range(len(beta)):
@@ -34,7 +34,7 @@ def _objective(residual: Array, beta: Array, weight: Array) -> float:
     return total
 
 
-@njit(cache=True)
+@compiled()
 def _shoot(
     x: Array, y: Array, weight: Array, beta: Array, passes: int, generator: Array, together: int
 ) -> None:
@@ -63,7 +63,7 @@ def _shoot(
                 break
 
 
-@njit(cache=True)
+@compiled()
 def _subgradient(
     x: Array,
     y: Array,

@@ -3,9 +3,9 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 
 from cgad.core.series import Array, Runs, StateDict
+from cgad.stats.jit import compiled
 from cgad.stats.regression import fold_of
 from cgad.stats.spline import Spline
 from cgad.stats.validation import held_out_gain
@@ -121,7 +121,7 @@ def strongest_period(spectrum: Array, rows: int, shortest: float) -> float | Non
     return float(whole) if abs(period - whole) < period**2 / (PADDING * rows) else period
 
 
-@njit(cache=True)
+@compiled()
 def _track(
     shown: Array, template: Array, weights: Array, period: float, errors: Array, counts: Array
 ) -> Array:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 
 from cgad.core.series import Array
 from cgad.models.linear.search.selection import GROUPS, LEAST_GAIN
+from cgad.stats.jit import compiled
 from cgad.stats.spline import Spline, spread_knots
 from cgad.stats.validation import block_means, sure_mean
 
@@ -87,10 +87,9 @@ def persistence(residuals: Array) -> float:
     return float(np.clip(2 * residuals.var() / (means.var() + 1e-30), 1, LONGEST_MEAN))
 
 
-@njit(
+@compiled(
     "f8[:, :, ::1](f8[:, :], b1[:, :], f8[:, ::1], f8[:, ::1], f8[:], i8[:], f8[:, :], f8[:, :],"
     " f8[:])",
-    cache=True,
     error_model="numpy",
 )
 def _variances(

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 
 from cgad.core.series import Array
+from cgad.stats.jit import compiled
 from cgad.stats.regression import FOLDS, Variable
 
 FILTER, TABLE, ANGLE = range(3)
@@ -89,10 +89,9 @@ class Terms(NamedTuple):
 
 
 # One signature for every memory layout, so that it is compiled once.
-@njit(
+@compiled(
     "void(f8[:, :], b1[:, :], i8[:], i8[:], f8[:, :], i8[:], i8[:, :, :], f8[:, :], i8[:], f8[:],"
     " f8[:, :])",
-    cache=True,
     error_model="numpy",
 )
 def _fill(

@@ -1,13 +1,13 @@
 """Least squares from running sums, at a cost per row that does not grow with the run."""
 
 import numpy as np
-from numba import njit
 
 from cgad.core.series import Array
 from cgad.stats.elimination import solve_in_place
+from cgad.stats.jit import compiled
 
 
-@njit(cache=True)
+@compiled()
 def _add(sums: Array, terms: Array, row: int, sign: float) -> None:
     width = terms.shape[1]
     for a in range(width - 1):
@@ -15,7 +15,7 @@ def _add(sums: Array, terms: Array, row: int, sign: float) -> None:
             sums[a, b] += sign * terms[row, a] * terms[row, b]
 
 
-@njit(cache=True)
+@compiled()
 def follow(
     values: Array,
     observed: Array,

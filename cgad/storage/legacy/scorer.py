@@ -3,11 +3,11 @@
 from statistics import NormalDist
 
 import numpy as np
-from numba import njit
 
 from cgad.core.series import Array, StateDict
 from cgad.scoring.checks import Checks
 from cgad.scoring.multiscale import MultiscaleScorer
+from cgad.stats.jit import compiled
 
 _CHECKS = (
     ("mechanism", "spike", 1),
@@ -49,7 +49,7 @@ class Format1Scorer(MultiscaleScorer):
         self._stored, self.divisor = stored, len(checks.spans)
 
 
-@njit(cache=True)
+@compiled()
 def _smooth(evidence: Array, urgent: Array, memory: Array) -> None:
     """In place: a running mean of span 4, at most 4 times the row's own, unless ``urgent``."""
     for row in range(len(evidence)):
