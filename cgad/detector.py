@@ -1,6 +1,5 @@
 """The public face: train a detector, then score, explain or stream with it."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -12,19 +11,20 @@ from cgad import storage
 from cgad.config import Config, Layer, amend, load_config
 from cgad.core import notes
 from cgad.core.files import PathLike
-from cgad.errors import ConfigError, DataError, ModelError
+from cgad.core.holdout import check_length
+from cgad.errors import ConfigError, ModelError
 from cgad.graph import Graph, as_graph
 from cgad.inference import Stream
 from cgad.inference.explain import explain_rows
 from cgad.inference.scorer import Scorer
 from cgad.inference.sensitivity import Outlook, Sensitivity
 from cgad.io.reader import ordered_table
-from cgad.io.table import Loaded
+from cgad.io.sources import as_list, as_runs
 from cgad.pipeline import Pipeline
 from cgad.preprocessing import Preparer
 from cgad.results import Explanation, Result
 from cgad.training.from_checkpoint import load_checkpoint
-from cgad.training.learn import MIN_ROWS, calibrate, check_length
+from cgad.training.learn import calibrate
 from cgad.training.run import fit_pipeline, record_model
 
 
@@ -60,7 +60,7 @@ class Detector:
         self, preset: str = "default", config: Layer | list[Layer] = None, graph: Any = None
     ) -> None:
         self._preset = preset
-        self._config = load_config(preset, *_listed(config))
+        self._config = load_config(preset, *as_list(config))
         self._known = None if graph is None else as_graph(graph)
         self._pipeline: Pipeline | None = None
         self._writes = True
@@ -223,7 +223,7 @@ class Detector:
             True
         """
         study = sensitivity_of(self)
-        table = study.table() if signals is None else study.table(_listed(signals), seconds=np.inf)
+        table = study.table() if signals is None else study.table(as_list(signals), seconds=np.inf)
         if shortfall := study.cut_short(table):
             notes.note(f"{shortfall} Ask for them by name.")
         return table
@@ -256,7 +256,7 @@ class Detector:
             raise ConfigError("resume=True needs checkpoints=, the folder of the interrupted run.")
         folder = None if checkpoints is None else Path(checkpoints).expanduser()
         with notes.collect():
-            runs = [ordered_table(source, self._config.data) for source in _runs(normal)]
+            runs = [ordered_table(source, self._config.data) for source in as_runs(normal)]
             self._pipeline = fit_pipeline(runs, self._config, self._known, folder, resume)
         self._writes, self._new_periods = self._pipeline is not None, False
         if self._pipeline is not None:
@@ -295,7 +295,7 @@ class Detector:
                 raise ConfigError("This model uses its paper's threshold rule, which has no risk.")
             config = amend(config, "threshold", {"threshold.risk": risk})
         with notes.collect():
-            data = None if normal is None else pipeline.prepare(_runs(normal), self._new_periods)
+            data = None if normal is None else pipeline.prepare(as_runs(normal), self._new_periods)
             self._pipeline, self._config = calibrate(pipeline, config, data), config
         return self
 
@@ -474,10 +474,10 @@ def discover(
 
     given: Mapping[str, Any] = {"max_lag": max_lag, "alpha": alpha}
     chosen = {key: value for key, value in given.items() if value is not None}
-    layers = [{"discovery.kind": "none"}, {"discovery.kind": method}, *_listed(config)]
+    layers = [{"discovery.kind": "none"}, {"discovery.kind": method}, *as_list(config)]
     settings = load_config("fast", *layers, {"discovery": chosen})
     with notes.collect():
-        _, data = Preparer.fit(_runs(normal), settings.data)
+        _, data = Preparer.fit(as_runs(normal), settings.data)
         check_length(len(data))
         return find_graph(data, settings, None)
 
@@ -501,24 +501,3 @@ def saves_model(detector: Detector) -> bool:
 
 def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}" + "s" * (count != 1)
-
-
-def _listed(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, list | tuple) else [given]
-
-
-def _runs(data: Any) -> list[Any]:
-    """A list of tables as it is; anything else, a list of rows too, as one table."""
-    if not (sources := _listed(data)):
-        raise DataError("The list of runs is empty. Give at least one table.")
-    return [data] if _is_row(sources[0]) else sources
-
-
-def _is_row(item: Any) -> bool:
-    """Whether a list's item is one row's cells, or one cell, and not a table."""
-    if isinstance(item, str | os.PathLike | Loaded):
-        return False
-    if isinstance(item, np.ndarray) and item.ndim == 1:
-        return len(item) < MIN_ROWS  # A longer one is a run of a single signal.
-    cells = item.values() if isinstance(item, dict) else _listed(item)
-    return all(np.ndim(cell) == 0 for cell in cells)

@@ -6,6 +6,7 @@ from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from cgad.lightning.data_module import Batch
+from cgad.lightning.kernels import working_kernels
 from cgad.models.network import Network
 
 
@@ -61,7 +62,8 @@ class NetworkModule(LightningModule):
         return torch.as_tensor(sum(share[0] for share in shares) / sum(n for _, n in shares))
 
     def _loss(self, part: str, batch: Batch) -> Tensor:
-        loss, windows = self.network.loss(*batch), len(batch[0])
+        with working_kernels():
+            loss, windows = self.network.loss(*batch), len(batch[0])
         total, count = self._sums.get(part, (0.0, 0))
         self._sums[part] = (total + loss.detach().double() * windows, count + windows)
         return loss

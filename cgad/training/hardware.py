@@ -1,6 +1,4 @@
-"""Checking that the machine has the devices and kernels that a configuration asks for."""
-
-from contextlib import AbstractContextManager, nullcontext
+"""Checking that the machine has the devices that a configuration asks for."""
 
 import torch
 
@@ -28,19 +26,3 @@ def choose_accelerator(config: TrainingConfig) -> str:
             "Lower it, or check CUDA_VISIBLE_DEVICES."
         )
     return "cuda"
-
-
-def working_kernels(accelerator: str, precision: str) -> AbstractContextManager[object]:
-    """A context in which every layer can train at this precision.
-
-    Under autocast torch hands an LSTM to oneDNN without asking whether the processor has
-    bfloat16 kernels, and one without AVX-512 has none, or none for the backward pass. So a
-    tiny LSTM is tried, and if it fails oneDNN is switched off in favour of torch's own kernels.
-    """
-    if accelerator == "cpu" and precision != "32-true":
-        try:
-            with torch.random.fork_rng([]), torch.enable_grad(), torch.autocast("cpu"):
-                torch.nn.LSTM(1, 1)(torch.ones(1, 1, 1))[0].sum().backward()
-        except RuntimeError:
-            return torch.backends.mkldnn.flags(enabled=False, allow_tf32=None)
-    return nullcontext()

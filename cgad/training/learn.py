@@ -10,6 +10,7 @@ from cgad.config import Config
 from cgad.config.scoring import MadConfig
 from cgad.core import notes, progress
 from cgad.core.excerpt import Excerpt
+from cgad.core.holdout import check_length, held_out_rows
 from cgad.core.series import Array, Runs
 from cgad.diagnosis import Diagnoser
 from cgad.errors import DataError
@@ -23,28 +24,8 @@ from cgad.scoring import Calibration
 if TYPE_CHECKING:
     from cgad.models.network import Network
 
-MIN_ROWS = 40
-LONG_RUN = 400
-"""Runs of this many rows are long enough for each to give its own held-out tail."""
-
 FindGraph = Callable[[Runs, str], Graph]
 """Finds the graph of some data. The name tells apart the rounds of cleaning."""
-
-
-def check_length(rows: int) -> None:
-    if rows < MIN_ROWS:
-        raise DataError(
-            f"Too few rows: there are {rows}, and at least {MIN_ROWS} are needed. "
-            "Give a longer recording of normal operation; several hundred rows work better."
-        )
-
-
-def held_out_rows(data: Runs, share: float) -> Array:
-    """A mask of the latest rows: of each run if the runs are few and long, else of the whole."""
-    lengths = np.diff(data.bounds)
-    if lengths.min() >= LONG_RUN:
-        return data.age() >= np.repeat(np.round(lengths * (1 - share)), lengths)
-    return np.arange(len(data)) >= np.clip(round(len(data) * (1 - share)), 1, len(data) - 1)
 
 
 def learn(

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from cgad import storage
 from cgad.config import Config
 from cgad.core import notes
+from cgad.core.holdout import check_length
 from cgad.core.series import Array, Runs
 from cgad.graph import Graph
 from cgad.io.table import Table
@@ -18,7 +19,7 @@ from cgad.pipeline import Pipeline
 from cgad.preprocessing import Preparer
 from cgad.training import tracking
 from cgad.training.checkpoint_logger import RunLogger
-from cgad.training.learn import check_length, learn
+from cgad.training.learn import learn
 from cgad.training.process_group import ProcessGroup
 from cgad.training.run_folder import (
     RunFolder,

@@ -27,7 +27,7 @@ from cgad.lightning.early_stopping import BestEpoch
 from cgad.lightning.logger_protocol import LAST, Checkpoint, CheckpointLogger
 from cgad.lightning.module import NetworkModule
 from cgad.models.network import Network
-from cgad.training.hardware import choose_accelerator, working_kernels
+from cgad.training.hardware import choose_accelerator
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,6 @@ def _fit(job: TrainingJob, best: BestEpoch, logger: CheckpointLogger | None) -> 
     ddp = DDPStrategy(broadcast_buffers=False) if settings.distributed else None
     with (
         _quiet(),
-        working_kernels(accelerator, settings.precision),
         isolate_rng(include_cuda=accelerator == "cuda"),
         torch.enable_grad(),
         progress.task(f"Training {job.name}", settings.epochs) as advance,

@@ -56,6 +56,7 @@ class Ensemble(Network):
 
     def __init__(self, inputs: Inputs, start: LinearStart, hidden: Sequence[int]) -> None:
         super().__init__()
+        self.inputs, self.start = inputs, start
         self.history = inputs.history
         self.members = len(inputs)
         for name, (columns, lags) in (
@@ -95,12 +96,25 @@ class Ensemble(Network):
     def deviation(self, log_deviation: Tensor) -> Tensor:
         return torch.hypot(log_deviation.clamp(-8.0, 4.0).exp(), self.floor)
 
-    def loss(self, windows: Tensor, seen: Tensor) -> Tensor:
+    def _mapped(self, windows: Tensor) -> Tensor:
+        """[members, width + 1, rows]: the whitened parents, and last the standard residual."""
         device = windows.device.type
         exact = torch.amp.is_autocast_available(device)
         # A residual is a small difference of large numbers, which half precision would lose.
         with torch.autocast(device, enabled=False) if exact else nullcontext():
-            mapped = torch.baddbmm(self.shift, self.matrix, _gather(windows, self.cells))
+            return torch.baddbmm(self.shift, self.matrix, _gather(windows, self.cells))
+
+    def predict(self, windows: Tensor) -> tuple[Tensor, Tensor]:
+        """Each target's expected value and -log density in prepared units, as [rows, members]."""
+        mapped = self._mapped(windows)
+        target, precision = mapped[:, -1:], self.matrix[:, -1, -1:]
+        log_weights, means, deviations = self.mixture(self._features(mapped[:, :-1]))
+        residual = (target[:, 0] - (log_weights.exp() * means).sum(dim=1)) / precision
+        surprise = _surprise(target, log_weights, means, deviations) - precision.log()
+        return (_gather(windows, self.cells[:, -1:])[:, 0] - residual).T, surprise.T
+
+    def loss(self, windows: Tensor, seen: Tensor) -> Tensor:
+        mapped = self._mapped(windows)
         scorable = _gather(seen.to(mapped.dtype), self.needed).amin(dim=1)
         target = mapped[:, -1:].clamp(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
         losses = self.objective(self._features(mapped[:, :-1]), target)
