@@ -5,13 +5,13 @@ References:
 """
 
 import math
-import warnings
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path_gram
 
 from cgad.config.discovery import GrangerLassoConfig
+from cgad.core.process_state import ignored_warnings
 from cgad.core.series import Array
 from cgad.discovery.correlation import EXACT, Correlation, correlate, unexplained
 from cgad.discovery.problem import Edge, Problem
@@ -47,9 +47,8 @@ def search(problem: Problem, settings: GrangerLassoConfig) -> list[Edge]:
 def _slopes(correlation: Correlation, target: int, columns: Array, penalty: float | str) -> Array:
     matrix, rows = correlation.matrix, correlation.rows
     by_bic = isinstance(penalty, str)
-    with warnings.catch_warnings():
-        # It warns when it passes over a column that is a sum of those already taken.
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    # It warns when it passes over a column that is a sum of those already taken.
+    with ignored_warnings(ConvergenceWarning):
         *_, path = lars_path_gram(
             matrix[columns, target],
             matrix[np.ix_(columns, columns)],

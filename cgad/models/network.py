@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from cgad.core.evidence import Evidence
+from cgad.core.process_state import torch_lock
 from cgad.core.series import Array, Signals, StateDict
 from cgad.graph import Graph
 from cgad.models.base import LARGEST, Job, WindowModel
@@ -42,7 +43,7 @@ class Network(nn.Module, ABC):
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
     """Draw initial weights from ``seed``, leaving the caller's random state as it was."""
-    with torch.random.fork_rng(devices=[]):
+    with torch_lock, torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
         yield
 

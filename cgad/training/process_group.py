@@ -55,7 +55,8 @@ class ProcessGroup:
     def __enter__(self) -> Self:
         """Refuse missing hardware before any work is done, and join a launcher's processes."""
         settings = self.config.training
-        particular = settings.accelerator == "cuda" or settings.precision == "16-mixed"
+        listed = not isinstance(settings.devices, int)
+        particular = listed or settings.accelerator == "cuda" or settings.precision == "16-mixed"
         if self.config.model.kind != "linear" and (particular or settings.distributed):
             from cgad.training import hardware, rendezvous
 

@@ -65,15 +65,15 @@ def join(config: TrainingConfig, rank: int) -> Iterator[JobChannel]:
 @contextmanager
 def spawn(config: TrainingConfig) -> Iterator[JobChannel]:
     """Start a worker for each further device of this machine, with this process as rank 0."""
-    share = max(1, torch.get_num_threads() // config.devices)
+    share = max(1, torch.get_num_threads() // config.processes_per_node)
     loopback = next((name for _, name in socket.if_nameindex() if name.startswith("lo")), None)
     variables = {"OMP_NUM_THREADS": str(share)}
     if loopback:
         variables["GLOO_SOCKET_IFNAME"] = loopback
     with tempfile.TemporaryDirectory(prefix="cgad-") as folder, _environment(variables):
         store_path = str(Path(folder) / "store")
-        store = distributed.FileStore(store_path, config.devices)
-        workers = [_start(config, rank, store_path) for rank in range(1, config.devices)]
+        store = distributed.FileStore(store_path, config.processes_per_node)
+        workers = [_start(config, rank, store_path) for rank in range(1, config.processes_per_node)]
         try:
             while store.add("ready", 0) < len(workers):
                 _check_alive(workers, store_path)
@@ -125,7 +125,7 @@ def _process_group(config: TrainingConfig, rank: int, **options: Any) -> Iterato
     backend = "gloo"
     if choose_accelerator(config) == "cuda":
         backend = "nccl"
-        torch.cuda.set_device(rank % config.devices)
+        torch.cuda.set_device(config.device_indices[rank % config.processes_per_node])
     threads = torch.get_num_threads()
     distributed.init_process_group(backend, rank=rank, world_size=config.processes, **options)
     try:
@@ -158,7 +158,7 @@ def _worker_main(config: TrainingConfig, rank: int, store_path: str) -> None:
         os._exit(1)
 
     threading.Thread(target=exit_with_parent, daemon=True).start()
-    store = distributed.FileStore(store_path, config.devices)
+    store = distributed.FileStore(store_path, config.processes_per_node)
     store.add("ready", 1)
     with _process_group(config, rank, store=store) as channel:
         channel.serve()

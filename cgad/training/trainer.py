@@ -4,7 +4,6 @@ import logging
 import math
 import signal
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from lightning.pytorch.utilities.seed import isolate_rng
 from cgad.config import Config
 from cgad.config.training import TrainingConfig
 from cgad.core import notes, progress
+from cgad.core.process_state import environment, ignored_warnings, torch_lock
 from cgad.core.series import Array, Runs
 from cgad.errors import ModelError
 from cgad.lightning.checkpoints import LoggerCheckpointIO, SaveCheckpoints
@@ -27,7 +27,7 @@ from cgad.lightning.early_stopping import BestEpoch
 from cgad.lightning.logger_protocol import LAST, Checkpoint, CheckpointLogger
 from cgad.lightning.module import NetworkModule
 from cgad.models.network import Network
-from cgad.training.hardware import choose_accelerator
+from cgad.training.hardware import choose_accelerator, torch_settings
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,18 @@ def run_job(job: TrainingJob, logger: CheckpointLogger | None = None) -> None:
 def _fit(job: TrainingJob, best: BestEpoch, logger: CheckpointLogger | None) -> None:
     settings, seed, network = job.config.training, job.config.seed, job.network
     accelerator = choose_accelerator(settings)
+    on_gpu = accelerator == "cuda"
     windows = WindowDataModule(job.data, job.held_out, network.history, settings, seed)
     module = NetworkModule(network.train(), settings.learning_rate, seed)
     # Buffers are constants, and a process with no held-out batch must not be waited for.
-    ddp = DDPStrategy(broadcast_buffers=False) if settings.distributed else None
+    ddp = _JoinedDDP(broadcast_buffers=False) if settings.distributed else None
     with (
+        torch_lock,
         _quiet(),
-        isolate_rng(include_cuda=accelerator == "cuda"),
+        # If it sees SLURM, Lightning resumes from any hpc_ckpt_* in the working folder.
+        environment({"SLURM_NTASKS": None}),
+        torch_settings(accelerator, settings),
+        isolate_rng(include_cuda=on_gpu),
         torch.enable_grad(),
         progress.task(f"Training {job.name}", settings.epochs) as advance,
     ):
@@ -74,7 +79,7 @@ def _fit(job: TrainingJob, best: BestEpoch, logger: CheckpointLogger | None) -> 
             callbacks.append(SaveCheckpoints(best, logger))
         trainer = Trainer(
             accelerator=accelerator,
-            devices=settings.devices,
+            devices=list(settings.device_indices) if on_gpu else settings.processes_per_node,
             num_nodes=settings.nodes,
             strategy=ddp or "auto",
             precision=settings.precision,
@@ -108,13 +113,20 @@ def _check_losses(best: BestEpoch, name: str) -> None:
         )
 
 
+class _JoinedDDP(DDPStrategy):
+    """DDP without Lightning's launcher, which has nothing to start and refuses a notebook."""
+
+    def _configure_launcher(self) -> None:
+        pass
+
+
 class _ExistingProcesses(LightningEnvironment):
     """Tells Lightning that the processes are already there, and which one this is."""
 
     def __init__(self, config: TrainingConfig) -> None:
         super().__init__()
         rank = torch.distributed.get_rank() if config.distributed else 0
-        self.node, self.local = divmod(rank, config.devices)
+        self.node, self.local = divmod(rank, config.processes_per_node)
 
     @property
     def creates_processes_externally(self) -> bool:
@@ -154,8 +166,7 @@ def _quiet() -> Iterator[None]:
     """Silence Lightning's banners and advice, which speak of options that cgad sets itself."""
     loggers = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
     levels = [logger.level for logger in loggers]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="lightning")
+    with ignored_warnings(module="lightning"):
         for logger in loggers:
             logger.setLevel(logging.ERROR)
         try:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from lightning.pytorch.trainer.connectors import accelerator_connector
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -127,6 +128,7 @@ def test_two_processes_train_as_one_with_twice_the_batch(
         Calibration, "fit", lambda *args: calibrated.append(args[1]) or calibrate(*args)
     )
     searches.clear()
+    monkeypatch.setattr(accelerator_connector, "_IS_INTERACTIVE", True)  # As in a notebook.
     threads, variables = torch.get_num_threads(), set(os.environ)
     interrupt(1)
     with pytest.raises(KeyboardInterrupt):
