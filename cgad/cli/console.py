@@ -1,10 +1,11 @@
-"""Notes and progress, drawn on standard error."""
+"""Notes and progress, drawn on standard error, and output in any encoding."""
 
+import io
 import logging
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from cgad.core import notes, progress
@@ -65,6 +66,21 @@ def _lines(description: str, total: float | None) -> Iterator[progress.Advance]:
 
 
 @contextmanager
+def _escaping(stream: object) -> Iterator[None]:
+    """Write what the stream's encoding lacks as an escape, such as ``\\u0394`` for a delta."""
+    if not isinstance(stream, io.TextIOWrapper):
+        yield
+        return
+    before = stream.errors
+    stream.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    finally:
+        with suppress(OSError, ValueError):  # This flushes, and the reader may have gone.
+            stream.reconfigure(errors=before)
+
+
+@contextmanager
 def reporting() -> Iterator[None]:
     """Show the library's notes and progress while a command runs."""
     handler, logger = _Notes(), notes.logger
@@ -74,7 +90,8 @@ def reporting() -> Iterator[None]:
     logger.propagate = False
     token = progress.display.set(_Bars() if sys.stderr.isatty() else _lines)
     try:
-        yield
+        with _escaping(sys.stdout), _escaping(sys.stderr):
+            yield
     finally:
         progress.display.reset(token)
         logger.removeHandler(handler)

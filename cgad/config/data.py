@@ -2,7 +2,7 @@
 
 import re
 import zoneinfo
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from os import PathLike, fspath
 from typing import Annotated, Literal, get_args
 
@@ -46,6 +46,10 @@ def _listed(value: object) -> object:
     if isinstance(value, str):
         return [name.strip() for name in value.split(",") if name.strip()]
     return [value] if isinstance(value, int) else value
+
+
+def _joined(value: object) -> object:
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
 
 
 def _zone(name: str) -> str:
@@ -102,8 +106,8 @@ class DataConfig(Section):
     """A longer pause between rows starts a new run. Unset: 20 times the usual longest step."""
     resample: Duration | None = None
     """Put the rows on a grid of this step, such as `1s`, holding each signal's last value."""
-    tag: str | None = None
-    """In long format, the column that names the signal."""
+    tag: Annotated[str, BeforeValidator(_joined)] | None = None
+    """In long format, the column that names the signal, or several, as in `name,host`."""
     value: str | None = None
     """In long format, the column that holds the reading."""
     transpose: bool | None = None
@@ -114,6 +118,8 @@ class DataConfig(Section):
     """The character between cells, or `tab`, or `space` for any run of blanks."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, which decides whether `1,234` is above a thousand."""
+    units: dict[str, Annotated[str, Field(min_length=1, max_length=24)]] = Field(default_factory=dict)
+    """By name, the unit that a signal's cells are converted to, if training gave it none."""
     dayfirst: bool | None = None
     """Whether `04/01/17` is the 4th of January."""
     time_format: str | None = None
@@ -122,3 +128,10 @@ class DataConfig(Section):
     """The encoding of a text file, such as `cp1250`."""
     sheet: str | None = None
     """The sheet of a workbook, or the file in a zip archive."""
+
+    def tags(self, columns: Collection[str]) -> list[str]:
+        """The names in ``tag``. A comma parts them, unless one of the columns is named so."""
+        if self.tag is None:
+            return []
+        whole = self.tag in columns or not self.tag.strip(", ")
+        return [self.tag] if whole else [n.strip() for n in self.tag.split(",") if n.strip()]

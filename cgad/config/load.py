@@ -17,8 +17,8 @@ Layer = PathLike | Mapping[str, Any] | None
 MAX_BYTES = 4_000_000
 MAX_DEPTH = 16
 MAX_VALUES = 500_000
-_BY_SIGNAL = ("data", "kinds")
-"""The setting whose keys are the names of signals."""
+_BY_SIGNAL = ("kinds", "units")
+"""The settings of ``data`` whose keys are the names of signals."""
 
 
 def conf_folder() -> Path:
@@ -157,8 +157,8 @@ def _nested(layer: Mapping[Any, Any], above: tuple[str, ...] = ()) -> dict[str, 
     tree: dict[str, Any] = {}
     for key, value in layer.items():
         path = (*above, *str(key).split("."))
-        if path[:2] == _BY_SIGNAL and len(path) > 3 > len(above):  # A name may have dots in it.
-            path = (*_BY_SIGNAL, ".".join(path[2:]))
+        if len(path) > 3 > len(above) and path[0] == "data" and path[1] in _BY_SIGNAL:
+            path = (*path[:2], ".".join(path[2:]))  # A name may have dots in it.
         first, *rest = path[len(above) :]
         if len(path) - 1 > MAX_DEPTH:
             raise ConfigError(f"The configuration is nested over {MAX_DEPTH} deep at {first!r}.")
@@ -174,7 +174,7 @@ def _overlay(tree: dict[str, Any], layer: dict[str, Any]) -> None:
     for key, value in layer.items():
         old = tree.get(key)
         if isinstance(old, dict) and isinstance(value, dict):
-            tagged = "kind" in old and key != _BY_SIGNAL[1]
+            tagged = "kind" in old and key not in _BY_SIGNAL
             if tagged and str(value.get("kind", old["kind"])) != str(old["kind"]):
                 old.clear()
             _overlay(old, value)

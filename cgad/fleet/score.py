@@ -19,6 +19,7 @@ from cgad.fleet.summary import gather, write_summary
 from cgad.fleet.workers import Workers
 from cgad.inference.score_file import score_file
 from cgad.inference.write_results import write_results
+from cgad.io.conform import conformed
 from cgad.io.table import Loaded
 from cgad.storage import model_folder
 
@@ -70,8 +71,10 @@ def _score(fleet: Path, out: Path, settings: dict[str, Any], member: Member) -> 
         if isinstance(first, Path):
             totals = score_file(pipeline_of(detector), first, *outputs)
         else:
-            rows = pd.concat([part.frame for part in member.tables if isinstance(part, Loaded)])
-            totals = write_results([detector.score(Loaded(rows, first.schema))], *outputs)
+            schema = pipeline_of(detector).preparer.schema
+            parts = [conformed(part, schema) for part in member.tables if isinstance(part, Loaded)]
+            rows = pd.concat([part.frame for part in parts])
+            totals = write_results([detector.score(Loaded(rows, parts[0].schema))], *outputs)
     record = {
         "alarm_share": totals.alarms / totals.rows,
         "alarms": totals.alarms,

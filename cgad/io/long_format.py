@@ -9,20 +9,26 @@ from cgad.config.data import DataConfig
 from cgad.core.notes import inform, listing, note
 from cgad.core.series import Array
 from cgad.errors import DataError
+from cgad.io.columns import units
 from cgad.io.columns.cells import Style, number, text_of
-from cgad.io.columns.convert import is_numeric, numbers, texts, trimmed
-from cgad.io.columns.names import check_width, find, fold, require, set_aside, words
-from cgad.io.columns.statistics import ColumnStatistics, infer_styles, note_unread
+from cgad.io.columns.convert import is_numeric, numbers, texts
+from cgad.io.columns.names import check_width, find, fold, match, require, set_aside, words
+from cgad.io.columns.statistics import ColumnStatistics, infer_styles, note_unread, style_of
 from cgad.io.schema import Schema
+from cgad.io.series_names import SeriesNames
+from cgad.io.series_search import Label, combined, constant_labels, read_labels, splitting_keys
 from cgad.io.time.grid import hold_forward, required_times, rows_by_code
 from cgad.io.time.order import run_codes
 from cgad.io.time.row_times import holds_times
 
 _TAG = re.compile(
-    r"(tag|node|signal|sensor|variable|metric|parameter|channel|point|measurement|field|item|key|)"
-    r"(name|id)?"
+    r"(tag|node|signal|sensor|variable|metric|parameter|channel|point|measurement|field|item|key"
+    r"|series|)(name|id)?"
 )
 _VALUE = re.compile(r"(tag)?(value|val|reading|wert|valeur|valor)")
+_UNIT = re.compile(r"(eng|engineering)?units?|uom|einheit")
+LONG_SAMPLE = 100_000
+"""So many rows are searched for shared times, since an export may give one series after another."""
 
 
 def may_be_long(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> bool:
@@ -32,7 +38,8 @@ def may_be_long(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> bool
     values = (name == config.value or _VALUE.fullmatch(words(name)) for name in free)
     if config.tag is None:
         return len(free) > 1 and len(names) <= 12 and any(values)
-    return find(config.tag, names) is not None or not holds_times(frame.index) or any(values)
+    tagged = find(config.tags(names)[0], names) is not None
+    return tagged or not holds_times(frame.index) or any(values)
 
 
 def long_columns(
@@ -50,9 +57,11 @@ def long_columns(
     values = [name for name in free if _VALUE.fullmatch(words(name))]
     shared_times = times is not None and len(np.unique(times)) <= 0.6 * len(times)
     if config.tag is not None:
-        if schema.names and find(config.tag, names) is None:
+        first, *rest = config.tags(names)
+        if schema.names and find(first, names) is None:
             return None  # A model trained on a long table also scores wide ones.
-        tags = [names[require(config.tag, names, "data.tag")]]
+        tags = [names[require(first, names, "data.tag")]]
+        free = [name for at, name in enumerate(free) if at not in match(rest, free)]
     elif len(free) == 2 and shared_times and _holds_tags(top[free[0]]):
         pairs = pd.DataFrame({"time": times, "tag": top[free[0]].to_numpy()})
         recur = pairs["tag"].nunique() <= 0.6 * len(top) and not pairs.duplicated().any()
@@ -69,56 +78,144 @@ def long_columns(
     return (tags[0], values[0]) if values and values[0] != tags[0] else None
 
 
+def _is_unit(name: str) -> bool:
+    return bool(_UNIT.fullmatch(words(name)))
+
+
 def _holds_tags(column: pd.Series, width: int = 0) -> bool:
     """Whether the cells are names, or in a table of two or three columns, whole numbers."""
-    given = [text for text in map(text_of, column.tolist()[:20]) if text.strip()]
+    given = [text for text in map(text_of, column.iloc[:20].tolist()) if text.strip()]
     numbered = width in (2, 3) and all(text.strip().isdigit() for text in given)
     return bool(given) and (numbered or all(number(text, Style()) is None for text in given))
 
 
 def widen(
     frame: pd.DataFrame, tag: str, value: str, config: DataConfig, schema: Schema
-) -> tuple[pd.DataFrame, dict[str, Style]]:
-    """A column per tag, and a row per distinct time or per step of ``config.resample``.
+) -> tuple[pd.DataFrame, dict[str, Style], SeriesNames]:
+    """A column per series, and a row per distinct time or per step of ``config.resample``.
 
-    Also gives how each tag writes its numbers.
+    Also gives how each series writes its numbers, and how it is named.
     """
     times = required_times(frame, config, schema, "A table in long format")
-    codes, tags = pd.factorize(trimmed(texts(frame[tag])).to_pandas())
-    spellings = pd.Series([fold(name) for name in tags], tags)
-    if len(alike := spellings[spellings.duplicated(keep=False)]):
-        note(f"Tags that differ only in case or spelling are kept apart: {listing(alike.index)}.")
-    check_width(len(tags), f"With a column for each {tag!r}, the table")
     quality = next((name for name in frame.columns if words(name) == "quality"), None)
     if quality and (bad := frame[quality].astype(str).str.match(r"(?i)\s*bad", na=False)).any():
         note(f"Readings marked bad in {quality!r} count as gaps.")
         frame = frame.assign(**{value: frame[value].mask(bad.to_numpy())})
-    rows = {str(name): at for name, at in zip(tags, rows_by_code(codes), strict=True)}
+    taken = set_aside(frame.columns.tolist(), config) | {tag, value, quality}
+    others = [name for name in frame.columns if name not in taken]
+    labels = read_labels(frame, tag, others)
+    runs = run_codes(frame, config)
+    rows, naming = _series(labels, tag, times, runs, config, schema)
+    spellings = pd.Series([fold(name) for name in rows], list(rows))
+    if len(alike := spellings[spellings.duplicated(keep=False)]):
+        note(f"Tags that differ only in case or spelling are kept apart: {listing(alike.index)}.")
     readings = {name: frame[value].iloc[at] for name, at in rows.items()}
-    statistics = {}
-    for name, column in readings.items() if not is_numeric(frame[value]) else ():
-        found = ColumnStatistics()
-        found.add(texts(column))
-        if name not in schema.states and (found.numeric or name in schema.names):
-            statistics[name] = found
-    styles = infer_styles(statistics, config.decimal, schema.styles)
-    note_unread(statistics)
-    for name, style in styles.items():
-        readings[name] = pd.Series(numbers(texts(readings[name]), style)[0])
+    styles = _make_numbers(readings, config, schema)
+    if unit := next((name for name in labels if name in others and _is_unit(name)), None):
+        for name in rows if unit not in naming.keys else ():
+            given = Label(labels[unit].codes[rows[name]], labels[unit].values)
+            _convert(name, given, readings, styles, style_of(name, schema.styles, config.units))
+    _note_overwritten(rows, readings, times, runs)
+    count = len(rows)
     for role in (config.run, config.label):
         if (position := find(role, frame.columns.tolist())) is not None:
             name = frame.columns[position]
             rows[name], readings[name] = np.arange(len(frame)), frame[name]
     wide = hold_forward(frame, times, rows, readings, config, None)
-    unused = [name for name in frame.columns if name not in (tag, value, quality, *rows)]
+    unused = [name for name in others if name not in (*naming.keys, unit)]
+    unused = [name for name in unused if not (name in labels and labels[name].paired)]
     inform(
-        f"Long format: {len(tags)} signals named in {tag!r}, held forward over {len(wide):,} rows"
-        + (f"; {listing(unused)} not used." if unused else ".")
+        f"Long format: {count} signals named by {listing(naming.keys)}, held forward over "
+        f"{len(wide):,} rows" + (f"; {listing(unused)} not used." if unused else ".")
     )
-    keys = pd.DataFrame({"time": times, "tag": codes, "run": run_codes(frame, config)})
-    if keys.duplicated().mean() > 0.2:
+    return wide, styles, naming
+
+
+def _series(
+    labels: dict[str, Label],
+    tag: str,
+    times: Array,
+    runs: Array,
+    config: DataConfig,
+    schema: Schema,
+) -> tuple[dict[str, Array], SeriesNames]:
+    """The rows of each series by its name, and how the names were made."""
+    known, columns = schema.series if schema.names else SeriesNames(), list(labels)
+    keys = [tag]
+    if config.tag:
+        keys = [columns[require(key, columns, "data.tag")] for key in config.tags(columns)]
+    if known.keys and keys == [tag]:
+        first, *rest = (None if at is None else columns[at] for at in match(known.keys, columns))
+        keys = list(dict.fromkeys([first or tag, *filter(None, rest)]))
+    codes = combined([labels[key].codes for key in keys])
+    more = splitting_keys(combined([runs, codes]), times, labels)
+    if more and schema.legacy:
         note(
-            "Many tags have several values at one time, and the last is kept. If the table holds "
-            "several machines, name the column that tells them apart in data.run."
+            f"{listing(more)} tells series apart that this model was trained on as one, so only "
+            "the last value at each time is kept. Train again to give each its own signal."
         )
-    return wide, styles
+        more = []
+    codes = combined([codes, *(labels[key].codes for key in more)])
+    check_width(int(codes.max()) + 1, f"With a column for each {listing(keys + more)}, the table")
+    groups = [(at, constant_labels(at, labels)) for at in rows_by_code(codes)]
+    groups = [(at, own) for at, own in groups if not own.keys().isdisjoint(keys)]
+    identities = [{key: own[key] for key in keys + more if key in own} for _, own in groups]
+    if known.keys:
+        names = SeriesNames(tuple(keys), known.labels).names(identities)
+    else:
+        names = SeriesNames(tuple(keys + more)).names(identities)
+    naming = SeriesNames(tuple(keys + more), {n: g[1] for n, g in zip(names, groups, strict=True)})
+    return {name: at for name, (at, _) in zip(names, groups, strict=True)}, naming
+
+
+def _make_numbers(
+    readings: dict[str, pd.Series], config: DataConfig, schema: Schema
+) -> dict[str, Style]:
+    """Turn the series that are numbers written as text into numbers, and give their styles."""
+    statistics = {}
+    for name, column in readings.items():
+        if not is_numeric(column) and name not in schema.states:
+            found = ColumnStatistics()
+            found.add(texts(column))
+            if found.numeric or name in schema.names:
+                statistics[name] = found
+    styles = infer_styles(
+        statistics, config.decimal, schema.styles, given=config.units, signals=schema.names
+    )
+    note_unread(statistics, styles)
+    for name, style in styles.items():
+        readings[name] = pd.Series(numbers(texts(readings[name]), style)[0])
+    return styles
+
+
+def _convert(
+    name: str, unit: Label, readings: dict[str, pd.Series], styles: dict[str, Style], known: Style
+) -> None:
+    """Bring a series to one unit, where the unit of each reading stands in a column of its own."""
+    counts = dict(zip(unit.values, np.bincount(unit.codes).tolist(), strict=False))
+    counts = {symbol: count for symbol, count in counts.items() if symbol and count}
+    target = known.unit or units.common_unit(counts)[0]
+    if is_numeric(readings[name]) and units.has_multiples(target) and not units.is_multiple(target):
+        style = Style(styles.get(name, known).decimal, target, known.cased or not known.unit)
+        factors = {symbol: style.factor(symbol) for symbol in counts}
+        if odd := [symbol for symbol, factor in factors.items() if factor is None]:
+            note(f"Readings of {name!r} in {listing(odd)} are not in {target!r} and count as gaps.")
+        each = np.array([factors.get(symbol, 1.0) for symbol in unit.values], float)
+        readings[name], styles[name] = readings[name] * each[unit.codes], style
+
+
+def _note_overwritten(
+    rows: dict[str, Array], readings: dict[str, pd.Series], times: Array, runs: Array
+) -> None:
+    crowded = []
+    for name, at in rows.items():
+        if (np.diff(times[at]) <= 0).any():
+            own = pd.DataFrame({"time": times[at], "run": runs[at], "value": readings[name].array})
+            if own.drop_duplicates().duplicated(["time", "run"]).mean() > 0.2:
+                crowded.append(name)
+    if crowded:
+        note(
+            f"These have several values at one time, and the last is kept: {listing(crowded)}. If "
+            "the table holds several machines, name the column that tells them apart in data.run, "
+            "or add it to data.tag."
+        )

@@ -17,18 +17,18 @@ from cgad.core.files import PathLike
 from cgad.core.notes import inform, listing, note
 from cgad.errors import ConfigError, DataError
 from cgad.io.columns.names import require, with_plain_names
+from cgad.io.conform import conformed
 from cgad.io.formats.binary import open_npy, open_parquet, open_workbook
 from cgad.io.formats.delimited import open_text
 from cgad.io.formats.source import is_sideways
 from cgad.io.formats.unpack import unpacked
-from cgad.io.long_format import long_columns, may_be_long, widen
+from cgad.io.long_format import LONG_SAMPLE, long_columns, may_be_long, widen
 from cgad.io.schema import NO_SCHEMA, Schema
 from cgad.io.schema_inference import SchemaInference
 from cgad.io.table import Loaded, Table
 from cgad.io.time.grid import is_resampled, resample
 from cgad.io.time.order import MAX_REPEATS
 from cgad.io.time.row_times import holds_times, row_times
-from cgad.io.time.search import SAMPLE
 
 _OPENERS = {"text": open_text, "parquet": open_parquet, "npy": open_npy, "workbook": open_workbook}
 _MANY_BLOCKS = 16
@@ -82,7 +82,7 @@ def load_table(source: Any, config: DataConfig, schema: Schema = NO_SCHEMA) -> L
     is already upright, wide and on the grid is left so. ``schema`` is that of training.
     """
     if isinstance(source, Loaded):
-        return source
+        return conformed(source, schema)
     if isinstance(source, str | os.PathLike):
         with _inferred(source, config, schema) as inferred:
             return _whole(inferred, config, schema)
@@ -95,8 +95,8 @@ def load_table(source: Any, config: DataConfig, schema: Schema = NO_SCHEMA) -> L
     times, labels, columns, *_, offsets = row_times(frame, config, schema, {})
     timed, long = frame.drop(columns=list(columns)).set_axis(labels), None
     if maybe if config.tag else times is not None:
-        top = None if times is None else times[:SAMPLE]
-        long = long_columns(timed.iloc[:SAMPLE], top, config, schema)
+        top = None if times is None else times[:LONG_SAMPLE]
+        long = long_columns(timed.iloc[:LONG_SAMPLE], top, config, schema)
     if long or (config.resample and not is_resampled(timed, times, config)):
         return _reshaped(Loaded(timed, Schema(offsets=offsets)), long, config, schema)
     return Loaded(timed, Schema(offsets=offsets)) if config.resample else Loaded(frame)
@@ -191,8 +191,8 @@ def _reshaped(
     loaded: Loaded, long: tuple[str, str] | None, config: DataConfig, schema: Schema
 ) -> Loaded:
     if long:
-        frame, styles = widen(loaded.frame, *long, config, schema)
-        return Loaded(frame, replace(loaded.schema, styles=styles))
+        frame, styles, series = widen(loaded.frame, *long, config, schema)
+        return Loaded(frame, replace(loaded.schema, styles=styles, series=series))
     if config.resample:
         return Loaded(resample(loaded.frame, config, schema), loaded.schema)
     return loaded

@@ -18,8 +18,9 @@ from cgad.io.columns.cells import Style
 from cgad.io.columns.convert import is_numeric, numbers, texts, trimmed
 from cgad.io.columns.names import UNNAMED, column_names, match, require, set_aside
 from cgad.io.columns.statistics import ColumnStatistics, infer_styles, is_row_number, note_unread
+from cgad.io.columns.units import has_multiples
 from cgad.io.formats.source import Source, frame_of
-from cgad.io.long_format import long_columns
+from cgad.io.long_format import LONG_SAMPLE, long_columns
 from cgad.io.schema import Schema
 from cgad.io.time import dates
 from cgad.io.time.order import run_names
@@ -96,10 +97,13 @@ class SchemaInference:
                 f"{listing(more)}. Set data.time for another; signals with times of their own "
                 "need long format."
             )
+        top = frame.iloc[:LONG_SAMPLE] if len(sample) <= 4 else top
         times = self.parser.read(top).resolve(None) if self.parser else None
         if self.parser or config.tag:
             self.long = long_columns(top[list(sample)], times, config, schema)
-        text = (n for n in sample if frame[n].dtype.kind == "O" and n not in (self.long or ()))
+        # The labels of a long table stay as written, and its values are read series by series.
+        read = set_aside(list(sample), config) if self.long else sample
+        text = (name for name in sample if name in read and frame[name].dtype.kind == "O")
         self._statistics = {name: ColumnStatistics() for name in text}
 
     def _conclude(self) -> None:
@@ -131,8 +135,10 @@ class SchemaInference:
             and not (name in verbatim and (found.words or "," in found.doubtful))
         }
         known = {name: schema.styles[old] for name, old in trained.items() if old in schema.styles}
-        self._styles = infer_styles(numeric, config.decimal, known, self._source.points_group)
-        note_unread({name: found for name, found in numeric.items() if name not in verbatim})
+        self._styles = infer_styles(
+            numeric, config.decimal, known, self._source.points_group, config.units, trained
+        )
+        note_unread({n: found for n, found in numeric.items() if n not in verbatim}, self._styles)
         fractional = {name for name, found in numeric.items() if found.proven or found.doubtful}
         marked = {n: s for n, s in self._styles.items() if n in fractional or s != Style()}
         offsets = self._times.offsets.get(self._order or "dmy", ())
@@ -143,6 +149,8 @@ class SchemaInference:
         found = list(self._source.how)
         if any(style.decimal == "," for style in self._styles.values()):
             found.append("decimal commas")
+        if scaled := [f"{n} in {s.unit}" for n, s in self._styles.items() if has_multiples(s.unit)]:
+            found.append(listing(scaled))
         if self.parser:
             ways = {"epoch": "since 1970", "serial": "in spreadsheet days", "elapsed": "elapsed"}
             way = dates.ORDERS.get(self._order or "") or ways.get(self.parser.kind)

@@ -67,8 +67,8 @@ class Encoder:
                 self.states[name] = {state: float(code) for code, state in enumerate(ranked)}
                 if gaps := sorted(cell for cell, state in seen.items() if state is None):
                     note(f"Cells such as {listing(gaps, 4)} in {name!r} count as gaps.")
-        self.styles |= infer_styles(statistics, config.decimal, self.styles)
-        note_unread(statistics)
+        self.styles |= infer_styles(statistics, config.decimal, self.styles, given=config.units)
+        note_unread(statistics, self.styles)
 
     def column(self, name: str, column: pd.Series, odd: dict[str, str]) -> Array:
         """One signal as float64. A cell that training cannot account for is put in ``odd``."""

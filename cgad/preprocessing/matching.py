@@ -12,6 +12,7 @@ from cgad.core.series import Array, Signals
 from cgad.errors import DataError
 from cgad.io.columns import cells
 from cgad.io.columns.names import match, set_aside, unique_names
+from cgad.io.columns.units import has_multiples
 from cgad.io.time.search import is_time_name
 
 
@@ -60,7 +61,10 @@ def on_cells(odd: Mapping[str, str], states: Sequence[str]) -> Iterator[tuple[st
         if name in states and cells.state(cell) is not None:
             yield f"state {name}", f"{name!r} is in a state never seen in training: {cell[:40]!r}."
         else:
-            yield f"gap {name}", f"Cells such as {cell[:40]!r} in {name!r} count as gaps."
+            remark = f"Cells such as {cell[:40]!r} in {name!r} count as gaps."
+            if has_multiples(cells.quantity(cell)[1]):
+                remark += f" If training had no unit for it, set data.units.{name}."
+            yield f"gap {name}", remark
 
 
 def on_sentinels(

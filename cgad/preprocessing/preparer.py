@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig
-from cgad.core.notes import note
+from cgad.core.notes import listing, note
 from cgad.core.series import Array, Rows, Runs, Signals, StateDict
 from cgad.errors import DataError
+from cgad.io.conform import common_schema
 from cgad.io.periods import Period, apply_periods, read_periods
 from cgad.io.reader import ordered_table
 from cgad.io.schema import Schema
@@ -67,19 +68,22 @@ class Preparer:
         tables = [table for run in runs if len(table := ordered_table(run, config))]
         if not tables:
             raise DataError("Too few rows: the training data has none. Give a longer recording.")
-        order = next((table.schema.order for table in tables if table.schema.order), None)
-        encoder = Encoder(styles=dict(pair for t in tables for pair in t.schema.styles.items()))
-        timeline, periods = Timeline.fit(tables, config), read_periods(config, Schema(order=order))
+        tables, written = common_schema(tables)
+        encoder = Encoder(styles=written.styles)
+        timeline, periods = Timeline.fit(tables, config), read_periods(config, written)
         tables = [timeline.mark_runs(table, {}) for table in tables]
         timeline.note_jumps(tables)
         tables = _some_left(apply_periods(tables, periods))
         found = Profiler(tables, RowIndex.of(tables), encoder, config, timeline.step)
         signals, each = found.signals(), found.profiles
         encoder.states = {name: codes for name, codes in encoder.states.items() if name in each}
-        encoder.styles = {name: style for name, style in encoder.styles.items() if name in each}
+        styles = {name: style for name, style in encoder.styles.items() if name in each}
+        schema = replace(written, names=signals.names, states=tuple(encoder.states), styles=styles)
+        schema = _with_units(schema, config)
+        encoder.styles = schema.styles
         self = cls(
             signals,
-            Schema(signals.names, tuple(encoder.states), encoder.styles, order),
+            schema,
             encoder,
             timeline,
             Transforms([profile.transform for profile in each.values()], timeline.step),
@@ -161,7 +165,9 @@ class Preparer:
         )
 
     def with_config(self, config: DataConfig) -> Self:
-        return replace(self, timeline=replace(self.timeline, config=config))
+        schema, timeline = _with_units(self.schema, config), replace(self.timeline, config=config)
+        encoder = replace(self.encoder, styles=schema.styles)
+        return replace(self, schema=schema, encoder=encoder, timeline=timeline)
 
     @cached_property
     def dropouts(self) -> Dropouts:
@@ -255,6 +261,12 @@ class Preparer:
         if placement is None or placement.columns != frame.columns.tolist():
             placement = self._placement = matching.place(self.signals, frame, self.timeline.config)
         return placement
+
+
+def _with_units(schema: Schema, config: DataConfig) -> Schema:
+    if unknown := [name for name in config.units if name not in schema.names]:
+        note(f"There is no signal {listing(unknown)} to give a unit. Check data.units.")
+    return schema.with_units(config.units)
 
 
 def _some_left(tables: Sequence[Table]) -> list[Table]:

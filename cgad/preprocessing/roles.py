@@ -84,14 +84,20 @@ def non_signal_role(
     ramp = even.mean() >= 0.95 and len(seen) > 10
     numbering = is_counter_name(name) and (steps * np.sign(usual) > 0).mean() >= 0.9
     whole = (seen == np.round(seen)).all()
-    if config.recognise:  # A meter or a falling pressure becomes a rate, so only counting is out.
-        counts = ramp and whole and abs(usual) == 1
-        return "a row counter" if numbering or counts else None
-    # A meter or an angle climbs steadily too, but in fractions and with the odd uneven step.
-    if numbering or (ramp and (even.all() or whole)):
+    # A historian's straight line in whole units stands still now and then, and a count never does.
+    # A count that falls, as in a file that is newest first, runs out near 0.
+    counts = ramp and steps.all()
+    if usual < 0:
+        counts = counts and whole and usual == -1 and 0 <= seen[0] <= len(values)
+    elif config.recognise:  # A meter becomes a rate, so only counting in ones is out.
+        counts = counts and whole and usual == 1
+    else:  # A meter or an angle climbs steadily too, but in fractions and with the odd uneven step.
+        counts = counts and (even.all() or whole)
+    if numbering or counts:
         return "a row counter"
-    if ramp:
-        note(f"{name!r} climbs steadily and is taken for a signal. If it counts, set data.ignore.")
+    if ramp and not config.recognise:
+        way = "climbs" if usual > 0 else "falls"
+        note(f"{name!r} {way} steadily and is taken for a signal. If it counts, set data.ignore.")
     return None
 
 

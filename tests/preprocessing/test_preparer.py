@@ -236,3 +236,16 @@ def test_a_meter_that_climbs_steadily_is_a_signal():
     with notes.collect() as said:
         assert fit(pd.DataFrame({"meter": steps.cumsum()}))[0].signals.names == ("meter",)
     assert "climbs steadily" in said[0]
+
+
+@pytest.mark.parametrize("recognise", [False, True])
+def test_a_pressure_that_moves_steadily_is_no_row_counter(recognise):
+    rows = np.arange(ROWS)
+    signals = {
+        "falls": np.round(1_302_262 - 0.97 * rows),
+        "rises": np.round(1_302_262 + 0.97 * rows),
+        "by one": 1_302_262 - rows,
+        "in fractions": 80 - 0.25 * rows,
+    }
+    frame = pd.DataFrame(signals).assign(left=ROWS - rows, cycle=rows % 100, after=5000 + rows)
+    assert fit(frame, recognise=recognise)[0].signals.names == tuple(signals)

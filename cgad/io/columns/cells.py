@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cgad.io.columns import units
+
 _GAPS = """
     |-|--|---|—|–|?|??|???|*|.|na|n/a|n.a.|n.a|n/d|nan|-nan|nat|null|nil|<na>|<null>|(null)|\\n
     |missing|#n/a|#na|#nv|#value!|#div/0!|#ref!|#num!|#name?|#null!|#wert!|1.#qnan|-1.#ind
@@ -29,6 +31,8 @@ _TYPESET = str.maketrans("−–\u00a0\u202f\u2009’０１２３４５６７８
 _WRAPPED = re.compile(r"""'(.+?)'?|="(.+)"|"(.+)\"""")
 _NEGATIVE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 _UNIT = re.compile(r"([+-]?)([$€£¥]) ?(.+)|(.*\d)(?: ?([%°$€£‰]\S{0,6})| ([^\W\d]\S{0,9}))")
+_SCALED = re.compile(r"(.*?\d) ?([^\W\d][^\s\d]{0,12}(?: [^\W\d]\S{0,9})?)")
+_DURATION = re.compile(r"(?=\d+[dhm] ?\d)(?:(\d+)d ?)?(?:(\d+)h ?)?(?:(\d+)m ?)?(?:(\d+(?:\.\d+)?)s)?")
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -47,12 +51,28 @@ class Style(NamedTuple):
 
     decimal: str = "."
     unit: str = ""
-    """What follows every number, as in ``45 %``."""
+    """The unit that its numbers are brought to, as in ``45 %`` or ``200 ms``."""
+    cased: bool = False
+    """Whether the unit has its letter case. Older model folders hold it in lower case."""
+
+    def factor(self, unit: str) -> float | None:
+        """What brings a number in ``unit`` to this style's. None if nothing does.
+
+        A number with no unit is in the style's, unless that is a multiple: beside ``1.2 K``, 950
+        is less than a thousand.
+        """
+        if not unit and not (self.cased and units.is_multiple(self.unit)):
+            return 1.0
+        return units.factor(unit, self.unit, self.cased)
 
 
 def tidy(cell: str) -> str:
     """A cell in lower case, with plain spaces and signs, and no spreadsheet's text guard."""
-    text = " ".join(cell.translate(_TYPESET).lower().split())
+    return _unwrapped(cell).lower()
+
+
+def _unwrapped(cell: str) -> str:
+    text = " ".join(cell.translate(_TYPESET).split())
     wrapped = _WRAPPED.fullmatch(text)
     return wrapped[wrapped.lastindex or 0] if wrapped else text
 
@@ -70,6 +90,23 @@ def split_unit(text: str) -> tuple[str, str]:
     return (found[1] + found[3], found[2]) if found[2] else (found[4], found[5] or found[6])
 
 
+def quantity(cell: str) -> tuple[str, str]:
+    """A cell as the tidied text of its number, and its unit as written, since mW is not MW.
+
+    Beyond ``split_unit`` it knows ``200ms``, ``1.2K req/s`` and ``1m30s``, which could as well be
+    names and so do not count in finding the header.
+    """
+    text = _unwrapped(cell)
+    if len(text) >= 64:
+        return text.lower(), ""
+    if parts := _DURATION.fullmatch(text):
+        days, hours, minutes, seconds = map(float, parts.groups("0"))
+        return text_of(((days * 24 + hours) * 60 + minutes) * 60 + seconds), "s"
+    found = _SCALED.fullmatch(text)
+    bare, unit = found.groups() if found and units.has_multiples(found[2]) else split_unit(text)
+    return bare.lower(), unit
+
+
 def reading(text: str, decimal: str) -> float | None:
     """The number that a tidied cell is with this decimal mark, or None."""
     if negative := _NEGATIVE.fullmatch(text):
@@ -79,18 +116,28 @@ def reading(text: str, decimal: str) -> float | None:
     return _WORDS.get(text)
 
 
-def number(cell: str, style: Style) -> float | None:
-    """The number in a cell, NaN for a gap, None for other text.
+def either_reading(text: str, decimal: str = ".") -> float | None:
+    """``reading``, in which the decimal mark only decides what can be read both ways."""
+    value = reading(text, decimal)
+    return reading(text, OTHER_MARK[decimal]) if value is None else value
 
-    The style's decimal mark only decides cells that can be read both ways.
-    """
+
+def number(cell: str, style: Style) -> float | None:
+    """The number in a cell, in the style's unit. NaN for a gap; None for other text or units."""
     text = tidy(cell)
     if is_gap(text) or text == "none":
         return math.nan
-    if style.unit:
-        text = text.replace(style.unit, "", 1).strip()
-    value = reading(text, style.decimal)
-    return reading(text, OTHER_MARK[style.decimal]) if value is None else value
+    value, unit = either_reading(text, style.decimal), ""
+    if value is None:
+        bare, unit = quantity(cell)
+        value = either_reading(bare, style.decimal)
+    if value is None:  # The column's own unit may stand anywhere, as in "(5 %)".
+        return either_reading(text.replace(style.unit.lower(), "", 1).strip(), style.decimal)
+    factor = style.factor(unit)
+    if factor is None:
+        return None
+    # Fifteen digits make 1.001 s exactly the number that 1001 ms is.
+    return value if factor == 1 else float(f"{value * factor:.15g}")
 
 
 def text_of(value: object) -> str:

@@ -60,10 +60,11 @@ def is_plain(column: pa.Array, mark: str) -> pa.Array:
 def numbers(column: pa.Array, style: Style) -> tuple[Array, list[str]]:
     """A column of text as float64, and a few of the words that had to become gaps."""
     values = cast_plain(column, style.decimal)
-    if values is not None:
+    bare = style.factor("")
+    if values is not None and bare == 1:
         return values, []
     column = pc.utf8_trim_whitespace(pc.fill_null(column, ""))
-    plain = is_plain(column, style.decimal).to_numpy(zero_copy_only=False)
+    plain = is_plain(column, style.decimal).to_numpy(zero_copy_only=False) & (bare == 1)
     values = np.empty(len(column))
     values[plain] = cast_plain(column.filter(plain), style.decimal)
     rest = column.filter(~plain).dictionary_encode()

@@ -1,7 +1,7 @@
 """What a column of text holds, from statistics over all of it."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,12 +10,14 @@ import pyarrow.compute as pc
 
 from cgad.core.notes import listing, note
 from cgad.errors import DataError
-from cgad.io.columns import cells
+from cgad.io.columns import cells, units
 from cgad.io.columns.cells import OTHER_MARK, Style
 from cgad.io.columns.convert import EXAMPLES, cast_plain, is_plain
 from cgad.io.columns.names import UNNAMED, is_counter_name
 
 _TWO_WAYS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_MANY = 24
+"""More spellings than the states of a switch have, and more units than a quantity has."""
 
 
 @dataclass
@@ -31,6 +33,9 @@ class ColumnStatistics:
     whole: bool = False
     """Whether some number has no mark at all."""
     units: Counter[str] = field(default_factory=Counter)
+    """How many numbers carry each unit."""
+    quantities: set[str] = field(default_factory=set)
+    """A few of those cells."""
     unread: list[str] = field(default_factory=list)
     """A few of the cells that are neither numbers nor empty."""
 
@@ -70,8 +75,7 @@ class ColumnStatistics:
         return len(doubts)
 
     def add_cell(self, cell: str, count: int = 1) -> None:
-        text = cells.tidy(cell)
-        bare, unit = cells.split_unit(text)
+        text, (bare, unit) = cells.tidy(cell), cells.quantity(cell)
         point, comma = cells.reading(bare, "."), cells.reading(bare, ",")
         if point is None and comma is None:
             self.words += 0 if cells.is_gap(text) or text == "none" else count
@@ -79,7 +83,9 @@ class ColumnStatistics:
                 self.unread += [] if cell in self.unread else [cell]
             return
         if unit:
-            self.units[unit if len(self.units) < EXAMPLES else "..."] += count
+            self.units[unit if unit in self.units or len(self.units) < _MANY else "..."] += count
+            if len(self.quantities) < _MANY:
+                self.quantities.add(text)
         else:
             self.numbers += count
         if point is None or comma is None:
@@ -91,9 +97,18 @@ class ColumnStatistics:
 
     @property
     def unit(self) -> str:
-        """The one unit that most cells carry, if there is one."""
-        alone = len(self.units) == 1 and self.units.total() >= self.numbers
-        return next(iter(self.units)) if alone else ""
+        """The unit that most cells carry or convert to, if there is one.
+
+        ``1 open`` beside ``2 shut``, or ``1A`` beside ``2A``, are states. Such cells are readings
+        only if they have fractions or many values.
+        """
+        unit, count = units.common_unit(self.units)
+        if len(self.quantities) == _MANY:
+            agreed = count >= 0.9 * self.units.total()
+        else:
+            spaced = any(cells.split_unit(text)[1] for text in self.quantities)
+            agreed = count == self.units.total() and bool(spaced or self.proven or self.doubtful)
+        return unit if agreed and (count >= self.numbers or units.is_multiple(unit)) else ""
 
     @property
     def numeric(self) -> bool:
@@ -110,12 +125,15 @@ def infer_styles(
     decimal: str | None,
     known: Mapping[str, Style],
     points_group: bool = False,
+    given: Mapping[str, str] | None = None,
+    signals: Collection[str] = (),
 ) -> dict[str, Style]:
     """The style of each column of numbers.
 
     ``1,234`` is decided by the setting, else by the rest of its column, by the other columns, or
     by the style in training. ``points_group`` says that the file is of a kind in which ``1.234``
-    beside ``987`` may well be above a thousand.
+    beside ``987`` may well be above a thousand. ``given`` has the units that the user set,
+    and ``signals`` the columns that a model was trained on.
     """
     in_file = set().union(*(found.proven for found in statistics.values()))
     styles = {}
@@ -130,7 +148,8 @@ def infer_styles(
                 f"In column {name!r}, {cell!r} may have a decimal mark or a thousands mark. "
                 "Set data.decimal to ',' or '.'."
             )
-        styles[name] = Style(mark or ".", found.unit)
+        style = style_of(name, known, given or {})
+        styles[name] = with_unit(style, name, found, name in signals)._replace(decimal=mark or ".")
         if trained - {mark} and found.doubtful and not found.proven and not decimal:
             note(
                 f"Column {name!r} is read with the decimal mark {mark!r} of the other columns, "
@@ -139,16 +158,56 @@ def infer_styles(
     return styles
 
 
-def note_unread(statistics: Mapping[str, ColumnStatistics]) -> None:
-    """Say which cells in columns of numbers became gaps."""
-    unread = {
-        name: found.unread + ([] if found.unit else [f"... {unit}" for unit in found.units])
-        for name, found in statistics.items()
-    }
+def style_of(name: str, known: Mapping[str, Style], given: Mapping[str, str]) -> Style:
+    """A column's style in training, with the unit that the user gave if it had none."""
+    style = known.get(name, Style())
+    return Style(style.decimal, given[name], True) if name in given and not style.unit else style
+
+
+def with_unit(style: Style, name: str, found: ColumnStatistics, trained: bool) -> Style:
+    """The style, with the unit of the column's own cells if training left that open."""
+    unit = found.unit
+    alone = len(found.units) == 1 and not found.numbers
+    if style.unit:
+        if style.cased or not unit or len(found.units) > 1 or style.factor(unit):
+            return style
+        # An older model takes a file that is all in another unit at its face value.
+        note(f"{name!r} is in {unit!r}, and was in {style.unit!r} in training. It is not converted.")
+    elif len(found.units) == 1 and units.is_kelvin(unit, name):
+        unit = units.KELVIN
+    elif units.is_multiple(unit) and not (alone and len(unit) == 1 and not trained):
+        # One letter throughout may also be kelvin or tonnes, so in training it stays the unit.
+        if alone and len(unit) == 1:
+            note(
+                f"In {name!r}, {unit!r} is read as a factor of {units.factor(unit, ''):,.0f}. "
+                f"If it is a unit, set data.units.{name}={unit}."
+            )
+        unit = ""
+    elif trained and units.has_multiples(unit):
+        note(
+            f"{name!r} had no unit in training, and is read in {unit!r}. If it was in another, "
+            f"set data.units.{name} to that."
+        )
+    return Style(style.decimal, unit, bool(unit))
+
+
+def note_unread(statistics: Mapping[str, ColumnStatistics], styles: Mapping[str, Style]) -> None:
+    """Say which cells in columns of numbers became gaps, and where a unit had to be assumed."""
+    unread, assumed = {}, []
+    for name, found in statistics.items():
+        style = styles[name]
+        unread[name] = found.unread + [f"... {u}" for u in found.units if not style.factor(u)]
+        if found.numbers and style.cased and units.has_multiples(style.unit):
+            unit = "ones" if units.is_multiple(style.unit) else style.unit
+            assumed.append(f"{name} in {unit}")
     examples = dict.fromkeys(cell[:40] for found in unread.values() for cell in found)
     if examples:
         columns = listing(name for name, found in unread.items() if found)
-        note(f"Cells such as {listing(examples, 4)} are not numbers and count as gaps: {columns}.")
+        odd = any(cell.startswith("... ") for cell in examples)
+        what = "numbers in their column's unit" if odd else "numbers"
+        note(f"Cells such as {listing(examples, 4)} are not {what} and count as gaps: {columns}.")
+    if assumed:
+        note(f"Numbers that have no unit are taken as follows: {listing(assumed)}.")
 
 
 def is_row_number(name: str, values: list[object]) -> bool:

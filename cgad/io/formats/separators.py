@@ -34,9 +34,11 @@ def kind_of(cell: str) -> CellKind:
     text = cells.tidy(cell[:200])
     if cells.is_gap(text):
         return "gap"
+    if text == "none":  # A gap among numbers, but a state among words.
+        return "number"
     if looks_like_time(cell):
         return "time"
-    return "word" if cells.number(cells.split_unit(text)[0], cells.Style()) is None else "number"
+    return "word" if cells.either_reading(cells.split_unit(text)[0]) is None else "number"
 
 
 def split_lines(lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:

@@ -39,7 +39,7 @@ def find_time_parser(
     """The parser of a table, from the first values of its columns. None if it has no times."""
     names = list(sample)
     chosen = find(config.time, names)
-    roles = {config.label, config.run, config.tag, config.value}
+    roles = {config.label, config.run, config.value, *config.tags(names)}
     taken = roles.union(config.ignore, config.signals, schema.names)
     free = sorted((name for name in names if name not in taken), key=is_time_name, reverse=True)
     fallbacks: list[TimeParser | None] = []

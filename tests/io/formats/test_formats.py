@@ -194,7 +194,8 @@ def test_a_mark_that_could_be_either_is_not_guessed(save):
 
 
 def test_mixed_units_are_not_stripped(save):
-    assert read_table(save("p,q\n900 W,1\n1.2 kW,2\n"))["p"].tolist() == ["900 W", "1.2 kW"]
+    assert read_table(save("p,q\n900 W,1\n1.2 kW,2\n"))["p"].tolist() == [900, 1200]
+    assert read_table(save("p,q\n900 W,1\n1.2 kV,2\n"))["p"].tolist() == ["900 W", "1.2 kV"]
 
 
 @pytest.mark.parametrize(
