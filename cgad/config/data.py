@@ -118,7 +118,9 @@ class DataConfig(Section):
     """The character between cells, or `tab`, or `space` for any run of blanks."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, which decides whether `1,234` is above a thousand."""
-    units: dict[str, Annotated[str, Field(min_length=1, max_length=24)]] = Field(default_factory=dict)
+    units: dict[str, Annotated[str, Field(min_length=1, max_length=24)]] = Field(
+        default_factory=dict
+    )
     """By name, the unit that a signal's cells are converted to, if training gave it none."""
     dayfirst: bool | None = None
     """Whether `04/01/17` is the 4th of January."""

@@ -42,7 +42,7 @@ def conformed(table: Read, schema: Schema) -> Read:
 
 
 def _renamed(table: Read, naming: SeriesNames) -> Read:
-    own = table.schema.series
+    own: SeriesNames = table.schema.series
     if not (own.keys and naming.keys) or own.keys == naming.keys:
         return table
     series = list(own.labels.values())

@@ -179,9 +179,8 @@ def _make_numbers(
             found.add(texts(column))
             if found.numeric or name in schema.names:
                 statistics[name] = found
-    styles = infer_styles(
-        statistics, config.decimal, schema.styles, given=config.units, signals=schema.names
-    )
+    signals = () if schema.legacy else schema.names
+    styles = infer_styles(statistics, config.decimal, schema.styles, False, config.units, signals)
     note_unread(statistics, styles)
     for name, style in styles.items():
         readings[name] = pd.Series(numbers(texts(readings[name]), style)[0])

@@ -135,8 +135,9 @@ class SchemaInference:
             and not (name in verbatim and (found.words or "," in found.doubtful))
         }
         known = {name: schema.styles[old] for name, old in trained.items() if old in schema.styles}
+        signals = () if schema.legacy else trained
         self._styles = infer_styles(
-            numeric, config.decimal, known, self._source.points_group, config.units, trained
+            numeric, config.decimal, known, self._source.points_group, config.units, signals
         )
         note_unread({n: found for n, found in numeric.items() if n not in verbatim}, self._styles)
         fractional = {name for name, found in numeric.items() if found.proven or found.doubtful}

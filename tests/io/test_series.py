@@ -125,7 +125,7 @@ def test_names_do_not_depend_on_which_hosts_a_file_has(save, same):
 def test_a_stored_model_keeps_the_names(save, tmp_path):
     cgad.Detector("pca").fit(save(long().to_csv(index=False))).save(tmp_path / "model")
     detector = cgad.Detector.load(tmp_path / "model", {"data.missing": "gap"})
-    rows = long(WIDE + [0, 50, 0, 0])
+    rows = long(WIDE.add([0, 50, 0, 0]))
     assert detector.score(rows[rows["host"] == "b"]).events[0].causes.index[0] == "load/b"
 
 

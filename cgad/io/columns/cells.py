@@ -32,7 +32,9 @@ _WRAPPED = re.compile(r"""'(.+?)'?|="(.+)"|"(.+)\"""")
 _NEGATIVE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 _UNIT = re.compile(r"([+-]?)([$€£¥]) ?(.+)|(.*\d)(?: ?([%°$€£‰]\S{0,6})| ([^\W\d]\S{0,9}))")
 _SCALED = re.compile(r"(.*?\d) ?([^\W\d][^\s\d]{0,12}(?: [^\W\d]\S{0,9})?)")
-_DURATION = re.compile(r"(?=\d+[dhm] ?\d)(?:(\d+)d ?)?(?:(\d+)h ?)?(?:(\d+)m ?)?(?:(\d+(?:\.\d+)?)s)?")
+_DURATION = re.compile(
+    r"(?=\d+[dhm] ?\d)(?:(\d+)d ?)?(?:(\d+)h ?)?(?:(\d+)m ?)?(?:(\d+(?:\.\d+)?)s)?"
+)
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:

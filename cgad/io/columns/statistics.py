@@ -107,7 +107,8 @@ class ColumnStatistics:
             agreed = count >= 0.9 * self.units.total()
         else:
             spaced = any(cells.split_unit(text)[1] for text in self.quantities)
-            agreed = count == self.units.total() and bool(spaced or self.proven or self.doubtful)
+            measured = spaced or len(unit) > 1 or self.proven or self.doubtful
+            agreed = count == self.units.total() and bool(measured)
         return unit if agreed and (count >= self.numbers or units.is_multiple(unit)) else ""
 
     @property
@@ -167,12 +168,16 @@ def style_of(name: str, known: Mapping[str, Style], given: Mapping[str, str]) ->
 def with_unit(style: Style, name: str, found: ColumnStatistics, trained: bool) -> Style:
     """The style, with the unit of the column's own cells if training left that open."""
     unit = found.unit
+    if trained and not (unit or found.numbers):  # A signal is no state, however few its cells.
+        unit = units.common_unit(found.units)[0]
     alone = len(found.units) == 1 and not found.numbers
     if style.unit:
         if style.cased or not unit or len(found.units) > 1 or style.factor(unit):
             return style
         # An older model takes a file that is all in another unit at its face value.
-        note(f"{name!r} is in {unit!r}, and was in {style.unit!r} in training. It is not converted.")
+        note(
+            f"{name!r} is in {unit!r}, and was in {style.unit!r} in training. It is not converted."
+        )
     elif len(found.units) == 1 and units.is_kelvin(unit, name):
         unit = units.KELVIN
     elif units.is_multiple(unit) and not (alone and len(unit) == 1 and not trained):
