@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,7 @@ class LineParser:
         encoding = config.encoding or "utf-8"
         # A line of UTF-16 is read without its zero bytes, and is then UTF-16 no longer.
         self._encoding = "utf-8" if b"\0" in "a".encode(encoding) else encoding
-        self._schema = Schema(tuple(names), schema.states, schema.styles, schema.order)
+        self._schema = replace(schema, names=tuple(names))
         self._folded = {fold(name) for name in names}
         self._text = set(schema.states)
         self._columns: list[str] = []
@@ -179,22 +180,31 @@ class LineParser:
             note(message)
 
     def _styles(self, given: dict[str, object]) -> dict[str, Style]:
-        """The style of each column of numbers. The first line that proves a mark decides it."""
-        known = self._schema.styles
+        """The style of each column of numbers.
+
+        The first line that proves a mark decides it, and so does the first cell with a unit for a
+        signal that had none in training.
+        """
+        adopted = dict(self.state.get("units", ()))
+        known = self._schema.with_units(adopted).styles if adopted else self._schema.styles
         names = [name for name in given if name not in self._text and name != self._config.run]
         decimal = self._config.decimal or self.state.get("decimal")
-        inferred = {}
-        if not decimal:
-            statistics = {}
-            for name in names:
-                if isinstance(cell := given[name], str) and ("." in cell or "," in cell):
+        statistics = {}
+        for name in names:
+            if isinstance(cell := given[name], str):
+                settled = name in adopted or (name in known and known[name].unit)
+                marked = not decimal and ("." in cell or "," in cell)
+                if marked or not (settled or _PLAIN.fullmatch(cell)):
                     statistics[name] = ColumnStatistics()
-                    statistics[name].add_cell(cell)
-            inferred = infer_styles(statistics, None, known)
-            if len(proven := {mark for found in statistics.values() for mark in found.proven}) == 1:
-                self.state["decimal"] = min(proven)
-        units = {name: known[name].unit if name in known else "" for name in names}
-        return {name: Style(decimal or ".", unit) for name, unit in units.items()} | inferred
+                    statistics[name].add_cell(cells.quantity(cell)[0] if settled else cell)
+        signals = () if self._schema.legacy else names
+        inferred = infer_styles(statistics, decimal, known, signals=signals)
+        if len(proven := {mark for found in statistics.values() for mark in found.proven}) == 1:
+            self.state.setdefault("decimal", min(proven))
+        if first := [[name, inferred[name].unit] for name in statistics if statistics[name].units]:
+            self.state["units"] = [*map(list, adopted.items()), *first]
+        styles = {name: known.get(name, Style())._replace(decimal=decimal or ".") for name in names}
+        return styles | inferred
 
     def _value(self, name: str, cell: object, styles: dict[str, Style]) -> float | str:
         """A number, or text for the preparer to take as a state or to report."""
@@ -203,7 +213,7 @@ class LineParser:
         text = cells.text_of(cell).strip()
         if name not in styles:
             return text or np.nan
-        if styles[name].decimal == "." and _PLAIN.fullmatch(text):
+        if styles[name] == Style() and _PLAIN.fullmatch(text):
             return float(text)
         number = cells.number(text, styles[name])
         return text if number is None else number
