@@ -5,6 +5,7 @@ the user's script again, so it works from a notebook too, and it listens on no o
 """
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -12,18 +13,19 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import timedelta
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import torch
 from lightning.fabric.plugins.environments import SLURMEnvironment
 from torch import distributed
 
 from cgad.config.training import TrainingConfig
+from cgad.core.process_state import environment
 from cgad.errors import ConfigError, ModelError
-from cgad.training.hardware import choose_accelerator
+from cgad.training.hardware import choose_accelerator, own_gpu
 from cgad.training.trainer import TrainingJob, run_job
 
 _LONGEST_WAIT = timedelta(days=7)
@@ -58,8 +60,42 @@ def join(config: TrainingConfig, rank: int) -> Iterator[JobChannel]:
         except RuntimeError as error:  # Its message names the sbatch option to change.
             raise ConfigError(str(error)) from error
         address = {"MASTER_ADDR": slurm.main_address, "MASTER_PORT": str(slurm.main_port)}
-    with _environment(address), _process_group(config, rank) as channel:
-        yield channel
+    with _environment(address):
+        store = _launcher_store(_address(), rank, config.processes)
+        with _process_group(config, rank, _next_store(store, rank, config.processes)) as channel:
+            yield channel
+
+
+def _address() -> str:
+    try:
+        return f"{os.environ['MASTER_ADDR']}:{os.environ['MASTER_PORT']}"
+    except KeyError as missing:
+        raise ConfigError(
+            f"RANK is set but {missing.args[0]} is not. Start the processes with torchrun or srun."
+        ) from None
+
+
+@cache
+def _launcher_store(address: str, rank: int, processes: int) -> distributed.Store:
+    """Kept for the life of the process: under srun rank 0 serves it, and a worker that is early
+    for the next fit must not reach a server that is about to close."""
+    store, _, _ = next(distributed.rendezvous("env://", rank, processes))
+    return store
+
+
+def _next_store(store: distributed.Store, rank: int, processes: int) -> distributed.Store:
+    """Fresh keys for this fit, once every process has come to it.
+
+    The launcher's store outlives a process group, and torch gives each group the same keys. So a
+    process that is early would read the addresses of the fit before, where nobody listens.
+    """
+    attempt = f"cgad/{os.environ.get('TORCHELASTIC_RESTART_COUNT', 0)}"
+    fit = store.add(f"{attempt}/fits/{rank}", 1)
+    fresh = distributed.PrefixStore(f"{attempt}/{fit}", store)
+    fresh.set(f"arrived/{rank}", "")
+    if fit > 1:  # The script may work for long between two fits.
+        fresh.wait([f"arrived/{each}" for each in range(processes)], _LONGEST_WAIT)
+    return fresh
 
 
 @contextmanager
@@ -78,7 +114,7 @@ def spawn(config: TrainingConfig) -> Iterator[JobChannel]:
             while store.add("ready", 0) < len(workers):
                 _check_alive(workers, store_path)
                 time.sleep(0.05)
-            with _process_group(config, 0, store=store) as channel:
+            with _process_group(config, 0, store) as channel:
                 torch.set_num_threads(share)
                 yield channel
             for worker in workers:
@@ -116,40 +152,32 @@ def _check_alive(workers: list[subprocess.Popen[bytes]], store_path: str) -> Non
 
 
 @contextmanager
-def _process_group(config: TrainingConfig, rank: int, **options: Any) -> Iterator[JobChannel]:
+def _process_group(
+    config: TrainingConfig, rank: int, store: distributed.Store
+) -> Iterator[JobChannel]:
     if distributed.is_initialized():
         raise ConfigError(
             "This process is already in a torch process group. Train in a process of its own, "
             "or set training.devices and training.nodes to 1."
         )
-    backend = "gloo"
-    if choose_accelerator(config) == "cuda":
-        backend = "nccl"
-        torch.cuda.set_device(config.device_indices[rank % config.processes_per_node])
-    threads = torch.get_num_threads()
-    distributed.init_process_group(backend, rank=rank, world_size=config.processes, **options)
-    try:
-        channel = JobChannel()
-        yield channel
-        if rank == 0:
-            channel.send(None)
-    finally:
-        distributed.destroy_process_group()
-        torch.set_num_threads(threads)
+    on_gpu, threads = choose_accelerator(config) == "cuda", torch.get_num_threads()
+    with own_gpu(config, rank) if on_gpu else nullcontext():
+        distributed.init_process_group(
+            "nccl" if on_gpu else "gloo", store=store, rank=rank, world_size=config.processes
+        )
+        try:
+            channel = JobChannel()
+            yield channel
+            if rank == 0:
+                channel.send(None)
+        finally:
+            distributed.destroy_process_group()
+            torch.set_num_threads(threads)
 
 
-@contextmanager
-def _environment(variables: dict[str, str]) -> Iterator[None]:
+def _environment(variables: dict[str, str]) -> AbstractContextManager[None]:
     """Set variables for a while, and put back the thread count that Lightning may set."""
-    before = dict(os.environ)
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name in {*variables, "OMP_NUM_THREADS"}:
-            os.environ.pop(name, None)
-            if name in before:
-                os.environ[name] = before[name]
+    return environment({"OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS"), **variables})
 
 
 def _worker_main(config: TrainingConfig, rank: int, store_path: str) -> None:
@@ -157,10 +185,12 @@ def _worker_main(config: TrainingConfig, rank: int, store_path: str) -> None:
         os.read(0, 1)  # Nothing is ever written: this returns when rank 0 is gone.
         os._exit(1)
 
+    if "SLURM_JOB_ID" in os.environ:
+        signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # The warning of the wall time is rank 0's.
     threading.Thread(target=exit_with_parent, daemon=True).start()
     store = distributed.FileStore(store_path, config.processes_per_node)
     store.add("ready", 1)
-    with _process_group(config, rank, store=store) as channel:
+    with _process_group(config, rank, store) as channel:
         channel.serve()
 
 
