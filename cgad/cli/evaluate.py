@@ -64,4 +64,4 @@ def command(
         for name, title in _TITLES.items():
             value = metrics[name]
             print(f"{title:<20}{'undefined' if value is None else round(value, 4)}")
-    record_evaluation(config, model, metrics, events_frame(result.events))
+    record_evaluation(config, model, file, table.frame, metrics, events_frame(result.events))

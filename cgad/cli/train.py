@@ -26,7 +26,7 @@ def command(
     settings: Settings = None,
     graph: GraphFile = None,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Go on with the interrupted run in DIR.")
+        bool, typer.Option("--resume", help="Go on with the run in DIR, also for more epochs.")
     ] = False,
     overwrite: Overwrite = False,
     periods: PeriodsFile = None,

@@ -13,6 +13,8 @@ from cgad.training.run_folder import RunFolder
 from cgad.training.tracking import Tracker
 
 LOG = "log.csv"
+UNSENT = ".unsent"
+"""Holds the first epoch that the tracker may lack: its client buffers, and a kill loses that."""
 
 
 def read_checkpoint(path: Path, run: RunFolder) -> dict[str, Any]:
@@ -43,6 +45,7 @@ class RunLogger:
             return None
         checkpoint = read_checkpoint(path, self.run)
         notes.inform(f"Resuming {self.name} after epoch {checkpoint['epoch'] + 1}.")
+        self._send_again(path.parent, checkpoint["epoch"] + 1)
         return checkpoint
 
     def save(self, which: str, checkpoint: dict[str, Any]) -> None:
@@ -58,4 +61,28 @@ class RunLogger:
         if self.run:
             with files.replacing(self.run.path / self.name / LOG) as draft:
                 pd.DataFrame(history).to_csv(draft, index=False)
+            self._mark_unsent(self.run.path / self.name / UNSENT, history[-1]["epoch"])
         self.tracker.losses(self.name, history[-1])
+
+    def _mark_unsent(self, marker: Path, epoch: int) -> None:
+        if not self.tracker.config.enabled:
+            return
+        if not marker.exists():
+            with files.replacing(marker) as draft:
+                draft.write_text(str(epoch))
+        self.tracker.unsent.add(marker)
+
+    def _send_again(self, folder: Path, last_epoch: int) -> None:
+        """A row that had arrived after all is drawn on itself, since epochs are the x-axis."""
+        if not (self.tracker.active and (folder / UNSENT).exists()):
+            return
+        try:
+            first = int((folder / UNSENT).read_text())
+            log = pd.read_csv(folder / LOG)
+            rows = log[log["epoch"].between(first, last_epoch)].to_dict("records")
+        except (OSError, ValueError, KeyError) as error:
+            notes.note(f"The Weights & Biases record may lack epochs of {self.name}: {error}")
+            return
+        for row in rows:
+            self.tracker.losses(self.name, row if row["epoch"] else row | {"train_loss": None})
+        self.tracker.unsent.add(folder / UNSENT)

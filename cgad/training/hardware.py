@@ -12,9 +12,14 @@ from cgad.core.process_state import environment
 from cgad.errors import ConfigError
 
 
+def gpu_count() -> int:
+    """How many GPUs torch can use. Asking opens a context on none."""
+    return torch.cuda.device_count() if torch.cuda.is_available() else 0
+
+
 def choose_accelerator(config: TrainingConfig) -> str:
     """``cpu`` or ``cuda``, or a ConfigError if this machine cannot do what is asked."""
-    gpus = torch.cuda.device_count() if torch.cuda.is_available() else 0
+    gpus = gpu_count()
     if config.accelerator == "cuda" and not gpus:
         raise ConfigError(
             f"training.accelerator is cuda, but torch {torch.__version__} finds no CUDA device. "

@@ -17,7 +17,7 @@ from cgad.graph import Graph
 from cgad.io.table import Table
 from cgad.pipeline import Pipeline
 from cgad.preprocessing import Preparer
-from cgad.training import tracking
+from cgad.training import slurm, tracking
 from cgad.training.checkpoint_logger import RunLogger
 from cgad.training.learn import learn
 from cgad.training.process_group import ProcessGroup
@@ -41,7 +41,7 @@ def fit_pipeline(
 
     Gives None in a worker of a distributed run: only rank 0 has the model.
     """
-    with ProcessGroup(config) as group:
+    with ProcessGroup(config) as group, slurm.requeueing(folder, group.is_global_zero):
         if not group.is_global_zero:
             group.serve()
             return None
@@ -55,7 +55,7 @@ def fit_pipeline(
         run = open_run(folder, config, fingerprint(normal, known), resume) if folder else None
         with tracking.Tracker(run.config.wandb if run else config.wandb) as tracker:
             tracker.configuration(config)
-            config = tracking.with_record(config, tracker.id)
+            config = tracker.recorded(config)
             if run:
                 run.graph_given = known is not None
                 run.describe(config)

@@ -8,7 +8,7 @@ import hashlib
 import json
 import shutil
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -25,16 +25,23 @@ from cgad.io.table import Table
 from cgad.preprocessing import Preparer
 from cgad.storage import state_dicts
 from cgad.storage.legacy.settings import as_in_format_1
+from cgad.training import slurm
 
 FORMAT, FORMAT_VERSION = "cgad run", 2
 DESCRIPTION, DATA = "run.json", "data.safetensors"
-CURRENT, NEXT, REMOVED = "run", "run-next", ".run-retired"
+CURRENT, NEXT, REMOVED, COPY = "run", "run-next", ".run-retired", ".run-copy"
 
 _HEADER = "tree"
 """The array of the data file that holds its JSON part, under its stored name."""
 _REMEDY = "Use the model folder itself, or train again without --resume."
-_FREE_KEYS = {"training": {"accelerator", "devices", "nodes", "strategy"}, "wandb": {"id"}}
-"""What may differ when a run is resumed."""
+_FREE_KEYS = {
+    "training": {"accelerator", "devices", "nodes", "strategy", "deterministic", "tf32", "epochs"},
+    "wandb": {"id", "project", "entity"},
+}
+"""What may differ when a run is resumed, though the epochs may only grow. The record of a run
+stays where it was opened."""
+_LATER_ROUNDS = "*-clean[0-9]*"
+"""The graphs and networks of cleaning, which learnt from the rows that the round before kept."""
 
 
 def fingerprint(data: Runs, known: Graph | None) -> str:
@@ -172,6 +179,9 @@ def resumed_rows(
 def open_run(folder: Path, config: Config, inputs: str, resume: bool) -> RunFolder:
     """The run to go on with, or a new one."""
     earlier = _earlier_runs(folder)
+    if not resume and slurm.restarted():  # Starting over at each requeue would never end.
+        runs = map(RunFolder.read, earlier)
+        resume = any(run.inputs == inputs and not _differences(run.config, config) for run in runs)
     if resume and earlier:
         return _resumed(earlier, config, inputs)
     if resume and storage.has_model(folder):
@@ -180,9 +190,7 @@ def open_run(folder: Path, config: Config, inputs: str, resume: bool) -> RunFold
         )
     if resume:
         notes.note(f"{folder} holds no run to resume, so training starts from the beginning.")
-    if folder / NEXT in earlier:
-        notes.note(f"The interrupted run in {folder / NEXT} is dropped for this new one.")
-        _remove(folder / NEXT)
+    _drop_next(folder)
     run = RunFolder(folder / (NEXT if folder / CURRENT in earlier else CURRENT), config, inputs)
     run.describe(config)
     return run
@@ -208,7 +216,7 @@ def _resumed(paths: list[Path], config: Config, inputs: str) -> RunFolder:
         if not changed and run.inputs == inputs:
             for draft in run.path.rglob(".draft-*"):  # Left by a kill during a write.
                 draft.unlink()
-            return run
+            return _extended(run, config.training.epochs)
         if not changed and run.version == 1 and not run.finished and not (run.path / DATA).exists():
             # Without its rows, other data cannot be told from the same data scaled by another rule.
             notes.note(
@@ -220,6 +228,8 @@ def _resumed(paths: list[Path], config: Config, inputs: str) -> RunFolder:
             run.inputs = inputs
             return run
         what = f"other settings for {notes.listing(changed)}" if changed else "other data or graph"
+        if changed == ["training.epochs"]:
+            what = f"'training.epochs' at {run.config.training.epochs}, which may only be raised"
         mismatches.append(f"The run in {run.path} was started with {what}.")
     raise ModelError(
         f"{mismatches[0]} Resume it with the command that started it, or start afresh without "
@@ -227,12 +237,45 @@ def _resumed(paths: list[Path], config: Config, inputs: str) -> RunFolder:
     )
 
 
+def _extended(run: RunFolder, epochs: int) -> RunFolder:
+    """The run with more epochs. A finished one goes on in a copy, since it belongs to a model."""
+    if epochs == run.config.training.epochs:
+        return run
+    if any(run.path.glob(_LATER_ROUNDS)):
+        notes.inform("More epochs change which rows are kept, so cleaning starts again.")
+    training = run.config.training.model_copy(update={"epochs": epochs})
+    config = run.config.model_copy(update={"training": training})
+    folder = run.path.parent
+    try:
+        if run.finished and run.path.name == CURRENT:
+            _drop_next(folder)
+            shutil.rmtree(folder / COPY, ignore_errors=True)
+            run = replace(run, path=shutil.copytree(run.path, folder / COPY))
+        for stale in run.path.glob(_LATER_ROUNDS):
+            shutil.rmtree(stale) if stale.is_dir() else stale.unlink()
+        run.describe(config)
+        if run.path.name == COPY:
+            run.path = run.path.rename(folder / NEXT)
+    except OSError as error:
+        raise ModelError(
+            f"Cannot extend the run in {folder}: {error}. Is the disk full?"
+        ) from error
+    return run
+
+
+def _drop_next(folder: Path) -> None:
+    if _holds_run(folder / NEXT):
+        notes.note(f"The interrupted run in {folder / NEXT} is dropped for this new one.")
+        _remove(folder / NEXT)
+
+
 def _earlier_runs(folder: Path) -> list[Path]:
     return [folder / name for name in (NEXT, CURRENT) if _holds_run(folder / name)]
 
 
 def _differences(old: Config, new: Config) -> list[str]:
-    return _changed_keys(*(each.model_dump(exclude=_FREE_KEYS) for each in (old, new)))
+    changed = _changed_keys(*(each.model_dump(exclude=_FREE_KEYS) for each in (old, new)))
+    return changed + ["training.epochs"] * (new.training.epochs < old.training.epochs)
 
 
 def _changed_keys(old: dict[str, Any], new: dict[str, Any]) -> list[str]:

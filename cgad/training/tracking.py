@@ -1,5 +1,8 @@
 """The record of a run in Weights & Biases. A failure here is a note, never an error."""
 
+import hashlib
+import os
+import re
 import tempfile
 from collections.abc import Callable
 from functools import wraps
@@ -11,10 +14,14 @@ import pandas as pd
 from cgad.config import Config
 from cgad.config.training import WandbConfig
 from cgad.core import notes
+from cgad.io.checksum import frame_checksum
 from cgad.pipeline import Pipeline
 from cgad.storage.model_folder import MANIFEST
 
 P = ParamSpec("P")
+
+_NAME_LENGTH = 40
+"""Of a file's name in a key. A table's key goes into an artifact's name, of 128 at most."""
 
 
 def with_record(config: Config, record: str | None) -> Config:
@@ -33,6 +40,7 @@ def _guarded(
             try:
                 method(self, *args, **kwargs)
             except Exception as error:
+                self.failed = True
                 notes.note(f"Weights & Biases failed, and its record will have gaps: {error}")
 
     return guarded
@@ -43,12 +51,12 @@ class Tracker:
 
     def __init__(self, config: WandbConfig, continues: bool = False) -> None:
         """With ``continues``, nothing is recorded unless there already is a record."""
-        self.config, self.id = config, config.id
-        self.active = config.enabled
+        self.config, self._continues = config, continues
+        self.active = config.enabled and os.environ.get("WANDB_MODE") != "disabled"
+        self.failed = False
+        self.unsent: set[Path] = set()
+        """Markers to remove once the record is closed, if nothing has failed."""
         self._run: Any = None
-        if self.active and continues and config.id is None:
-            self.active = False
-            notes.note("Training opened no Weights & Biases record, so there is none to add to.")
 
     def __enter__(self) -> Self:
         self._open()
@@ -58,13 +66,26 @@ class Tracker:
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         self._close(failed=failure is not None)
 
+    def recorded(self, config: Config) -> Config:
+        """The configuration with the record's place, by which a saved model finds it again."""
+        return config.model_copy(update={"wandb": self.config}) if self.config.id else config
+
     @_guarded
     def _open(self) -> None:
         import wandb
 
-        config = self.config
+        # The client's own settings come from its variables and from `wandb init` or `disabled`.
+        config, client = self.config, wandb.setup().settings
+        if client.mode == "disabled":
+            return
+        if self._continues and config.id is None:
+            notes.note("Training opened no Weights & Biases record, so there is none to add to.")
+            return
+        project = config.project
+        if config.id is None and project == WandbConfig().project:
+            project = os.environ.get("WANDB_PROJECT") or client.project or project
         self._run = wandb.init(
-            project=config.project,
+            project=project,
             entity=config.entity,
             name=config.name,
             id=config.id,
@@ -73,12 +94,17 @@ class Tracker:
             reinit="create_new",
             settings=wandb.Settings(silent=True, console="off"),
         )
-        self.id = self._run.id
+        # A sweep's agent overrules all three, so they are read back.
+        place = {key: getattr(self._run, key) or None for key in ("id", "project", "entity")}
+        self.config = config.model_copy(update=place)
         notes.inform(f"Weights & Biases record: {self._run.url or Path(self._run.dir).parent}")
 
     @_guarded
     def _close(self, failed: bool) -> None:
         self._run.finish(exit_code=int(failed))
+        if not self.failed:
+            for marker in self.unsent:
+                marker.unlink(missing_ok=True)
 
     @_guarded
     def configuration(self, config: Config) -> None:
@@ -107,25 +133,43 @@ class Tracker:
         """The model's own files, without the run's folder."""
         import wandb
 
-        artifact = wandb.Artifact(f"model-{self.id}", type="model")
+        artifact = wandb.Artifact(f"model-{self.config.id}", type="model")
         for path in (folder / MANIFEST, *folder.glob("arrays-*.safetensors")):
             artifact.add_file(str(path))
         self._run.log_artifact(artifact)
 
     @_guarded
-    def evaluation(self, prefix: str, metrics: dict[str, Any], events: pd.DataFrame) -> None:
+    def evaluation(
+        self, prefixes: list[str], metrics: dict[str, Any], events: pd.DataFrame
+    ) -> None:
         import wandb
 
         cells = events.astype(object).where(events.notna(), None)
         table = wandb.Table(columns=list(events.columns), data=cells.to_numpy().tolist())
         known = {name: value for name, value in metrics.items() if value is not None}
-        self._run.log({f"{prefix}/{k}": v for k, v in (known | {"event_table": table}).items()})
+        known["event_table"] = table
+        self._run.log({f"{prefix}/{key}": known[key] for prefix in prefixes for key in known})
 
 
 def record_evaluation(
-    config: Config, folder: Path, metrics: dict[str, Any], events: pd.DataFrame
+    config: Config,
+    model: Path,
+    file: Path,
+    rows: pd.DataFrame,
+    metrics: dict[str, Any],
+    events: pd.DataFrame,
 ) -> None:
-    """Add an evaluation to the model's record. ``folder`` is the model's, or a checkpoint."""
+    """Add an evaluation to the model's record, as the latest and under keys of its own.
+
+    ``model`` is a folder or a checkpoint. Its own keys hold a digest of the rows and the label,
+    since files of one name may lie in several folders, or be written anew each day.
+    """
     with Tracker(config.wandb, continues=True) as tracker:
-        prefix = "evaluation" if folder.is_dir() else f"evaluation-{folder.stem}"
-        tracker.evaluation(prefix, metrics, events)
+        if tracker.active:
+            latest = own = "evaluation"
+            if not model.is_dir():
+                latest = f"evaluation-{model.stem}"
+                own = f"{latest}/{model.absolute().parent.name}"
+            digest = hashlib.sha256(f"{config.data.label} {frame_checksum(rows)}".encode())
+            name = re.sub(r"[^\w-]+", "_", file.stem, flags=re.ASCII)[:_NAME_LENGTH]
+            tracker.evaluation([latest, f"{own}/{name}-{digest.hexdigest()[:6]}"], metrics, events)

@@ -50,6 +50,8 @@ def run_job(job: TrainingJob, logger: CheckpointLogger | None = None) -> None:
         best.load_state_dict(job.start["callbacks"][best.state_key])
     if not best.exhausted and len(best.history) <= job.config.training.epochs:
         _fit(job, best, logger)
+    elif best.exhausted and logger:
+        notes.inform(f"Early stopping had ended {job.name}, so it trains no further.")
     _check_losses(best, job.name)
     job.network.cpu().load_state_dict(best.weights)
     job.network.zero_grad()
