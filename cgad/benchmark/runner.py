@@ -57,6 +57,7 @@ def run_experiment(
             pending[cell.key] = replace(cell, measures=tuple(dict.fromkeys(measures)))
     notes.inform(f"{len(pending)} cells to run, {len(records.keys() - pending)} kept in {out}.")
     jobs = list(pending.values())
+    workers = workers.for_training([cell.config for cell in jobs])
     for at, outcome in workers.run(jobs, "Benchmark"):
         cell = jobs[at]
         records[cell.key] = record = {"notes": list(outcome.notes)}

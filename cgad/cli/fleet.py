@@ -14,7 +14,9 @@ SHOWN = 20
 
 Jobs = Annotated[
     int | None,
-    typer.Option(min=1, max=1024, help="Local worker processes; by default one per core."),
+    typer.Option(
+        min=1, max=1024, help="Local worker processes; by default one per core, or four per GPU."
+    ),
 ]
 Scheduler = Annotated[
     str | None,

@@ -60,7 +60,8 @@ def check_single_device(config: Config) -> None:
     if config.training.distributed:
         raise ConfigError(
             "Here each model trains on one device. Leave out training.devices, nodes and "
-            "strategy, and spread the models with --jobs or --scheduler."
+            "strategy, and spread the models with --jobs or --scheduler. Local workers take "
+            "every GPU that CUDA_VISIBLE_DEVICES leaves them."
         )
 
 

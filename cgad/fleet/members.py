@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
-
 from cgad.config.data import DataConfig
 from cgad.errors import DataError
 from cgad.io import read_groups
+from cgad.io.checksum import frame_checksum
 from cgad.io.schema import NO_SCHEMA, Schema
 from cgad.io.table import Loaded
 
@@ -61,11 +60,7 @@ def find_members(
 
 def checksum(table: Path | Loaded) -> str:
     if isinstance(table, Loaded):
-        frame = table.frame
-        rows = pd.util.hash_pandas_object(frame, index=isinstance(frame.index, pd.DatetimeIndex))
-        return hashlib.sha256(
-            repr(list(frame.columns)).encode() + rows.to_numpy().tobytes()
-        ).hexdigest()
+        return frame_checksum(table.frame)
     try:
         with table.open("rb") as handle:
             return hashlib.file_digest(handle, "sha256").hexdigest()

@@ -1,6 +1,7 @@
 """Training a model for each entity. The fleet folder holds one ordinary model folder for each."""
 
 import json
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -11,6 +12,7 @@ import pandas as pd
 
 from cgad.config import Config, Layer, load_config
 from cgad.core import notes
+from cgad.core.process_state import environment
 from cgad.detector import Detector
 from cgad.errors import ModelError
 from cgad.fleet.cache import digest, read_record, write_record
@@ -51,7 +53,7 @@ def train_fleet(
     train = partial(
         _train, out.absolute(), preset, config.model_dump(mode="json"), known, overwrite
     )
-    summary = gather(members, train, workers, "Training the fleet", FIGURES)
+    summary = gather(members, train, workers.for_training([config]), "Training the fleet", FIGURES)
     write_summary(summary, out)
     return summary
 
@@ -75,8 +77,9 @@ def _train(
         raise ModelError(
             f"{folder} holds a model from other data or settings. Replace it with --overwrite."
         )
-    with notes.collect() as remarks:
-        detector = Detector(preset, config, graph).fit(member.tables)
+    # With one WANDB_RUN_ID all entities would write to one record.
+    with notes.collect() as remarks, environment({"WANDB_RUN_ID": None}):
+        detector = Detector(preset, _named(config, member.name), graph).fit(member.tables)
     # An empty record claims the folder, so that a kill just after the save blocks no rerun.
     write_record(folder / RECORD, key, {})
     detector.save(folder, overwrite=True)
@@ -84,6 +87,15 @@ def _train(
     record = {**dict(zip(FIGURES, figures, strict=True)), "notes": " ".join(remarks)}
     write_record(folder / RECORD, key, record)
     return {**record, "status": "trained"}
+
+
+def _named(config: dict[str, Any], entity: str) -> dict[str, Any]:
+    """The settings with the tracker's run named after the entity."""
+    tracking = config["wandb"]
+    if not tracking["enabled"]:
+        return config
+    prefix = tracking["name"] or os.environ.get("WANDB_NAME")
+    return config | {"wandb": tracking | {"name": f"{prefix}-{entity}" if prefix else entity}}
 
 
 def _periods(config: dict[str, Any]) -> list[str]:
@@ -96,7 +108,8 @@ def _as_stored(config: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The same settings as the folder's model spells them, which an earlier cgad may have saved."""
     with suppress(OSError, ValueError, LookupError, TypeError):
         manifest = json.loads((folder / MANIFEST).read_bytes())
-        stored: dict[str, Any] = manifest["configuration"]
+        # Training fills in the record's name and place, and the key has them as they were given.
+        stored: dict[str, Any] = manifest["configuration"] | {"wandb": config["wandb"]}
         old, new = Config.model_validate(stored), Config.model_validate(config)
         if manifest["format_version"] == 1:
             new = as_in_format_1(new, old)

@@ -16,12 +16,14 @@ from wandb.sdk.launch.sweeps.utils import create_sweep_command_args
 
 import cgad
 from cgad.config import load_config
+from cgad.training.tracking import Tracker
 
 ROOT = Path(__file__).parents[2]
 TRAIN = (
     "train normal.csv --out m --preset vae --set training.epochs=4 "
     "--set discovery.kind=granger_lasso --set wandb.enabled=true --set wandb.project=pumps"
 )
+QUICK = "train normal.csv --out m --preset mahalanobis --set wandb.enabled=true"
 BLOCK, HEADER = 32768, 7
 
 
@@ -33,6 +35,12 @@ def offline(tables, monkeypatch):
         monkeypatch.setenv(f"WANDB__DISABLE_{name}", "true")
     yield
     wandb.teardown()
+
+
+@pytest.fixture
+def no_picture(monkeypatch):
+    """Drawing the graph is most of what a small run costs."""
+    monkeypatch.setattr(Tracker, "trained", lambda *_: None)
 
 
 def records(kind):
@@ -139,3 +147,85 @@ def test_the_sweep_file_drives_train_py(tables):
     config = cgad.Detector.load("checkpoints/sweep/trial1").config
     assert (config["model"]["window"], config["wandb"]["id"]) == (trial["model.window"], "trial1")
     assert logged(sweep["metric"]["name"])
+
+
+@pytest.mark.parametrize(
+    ("variables", "key", "expected"),
+    [
+        ({"PROJECT": "mine"}, "", ("", "mine")),
+        ({"PROJECT": "mine"}, "--set wandb.project=pumps", ("", "pumps")),
+        (
+            {"SWEEP_ID": "s1", "RUN_ID": "trial1", "PROJECT": "tuning", "ENTITY": "team"},
+            "--set wandb.project=pumps",
+            ("team", "tuning"),
+        ),
+    ],
+)
+def test_an_evaluation_goes_where_its_training_went(
+    run, monkeypatch, no_picture, variables, key, expected
+):
+    with monkeypatch.context() as patch:
+        for name, value in variables.items():
+            patch.setenv(f"WANDB_{name}", value)
+        assert run(f"{QUICK} {key}")[0] == 0
+        wandb.teardown()
+    monkeypatch.setenv("WANDB_PROJECT", "elsewhere")
+    assert run(f"{QUICK} {key} --resume")[0] == 0
+    assert run("evaluate m new.csv --labels truth")[0] == 0
+    wandb.teardown()
+    record = cgad.Detector.load("m").config["wandb"]["id"]
+    assert {(r.entity, r.project, r.run_id) for r in records("run")} == {(*expected, record)}
+    assert logged("evaluation/ap")
+
+
+@pytest.mark.parametrize("by", ["variable", "file"])
+def test_a_disabled_client_beats_the_offline_key(run, monkeypatch, by):
+    if by == "file":  # As `wandb disabled` writes it.
+        monkeypatch.delenv("WANDB_MODE")
+        Path("settings").write_text("[default]\nmode = disabled\n")
+    else:
+        monkeypatch.setenv("WANDB_MODE", "disabled")
+    status, _, messages = run(f"{QUICK} --set wandb.offline=true")
+    assert (status, "Weights" in messages, records("run")) == (0, False, [])
+    assert cgad.Detector.load("m").config["wandb"]["id"] is None
+
+
+def test_epochs_that_a_kill_kept_from_the_record_are_sent_on_resuming(
+    run, monkeypatch, interrupt, no_picture
+):
+    with monkeypatch.context() as killed:  # Nothing leaves the buffer, and nothing is closed.
+        killed.setattr(Tracker, "losses", lambda *_: None)
+        killed.setattr(Tracker, "__exit__", lambda self, *_: self._run.finish())
+        interrupt(2)
+        run(TRAIN)
+    assert run(f"{TRAIN} --resume")[0] == 0
+    assert run(f"{TRAIN} --resume")[0] == 0
+    wandb.teardown()
+    log = pd.read_csv("m/run/vae/log.csv")
+    assert logged("vae/epoch") == [0, 1, 2, 3, 4]
+    assert logged("vae/train_loss") == pytest.approx(list(log.train_loss[1:]))
+
+
+def test_each_file_keeps_its_own_evaluation(run, no_picture):
+    run(QUICK)
+    Path("later").mkdir()
+    pd.read_csv("new.csv")[::2].to_csv("later/new.csv", index=False)
+    files = "new.csv", "later/new.csv", "later/../new.csv"
+    aps = [json.loads(run(f"evaluate m {file} --labels truth --json")[1])["ap"] for file in files]
+    wandb.teardown()
+    summary = {k: v for each in records("history") for k, v in values(each.item).items()}
+    own = [v for k, v in summary.items() if k.startswith("evaluation/new-") and k.endswith("/ap")]
+    assert own == aps[:2] and aps[0] != aps[1]
+    assert logged("evaluation/ap") == aps
+
+
+def test_a_fleets_runs_are_named_after_their_entities(run, monkeypatch, no_picture):
+    monkeypatch.setenv("WANDB_RUN_ID", "shared")
+    Path("Pump7.csv").write_text(Path("normal.csv").read_text())
+    line = f"fleet {QUICK} Pump7.csv --jobs 1 --set wandb.name=may"
+    assert "2 trained" in run(line)[1]
+    assert "2 kept" in run(line)[1]
+    assert run(f"fleet {QUICK} --jobs 1 --out unnamed")[0] == 0
+    wandb.teardown()
+    names = {each.run_id: each.display_name for each in records("run")}
+    assert sorted(names.values()) == ["may-Pump7", "may-normal", "normal"]
