@@ -1,6 +1,7 @@
 """Causal graph anomaly detection: when something broke, which signal, and which link.
 
-The names in ``__all__`` are the public interface, and every submodule is internal.
+The names in ``__all__`` and in ``cgad.lightning.__all__`` are the public interface. Every other
+submodule is internal.
 """
 
 from importlib import import_module

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,9 @@ from cgad.results import Explanation, Result
 from cgad.training.from_checkpoint import load_checkpoint
 from cgad.training.learn import calibrate
 from cgad.training.run import fit_pipeline, record_model
+
+if TYPE_CHECKING:
+    from cgad.lightning import DetectorModule, WindowDataModule
 
 
 class Detector:
@@ -229,7 +232,13 @@ class Detector:
         return table
 
     def fit(
-        self, normal: Any, *, checkpoints: PathLike | None = None, resume: bool = False
+        self,
+        normal: Any,
+        *,
+        checkpoints: PathLike | None = None,
+        resume: bool = False,
+        callbacks: Any = None,
+        logger: Any = None,
     ) -> Self:
         """Learn the graph, the mechanisms and the threshold from normal data.
 
@@ -237,13 +246,16 @@ class Detector:
             normal: A table, or a list of separate runs that no lag crosses.
             checkpoints: A folder for the logs and checkpoints of neural training.
             resume: Go on with the run that was interrupted in ``checkpoints``.
+            callbacks: Lightning callbacks, one or a list, for the Trainer of each network.
+            logger: A Lightning logger or a list of them, likewise.
 
         Returns:
             This detector, trained.
 
         Raises:
             DataError: The data cannot be read, or has no signal or too few rows.
-            ConfigError: ``resume`` is given without ``checkpoints``.
+            ConfigError: ``resume`` is given without ``checkpoints``, or a callback or logger is
+                not Lightning's.
 
         Example:
             >>> import cgad, numpy as np, pandas as pd
@@ -257,7 +269,9 @@ class Detector:
         folder = None if checkpoints is None else Path(checkpoints).expanduser()
         with notes.collect():
             runs = [ordered_table(source, self._config.data) for source in as_runs(normal)]
-            self._pipeline = fit_pipeline(runs, self._config, self._known, folder, resume)
+            self._pipeline = fit_pipeline(
+                runs, self._config, self._known, folder, resume, callbacks, logger
+            )
         self._writes, self._new_periods = self._pipeline is not None, False
         if self._pipeline is not None:
             self._config = self._pipeline.config  # It now names the tracker's run, if any.
@@ -429,13 +443,52 @@ class Detector:
             pipeline, origin = storage.load_model(path)
         if config:
             pipeline = pipeline.with_config(amend(pipeline.config, "data", config))
-        self = cls.__new__(cls)
-        self._preset = str(origin["preset"])
-        self._config = pipeline.config
-        self._known = pipeline.graph if origin["graph_given"] else None
-        self._pipeline = pipeline
-        self._writes = True
+        self = cls._around(pipeline, str(origin["preset"]), bool(origin["graph_given"]))
         self._new_periods = bool(config and amend(Config(), "data", config).data.periods)
+        return self
+
+    @classmethod
+    def from_module(cls, module: "DetectorModule", data: "WindowDataModule") -> Self:
+        """Make a detector of a network that you have trained: MAD and POT on the held-out rows.
+
+        It takes a copy of the weights as they are now, and saves and loads like any other.
+
+        Args:
+            module: One of ``cgad.lightning``, or a registered subclass of ``DetectorModule``.
+            data: The ``WindowDataModule`` that it was trained on, or one made alike. Its
+                ``scoring.*`` and ``threshold.*`` keys are laid over the module's preset.
+
+        Returns:
+            A trained detector.
+
+        Raises:
+            ConfigError: The module's class is not registered.
+            DataError: The data is not the module's, or has too few held-out rows.
+            ModelError: Some weights are not finite.
+
+        Example:
+            >>> import cgad, lightning, numpy as np
+            >>> from cgad.lightning import AE, WindowDataModule
+            >>> data = WindowDataModule(np.random.default_rng(0).normal(size=(400, 3)))
+            >>> module = AE(data.signals)
+            >>> lightning.Trainer(max_epochs=1, barebones=True).fit(module, data)
+            >>> cgad.Detector.from_module(module, data)
+            <cgad.Detector 'ae', 3 signals>
+        """
+        from cgad.training.from_module import pipeline_around
+
+        with notes.collect():
+            pipeline, preset = pipeline_around(module, data)
+        self = cls._around(pipeline, preset, graph_given=bool(pipeline.graph.links))
+        self._writes = module.global_rank == 0
+        return self
+
+    @classmethod
+    def _around(cls, pipeline: Pipeline, preset: str, graph_given: bool) -> Self:
+        self = cls.__new__(cls)
+        self._preset, self._config, self._pipeline = preset, pipeline.config, pipeline
+        self._known = pipeline.graph if graph_given else None
+        self._writes, self._new_periods = True, False
         return self
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from cgad.config import Config
+from cgad.config.data import DataConfig
 from cgad.core.evidence import Trace
 from cgad.core.excerpt import Excerpt
 from cgad.core.series import Rows, Runs, StateDict
@@ -16,6 +17,14 @@ from cgad.io.table import Table
 from cgad.models.base import Model
 from cgad.preprocessing import Preparer
 from cgad.scoring import Calibration
+
+
+def read_table_as(
+    preparer: Preparer, config: DataConfig, source: Any, state: StateDict, *, ordered: bool
+) -> Table:
+    """``Pipeline.read``, for a preparer that has no pipeline yet."""
+    table = Table.of(load_table(source, config, preparer.schema), config, preparer.schema, state)
+    return preparer.timeline.mark_runs(table.in_order(config) if ordered else table, state)
 
 
 @dataclass(frozen=True)
@@ -37,10 +46,8 @@ class Pipeline:
         Its times and run starts are worked out here, once; ``state`` carries them from chunk to
         chunk. If ``ordered``, the rows are put in time order, each repeated row once.
         """
-        config, schema = self.config.data, self.preparer.schema
         state = {} if state is None else state
-        table = Table.of(load_table(source, config, schema), config, schema, state)
-        return self.preparer.timeline.mark_runs(table.in_order(config) if ordered else table, state)
+        return read_table_as(self.preparer, self.config.data, source, state, ordered=ordered)
 
     def step(self, table: Table, state: StateDict, dropouts: StateDict | None = None) -> Trace:
         """Score the next rows of one run. ``state`` is empty at its start.

@@ -14,6 +14,13 @@ settings.register_profile("quick", max_examples=25, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 
+@pytest.fixture(autouse=True)
+def _forget_registered_networks(monkeypatch):
+    from cgad.config import plugins
+
+    monkeypatch.setattr(plugins, "registered", dict(plugins.registered))
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of the public data sets. Tests that need it skip without it."""

@@ -7,15 +7,14 @@ import re
 
 import pytest
 
-import cgad
-from tools.interface import MADE_BY_CGAD
+from tools.interface import MADE_BY_CGAD, own_members, public_names
 
 
 def public():
     """Every public name, and every public method and property of the classes, by dotted name."""
-    found = {name: getattr(cgad, name) for name in cgad.__all__}
+    found = public_names()
     for name, owner in list(found.items()):
-        for member in vars(owner) if inspect.isclass(owner) else ():
+        for member in sorted(own_members(owner)) if inspect.isclass(owner) else ():
             value = getattr(owner, member)
             if member[0] != "_" and (inspect.isroutine(value) or inspect.isdatadescriptor(value)):
                 found[f"{name}.{member}"] = value

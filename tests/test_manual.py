@@ -10,14 +10,10 @@ from pathlib import Path
 import pytest
 
 from cgad.config import presets
+from tests.manual import ROOT, examples
 from tools.reference import PAGES
 
-ROOT = Path(__file__).parents[1]
 MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def examples(page):
-    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,7 @@
-"""The promises that hold for every preset. A new preset is checked by being in conf/presets."""
+"""The promises that hold for every preset: those in conf/presets, and every plug-in that is there.
+
+So does the manual's GRU, as a network from outside.
+"""
 
 from functools import cache
 
@@ -7,16 +10,25 @@ import pandas as pd
 import pytest
 
 import cgad
-from cgad.config import presets
+from cgad.config import all_presets, plugins
+from tests.manual import gru_class
 from tests.plants import FAULT, faulty, plant
 
+EXAMPLE = "from-the-manual"
+PRESETS = [*all_presets(), EXAMPLE]
 pytestmark = pytest.mark.parametrize(
-    "preset", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in presets()]
+    "preset", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in PRESETS]
 )
 
 QUICK = {"training.epochs": 4}
 NORMAL = plant(800, seed=0)
 NEW = faulty()
+
+
+@pytest.fixture(autouse=True)
+def _example(preset):
+    if preset == EXAMPLE:
+        plugins.registered[EXAMPLE] = plugins.Plugin(EXAMPLE, gru_class())
 
 
 def train(preset, normal=NORMAL, **config):

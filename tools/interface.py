@@ -7,7 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+from lightning.pytorch import LightningDataModule, LightningModule
+
 import cgad
+from cgad import lightning
 from cgad.config import presets
 from tools.reference import commands, sections
 
@@ -24,16 +27,29 @@ def _parameters(name: str, function: Any) -> Iterator[str]:
         yield f"{name}({place}: {parameter.name}{default})"
 
 
+def public_names() -> dict[str, Any]:
+    """Each public class and function, by its name within ``cgad``."""
+    inner = {f"lightning.{name}": getattr(lightning, name) for name in lightning.__all__}
+    return {name: getattr(cgad, name) for name in cgad.__all__} | inner
+
+
+def own_members(thing: Any) -> set[str]:
+    """The public members that it defines. Hooks that it overrides are Lightning's interface."""
+    hooks = {*dir(LightningModule), *dir(LightningDataModule)} - {"forward", "to_onnx"}
+    trains = inspect.isclass(thing) and issubclass(thing, LightningModule | LightningDataModule)
+    members = {name for name in vars(thing) if not name.startswith("_")}
+    return members - hooks if trains else members
+
+
 def _python() -> Iterator[str]:
-    for name in cgad.__all__:
-        thing = getattr(cgad, name)
+    for name, thing in public_names().items():
         yield f"cgad.{name}"
         if inspect.isclass(thing) and issubclass(thing, Exception):
             continue
         if name not in MADE_BY_CGAD:
             yield from _parameters(f"cgad.{name}", thing)
         fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
-        for member in {*vars(thing), *(field.name for field in fields)}:
+        for member in {*own_members(thing), *(field.name for field in fields)}:
             if not member.startswith("_"):
                 yield f"cgad.{name}.{member}"
                 if inspect.isroutine(value := getattr(thing, member, None)):

@@ -2,9 +2,11 @@
 
 from cgad.config.load import (
     Layer,
+    all_presets,
     amend,
     conf_folder,
     load_config,
+    merged,
     parse_settings,
     presets,
     read_yaml,
@@ -14,9 +16,11 @@ from cgad.config.root import Config
 __all__ = [
     "Config",
     "Layer",
+    "all_presets",
     "amend",
     "conf_folder",
     "load_config",
+    "merged",
     "parse_settings",
     "presets",
     "read_yaml",

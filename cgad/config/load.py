@@ -8,7 +8,8 @@ from typing import Any, get_args
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from cgad.config.root import Config
+from cgad.config import plugins
+from cgad.config.root import Config, find_plugin
 from cgad.core.files import PathLike
 from cgad.errors import ConfigError
 
@@ -28,11 +29,17 @@ def conf_folder() -> Path:
 
 
 def presets() -> dict[str, str]:
-    """Each preset's name and description."""
+    """The name and description of each of cgad's own presets."""
     return {
         path.stem: path.read_text("utf-8").splitlines()[0].lstrip("# ")
         for path in sorted((conf_folder() / "presets").glob("*.yaml"), key=lambda path: path.stem)
     }
+
+
+def all_presets() -> dict[str, str]:
+    """Likewise with those of the plug-ins, none of which is imported."""
+    own = presets()
+    return own | {name: text for name, text in plugins.descriptions().items() if name not in own}
 
 
 def load_config(preset: str = "default", *layers: Layer) -> Config:
@@ -41,15 +48,19 @@ def load_config(preset: str = "default", *layers: Layer) -> Config:
     Keys may be nested or dotted. Changing a section's ``kind`` drops the section's earlier
     settings, which belong to another method.
     """
-    known = presets()
-    if not isinstance(preset, str) or preset not in known:
-        raise ConfigError(f"Unknown preset {preset!r}.{_choices(str(preset), known)}")
+    base: list[Layer]
+    if isinstance(preset, str) and preset in presets():
+        base = [conf_folder() / "presets" / f"{preset}.yaml"]
+    elif plugin := find_plugin({"kind": preset}):
+        base = plugin.layers()
+    else:
+        raise ConfigError(f"Unknown preset {preset!r}.{_choices(str(preset), all_presets())}")
     tree: dict[str, Any] = {
         name: {"kind": field.get_default(call_default_factory=True).kind}
         for name, field in Config.model_fields.items()
         if field.discriminator
     }
-    for layer in (conf_folder() / "presets" / f"{preset}.yaml", *layers):
+    for layer in (*base, *layers):
         _overlay(tree, _tree_of(layer))
     return _validated(tree)
 
@@ -64,6 +75,14 @@ def amend(config: Config, section: str, layer: Layer) -> Config:
         )
     _overlay(tree, changes)
     return _validated(tree)
+
+
+def merged(*layers: Layer) -> dict[str, Any]:
+    """The layers as one nested mapping, with nothing checked and no default filled in."""
+    tree: dict[str, Any] = {}
+    for layer in layers:
+        _overlay(tree, _tree_of(layer))
+    return tree
 
 
 def _tree_of(layer: Layer) -> dict[str, Any]:
@@ -202,6 +221,7 @@ def _explain(problem: Any, tree: dict[str, Any]) -> str:
         return f"Unknown key {key!r}.{_choices(key, keys)}"
     if problem["type"] == "union_tag_invalid":
         kinds = problem["ctx"]["expected_tags"].replace("'", "").split(", ")
+        kinds += plugins.descriptions() if key == "model" else ()
         tag = problem["ctx"]["tag"]
         return f"Unknown {key}.kind {tag!r}.{_choices(tag, kinds)}"
     if problem["type"] in ("model_type", "model_attributes_type"):
@@ -216,6 +236,8 @@ def _section_class(owner: type[BaseModel], name: str, node: Any) -> type[BaseMod
     field = owner.model_fields.get(name)
     if field is None or not isinstance(node, dict):
         return None
+    if owner is Config and name == "model" and (plugin := find_plugin(node)):
+        return plugin.settings()
     for option in get_args(field.annotation) or [field.annotation]:
         if isinstance(option, type) and issubclass(option, BaseModel):
             kind = option.model_fields.get("kind")

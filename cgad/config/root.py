@@ -1,7 +1,10 @@
 """The whole configuration, section by section."""
 
-from pydantic import Field
+from typing import Any, get_args
 
+from pydantic import Field, field_serializer, field_validator
+
+from cgad.config import plugins
 from cgad.config.base import Section, Share
 from cgad.config.classical import ClassicalModels
 from cgad.config.data import DataConfig
@@ -14,6 +17,18 @@ from cgad.config.scoring import MadConfig, ScoringConfig, ThresholdConfig
 from cgad.config.training import TrainingConfig, WandbConfig
 
 ModelConfig = LinearConfig | MechanismModels | NeuralModels | ClassicalModels
+
+
+def built_in_kinds() -> list[str]:
+    """Each ``model.kind`` that needs no plug-in."""
+    sections = get_args(ModelConfig)
+    return [kind for each in sections for kind in get_args(each.model_fields["kind"].annotation)]
+
+
+def find_plugin(section: Any) -> plugins.Plugin | None:
+    """The plug-in that a ``model`` section names, if it names one that is there."""
+    kind = section.get("kind") if isinstance(section, dict) else None
+    return plugins.find(kind) if isinstance(kind, str) and kind not in built_in_kinds() else None
 
 
 class EventsConfig(Section):
@@ -50,3 +65,15 @@ class Config(Section):
     threshold: ThresholdConfig = Field(default_factory=ThresholdConfig)
     events: EventsConfig = Field(default_factory=EventsConfig)
     diagnosis: DiagnosisConfig = Field(default_factory=PropagationConfig, discriminator="kind")
+
+    @field_validator("model", mode="wrap")
+    @classmethod
+    def _or_plugin(cls, section: Any, validate: Any) -> Any:
+        if isinstance(section, plugins.PluginConfig):
+            return section
+        return plugin.configure(section) if (plugin := find_plugin(section)) else validate(section)
+
+    @field_serializer("model", mode="wrap")
+    def _dump_plugin(self, section: Any, dump: Any, info: Any) -> Any:
+        own = isinstance(section, plugins.PluginConfig)
+        return section.model_dump(mode=info.mode) if own else dump(section)

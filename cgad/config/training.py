@@ -40,6 +40,8 @@ class TrainingConfig(Section):
     """Train only with torch's deterministic algorithms, so that a run on a GPU repeats exactly."""
     tf32: bool | None = None
     """Whether a GPU may train with the faster, coarser TF32; null leaves torch's own settings."""
+    tensorboard: bool = False
+    """Log the losses for TensorBoard, in `DIR/run/NETWORK/tensorboard`; it needs that extra."""
 
     @field_validator("devices", mode="wrap")
     @classmethod

@@ -1,103 +1,145 @@
-"""The DataModule of every network: windows cut from one tensor, a whole batch at a time."""
+"""The DataModule that users make from their tables."""
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import torch
-from lightning.pytorch import LightningDataModule
-from torch import Tensor
 
-from cgad.config.training import TrainingConfig
-from cgad.core.series import Array, Runs
-from cgad.errors import DataError
+from cgad.config import Config, Layer, load_config, merged
+from cgad.core import notes
+from cgad.core.holdout import check_length, held_out_rows
+from cgad.core.series import Runs
+from cgad.io.reader import ordered_table
+from cgad.io.sources import as_list, as_runs
+from cgad.lightning.signals import SignalNames
+from cgad.lightning.windows import Batches, PreparedDataModule, Windows
+from cgad.pipeline import read_table_as
+from cgad.preprocessing import Preparer
 
-Batch = tuple[Tensor, Tensor]
-"""Windows, [batch, history + 1, signals] with the oldest row first, and their observed cells."""
-
-_LEAST_HELD_OUT_BATCH = 256
-
-
-@dataclass(frozen=True)
-class Batches:
-    """All that Lightning needs of a loader. A DataLoader would only add to each step's cost."""
-
-    count: int
-    generate: Callable[[], Iterator[Batch]]
-
-    def __len__(self) -> int:
-        return self.count
-
-    def __iter__(self) -> Iterator[Batch]:
-        return self.generate()
+_PREPARATION = "cvae"
+"""The preset whose ``data`` and ``holdout`` are the defaults, as the module is not known yet."""
+_BATCHING = ("batch_size", "steps_per_epoch")
+_NOT_THE_DATAS = ("model", "discovery", "graph", "cleaning", "wandb")
 
 
-class WindowDataModule(LightningDataModule):
-    """One window for each row, which is the window's last.
+class WindowDataModule(PreparedDataModule):
+    """Normal data, read and scaled as ``Detector.fit`` does, in windows for a module.
 
-    No window crosses the start of a run, and no training window holds a held-out row. One that
-    would is padded with its earliest row, marked unseen, as ``WindowModel`` does in scoring.
+    A batch is ``(windows, seen)``, each [batch, history + 1, signals] with the oldest row first.
+    ``seen`` is False where a cell fills a gap or pads the start of a run. The latest rows are
+    held out: they validate and test, and ``Detector.from_module`` calibrates on them.
+
+    Args:
+        normal: A table, or a list of separate runs that no window crosses.
+        config: Settings as for ``Detector``. ``data.*``, ``holdout``, ``seed``,
+            ``training.batch_size`` and ``training.steps_per_epoch`` act here; ``scoring.*``,
+            ``threshold.*``, ``events.*`` and ``diagnosis.*`` act in ``Detector.from_module``.
+
+    Attributes:
+        history: The rows before the last of a window. Each module sets it to what it needs.
+        batch_size: Windows per step on each device. Unless set, that of the module's preset.
+
+    Raises:
+        ConfigError: A setting is unknown or has a bad value.
+        DataError: The data cannot be read, or has no signal or too few rows.
+
+    Example:
+        >>> import numpy as np
+        >>> from cgad.lightning import LSTMVAE, WindowDataModule
+        >>> normal = np.random.default_rng(0).normal(size=(400, 3))
+        >>> data = WindowDataModule(normal, {"training.batch_size": 50})
+        >>> module = LSTMVAE(data.signals, window=8)
+        >>> windows, seen = next(iter(data.train_dataloader()))
+        >>> windows.shape
+        torch.Size([50, 8, 3])
     """
 
-    def __init__(
-        self, data: Runs, held_out: Array, history: int, config: TrainingConfig, seed: int
-    ) -> None:
-        super().__init__()
-        if held_out.all() or not held_out.any():
-            raise DataError(
-                f"{len(data)} rows are too few to train a network and hold some out. "
-                "Give more rows, or change `holdout`."
-            )
-        self.config, self.seed = config, seed
-        self.values = torch.from_numpy(data.values.astype(np.float32))
-        self.observed = torch.from_numpy(data.observed.copy())
-        self.offsets = torch.arange(-history, 1)
+    def __init__(self, normal: Any, config: Layer | list[Layer] = None) -> None:
+        settings = load_config(_PREPARATION, layer := _own_settings(as_list(config)))
+        self._layer = layer | {"data": settings.data.model_dump(), "holdout": settings.holdout}
+        with notes.collect():
+            tables = [ordered_table(source, settings.data) for source in as_runs(normal)]
+            self._preparer, self._rows = Preparer.fit(tables, settings.data)
+        check_length(len(self._rows))
+        self._held_out = held_out_rows(self._rows, settings.holdout)
+        super().__init__(self._rows, self._held_out, 0, settings.training, settings.seed)
+        self._data_config, self._offered_batch_size = settings.data, self.batch_size
 
-        rows = np.arange(len(data))
-        run_start = rows - data.age()
-        after_held_out = np.maximum.accumulate(np.where(held_out, rows + 1, 0))
-        earliest = np.where(held_out, run_start, np.maximum(run_start, after_held_out))
-        self.earliest = torch.from_numpy(earliest)
-        self.training_rows, self.held_out_rows = rows[~held_out], rows[held_out]
+    @property
+    def signals(self) -> SignalNames:
+        """The signals' names, to make a module from. The list also carries their kinds and scales.
 
-    def cut(self, ends: Tensor) -> Batch:
-        """The windows that end at these rows."""
-        wanted = ends[:, None] + self.offsets
-        rows = torch.maximum(wanted, self.earliest[ends, None])
-        shape, flat = (*rows.shape, self.values.shape[1]), rows.flatten()
-        seen = self.observed.index_select(0, flat).view(shape)
-        seen[rows != wanted] = False
-        return self.values.index_select(0, flat).view(shape), seen
+        Example:
+            >>> import numpy as np, pandas as pd
+            >>> from cgad.lightning import WindowDataModule
+            >>> normal = pd.DataFrame(np.random.default_rng(0).normal(size=(400, 2)), None, [*"ab"])
+            >>> WindowDataModule(normal).signals
+            ['a', 'b']
+        """
+        return SignalNames(self._rows.signals, self)
 
-    def train_dataloader(self) -> Batches:
-        """Shuffled by seed and epoch alone, so a resumed run sees the batches it would have."""
-        rank, world = self._place()
-        share = self._capped(math.ceil(len(self.training_rows) / world))
-        count = math.ceil(share / self.config.batch_size)
+    def setup(self, stage: str) -> None:
+        """Take the length of the windows from the Trainer's module."""
+        module = self.trainer.lightning_module if self.trainer else None
+        if (attach := getattr(module, "_attach", None)) is not None:
+            attach(self)
 
-        def generate() -> Iterator[Batch]:
-            epoch = self.trainer.current_epoch if self.trainer else 0
-            order = np.random.default_rng([self.seed, epoch]).permutation(self.training_rows)
-            mine = np.resize(order, share * world)[rank::world]
-            yield from map(self.cut, torch.from_numpy(mine).tensor_split(count))
+    def predict_dataloader(self) -> Batches:
+        """Every row of the normal data, in order."""
+        return self._whole(self._rows)
 
-        return Batches(count, generate)
+    def dataloader(self, new: Any) -> Batches:
+        """The windows of other data, scaled as the normal data is, to test or predict on.
 
-    def val_dataloader(self) -> Batches:
-        """Each held-out row goes to exactly one process, so a batch may be empty."""
-        rank, world = self._place()
-        rows = self.held_out_rows
-        share = self._capped(math.ceil(len(rows) / world))
-        if share * world < len(rows):
-            rows = rows[np.linspace(0, len(rows) - 1, share * world).astype(int)]
-        count = math.ceil(share / max(self.config.batch_size, _LEAST_HELD_OUT_BATCH))
-        pieces = torch.from_numpy(rows[rank::world]).tensor_split(count)
-        return Batches(count, lambda: map(self.cut, pieces))
+        Args:
+            new: A table with the signals of the normal data, or a list of separate runs.
 
-    def _place(self) -> tuple[int, int]:
-        return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+        Returns:
+            A loader with a window for each row, in time order.
 
-    def _capped(self, rows: int) -> int:
-        steps = self.config.steps_per_epoch
-        return rows if steps is None else min(rows, steps * self.config.batch_size)
+        Raises:
+            DataError: The table cannot be read, or lacks a signal.
+
+        Example:
+            >>> import numpy as np
+            >>> from cgad.lightning import WindowDataModule
+            >>> normal, new = np.random.default_rng(0).normal(size=(2, 400, 3))
+            >>> sum(len(windows) for windows, _ in WindowDataModule(normal).dataloader(new))
+            400
+        """
+        with notes.collect():
+            tables = [
+                read_table_as(self._preparer, self._data_config, source, {}, ordered=True)
+                for source in as_runs(new)
+            ]
+            return self._whole(self._preparer.prepare(tables))
+
+    def _whole(self, rows: Runs) -> Batches:
+        return self._in_order(Windows(rows, np.zeros(len(rows), bool)), np.arange(len(rows)))
+
+    def _config(self, preset: str, *layers: Layer) -> Config:
+        """A module's preset under the settings given here."""
+        return load_config(preset, self._layer, *layers)
+
+    def _serve(self, history: int, preset: str | None) -> None:
+        """Cut windows and batches for a module. A batch size set by hand, or by a Tuner, stays."""
+        self.history = history
+        if preset is not None:
+            training = self._config(preset).training
+            if self.batch_size == self._offered_batch_size:
+                self.batch_size = self._offered_batch_size = training.batch_size
+            self._steps = training.steps_per_epoch
+
+
+def _own_settings(layers: list[Layer]) -> dict[str, Any]:
+    """The layers as one, without the keys that belong to the module or the Trainer."""
+    given = merged(*layers)
+    load_config(_PREPARATION, {key: given[key] for key in given if key not in _NOT_THE_DATAS})
+    others = [section for section in _NOT_THE_DATAS if given.pop(section, None) is not None]
+    training = given.pop("training", {})
+    others += [f"training.{key}" for key in training if key not in _BATCHING]
+    if others:
+        notes.note(
+            f"A WindowDataModule does not use {notes.listing(others)}. Give a network's keys, "
+            "graph and learning rate to its module, and the rest to the Trainer."
+        )
+    return given | {"training": {key: training[key] for key in training if key in _BATCHING}}

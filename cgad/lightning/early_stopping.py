@@ -5,9 +5,9 @@ from typing import Any
 
 import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
-from torch import Tensor
+from torch import Tensor, nn
 
-from cgad.lightning.module import NetworkModule
+from cgad.errors import ModelError
 
 
 class BestEpoch(Callback):
@@ -17,8 +17,10 @@ class BestEpoch(Callback):
     if trained alone. Training stops once every member has run out.
     """
 
-    def __init__(self, patience: int) -> None:
-        self.patience = patience
+    def __init__(self, network: nn.Module, patience: int) -> None:
+        self.network, self.patience = network, patience
+        self._sums: dict[str, tuple[Tensor, int]] = {}
+        """They stay on the device until the epoch is over."""
         self.weights: dict[str, Tensor] = {}
         self.loss = torch.tensor(math.inf)
         self.epoch = torch.tensor(0)
@@ -34,31 +36,59 @@ class BestEpoch(Callback):
     def exhausted(self) -> bool:
         return bool((len(self.history) - 1 - self.epoch >= self.patience).all())
 
+    def on_train_batch_end(self, trainer: Trainer, _: Any, loss: Any, batch: Any, *__: Any) -> None:
+        self._add("train", loss, len(batch[0]))
+
+    def on_validation_batch_end(
+        self, trainer: Trainer, _: Any, loss: Any, batch: Any, *__: Any
+    ) -> None:
+        self._add("held_out", loss, len(batch[0]))
+
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        assert isinstance(pl_module, NetworkModule)
-        epoch, loss = len(self.history), pl_module.take_loss("held_out")
+        epoch, loss = len(self.history), self._take("held_out", trainer)
+        if loss is None:
+            raise ModelError(
+                f"{type(pl_module).__name__}.validation_step must return the batch's loss, by "
+                "which the best epoch is chosen."
+            )
+        trained = self._take("train", trainer)  # The sum over the members.
         better = (loss < self.loss) & (epoch - self.epoch <= self.patience)
         self.loss = torch.where(better, loss, self.loss)
         self.epoch = torch.where(better, epoch, self.epoch)
-        self._keep(pl_module, better)
+        self._keep(better)
         self.history.append(
             {
                 "epoch": epoch,
-                "train_loss": pl_module.take_loss("train").mean().item() if epoch else None,
+                "train_loss": None if trained is None else trained.item() / loss.numel(),
                 "held_out_loss": loss.mean().item(),
                 "best_loss": self.loss.mean().item(),
             }
         )
-        trainer.should_stop = self.exhausted
+        trainer.should_stop |= self.exhausted
 
     on_sanity_check_end = on_train_epoch_end
 
-    def _keep(self, module: NetworkModule, better: Tensor) -> None:
+    def _add(self, part: str, output: Any, windows: int) -> None:
+        loss = output.get("loss") if isinstance(output, dict) else output
+        if loss is not None:
+            total, count = self._sums.get(part, (0.0, 0))
+            self._sums[part] = (total + loss.detach().double() * windows, count + windows)
+
+    def _take(self, part: str, trainer: Trainer) -> Tensor | None:
+        """The mean loss since the last call, over the windows of all processes."""
+        total, count = self._sums.pop(part, (torch.zeros(()), 0))
+        shares = [(total.cpu(), count)] * trainer.world_size
+        if trainer.world_size > 1:
+            torch.distributed.all_gather_object(shares, shares[0])
+        windows = sum(count for _, count in shares)
+        return torch.as_tensor(sum(total for total, _ in shares) / windows) if windows else None
+
+    def _keep(self, better: Tensor) -> None:
         if not self.weights or better.all():
-            state = module.network.state_dict()
+            state = self.network.state_dict()
             self.weights = {name: tensor.to("cpu", copy=True) for name, tensor in state.items()}
         elif better.any():
-            for name, weight in module.network.named_parameters():
+            for name, weight in self.network.named_parameters():
                 self.weights[name][better] = weight.detach().cpu()[better]
 
     def state_dict(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import Any
 
+from cgad.config.plugins import PluginConfig
 from cgad.core.series import Signals
 from cgad.graph import Graph
 from cgad.models.base import Model
@@ -26,5 +27,6 @@ _MODELS = {
 
 def create_model(config: Any, signals: Signals, graph: Graph) -> Model:
     """An untrained model for the ``model`` section of a configuration."""
-    module, name = _MODELS[config.kind]
+    own = isinstance(config, PluginConfig)
+    module, name = ("plugin", "PluginModel") if own else _MODELS[config.kind]
     return getattr(import_module(f"cgad.models.{module}"), name)(config, signals, graph)

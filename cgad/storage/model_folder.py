@@ -10,11 +10,14 @@ import re
 from pathlib import Path
 
 from cgad.config import Config
+from cgad.config.plugins import PluginConfig
+from cgad.config.root import built_in_kinds, find_plugin
+from cgad.core import notes
 from cgad.core.excerpt import Excerpt
 from cgad.core.files import replacing
 from cgad.core.series import StateDict
 from cgad.diagnosis import Diagnoser
-from cgad.errors import ModelError
+from cgad.errors import ConfigError, ModelError
 from cgad.graph import dump_graph, load_graph
 from cgad.models.registry import create_model
 from cgad.pipeline import Pipeline
@@ -78,7 +81,30 @@ def load_model(folder: Path) -> tuple[Pipeline, StateDict]:
         stored = unseal(manifest, _arrays_file(folder, manifest["checksum"]).read_bytes())
         if manifest["format_version"] == 1:
             stored = from_format_1(stored)
+        require_plugin(stored["configuration"], folder, stored.get("plugin"))
         return _pipeline(stored), stored["origin"]
+
+
+def require_plugin(configuration: StateDict, path: Path, record: StateDict | None = None) -> None:
+    """Say which plug-in a stored configuration needs, if that is missing or no longer fits."""
+    section = configuration["model"]
+    if (name := section["kind"]) in built_in_kinds():
+        return
+    package, version = (record["package"], record["version"]) if record else (None, None)
+    needed = f"{path} needs the plug-in network {name!r}"
+    needed += f" of the package {package} {version}" if package else ""
+    try:
+        if (plugin := find_plugin(section)) is None:
+            raise ConfigError(
+                "Install its package, or call "
+                f"cgad.lightning.register_network({name!r}, ITS_CLASS) before loading."
+            )
+        if unknown := set(section) - set(plugin.settings().model_fields):
+            raise ConfigError(f"The one that is here does not take {notes.listing(unknown)}.")
+    except ConfigError as error:
+        raise ModelError(f"{needed}. {error}") from error
+    if package and plugin.package and (package, version) != (plugin.package, plugin.version):
+        notes.note(f"{needed}, and gets that of {plugin.package} {plugin.version}.")
 
 
 def fingerprint(pipeline: Pipeline) -> str:
@@ -102,8 +128,16 @@ def _arrays_file(folder: Path, checksum: str) -> Path:
     return folder / name
 
 
+def _plugin_record(section: object) -> StateDict:
+    """Tells the reader what to install. Nothing is imported by it."""
+    if not isinstance(section, PluginConfig):
+        return {}
+    return {"plugin": {key: getattr(section.plugin, key) for key in ("name", "package", "version")}}
+
+
 def _state_dict(pipeline: Pipeline) -> StateDict:
     return {
+        **_plugin_record(pipeline.config.model),
         "configuration": pipeline.config.model_dump(mode="json"),
         "signals": pipeline.preparer.state_dict(),
         "graph": dump_graph(pipeline.graph),

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cgad.config import Config
+from cgad.config.plugins import PluginConfig
 from cgad.core.series import Array, Runs
 from cgad.errors import ModelError
 from cgad.graph import Graph
@@ -32,7 +33,8 @@ def load_checkpoint(path: Path) -> Pipeline:
     if not (path.parent.parent / DESCRIPTION).is_file():
         raise ModelError(
             f"{path} is not inside its run. A checkpoint needs the configuration, graph and rows "
-            "that the run keeps, so copy the whole DIR/run folder, or use the model folder."
+            "that the run keeps, so copy the whole DIR/run folder, or use the model folder. "
+            "For one of your own Trainer, use load_from_checkpoint and Detector.from_module."
         )
     run = RunFolder.read(path.parent.parent)
     used = []
@@ -47,8 +49,9 @@ def load_checkpoint(path: Path) -> Pipeline:
         if not source.is_file():
             raise ModelError(f"The run stopped before it trained {name}. Finish it with --resume.")
         weights = read_checkpoint(source, run)["state_dict"]
+        prefix = "" if isinstance(run.config.model, PluginConfig) else "network."
         try:
-            network.load_state_dict({key.removeprefix("network."): weights[key] for key in weights})
+            network.load_state_dict({key.removeprefix(prefix): weights[key] for key in weights})
         except RuntimeError as error:
             raise ModelError(f"{source} does not fit the run's {name} network.") from error
         network.eval()

@@ -6,13 +6,16 @@ them each network with its data as a job, and all train it together, data-parall
 
 import os
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from cgad.config import Config
 from cgad.config.training import TrainingConfig
 from cgad.core.series import Array, Runs
 from cgad.errors import ConfigError
+from cgad.graph import Graph
 from cgad.lightning.logger_protocol import CheckpointLogger
+from cgad.training.observers import Observers
 
 if TYPE_CHECKING:
     from cgad.models.network import Network
@@ -75,16 +78,25 @@ class ProcessGroup:
         held_out: Array,
         name: str,
         logger: CheckpointLogger | None = None,
+        graph: Graph | None = None,
+        observers: Observers | None = None,
     ) -> None:
         """Train a network in place. Only rank 0 calls this."""
+        from joblib import wrap_non_picklable_objects
+
         from cgad.training import rendezvous, trainer
 
         start = logger.last() if logger else None
-        job = trainer.TrainingJob(self.config, network, data, held_out, name, start)
+        observers = observers or Observers()
+        job = trainer.TrainingJob(
+            self.config, network, data, held_out, name, start, graph, observers
+        )
         if self.config.training.distributed:
             if self._channel is None:
                 self._channel = self._exits.enter_context(rendezvous.spawn(self.config.training))
-            self._channel.send(job)
+            # By value where need be: a worker never runs the script that defines a user's class.
+            theirs = replace(job, observers=observers.for_workers())
+            self._channel.send(wrap_non_picklable_objects(theirs, keep_wrapper=False))
         trainer.run_job(job, logger)
 
     def serve(self) -> None:

@@ -4,9 +4,8 @@ Resuming simply runs every stage again. The costly ones, graphs and networks, fi
 earlier work in the run's folder.
 """
 
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cgad import storage
 from cgad.config import Config
@@ -20,6 +19,7 @@ from cgad.preprocessing import Preparer
 from cgad.training import slurm, tracking
 from cgad.training.checkpoint_logger import RunLogger
 from cgad.training.learn import learn
+from cgad.training.observers import Observers
 from cgad.training.process_group import ProcessGroup
 from cgad.training.run_folder import (
     RunFolder,
@@ -35,12 +35,19 @@ if TYPE_CHECKING:
 
 
 def fit_pipeline(
-    runs: list[Table], config: Config, known: Graph | None, folder: Path | None, resume: bool
+    runs: list[Table],
+    config: Config,
+    known: Graph | None,
+    folder: Path | None,
+    resume: bool,
+    callbacks: Any = None,
+    logger: Any = None,
 ) -> Pipeline | None:
     """Train, keeping the run in ``folder`` if there is one.
 
     Gives None in a worker of a distributed run: only rank 0 has the model.
     """
+    observers = Observers.of(config, callbacks, logger)
     with ProcessGroup(config) as group, slurm.requeueing(folder, group.is_global_zero):
         if not group.is_global_zero:
             group.serve()
@@ -59,19 +66,26 @@ def fit_pipeline(
             if run:
                 run.graph_given = known is not None
                 run.describe(config)
-            find_graph = partial(_find_graph, config, known, run)
+            graphs: list[Graph] = []
             trained: set[str] = set()
+
+            def find_graph(data: Runs, name: str) -> Graph:
+                graphs.append(_find_graph(config, known, run, data, name))
+                return graphs[-1]
 
             def train(network: "Network", data: Runs, held_out: Array, name: str) -> None:
                 assert name not in trained, "Two networks of one name would share checkpoints."
                 trained.add(name)
                 if run:
                     run.save_data(preparer, normal)
-                logger = RunLogger(name, run, tracker) if run or tracker.active else None
-                group.train(network, data, held_out, name, logger)
+                log = RunLogger(name, run, tracker) if run or tracker.active else None
+                own = observers.for_network(name, config, run.path if run else None)
+                group.train(network, data, held_out, name, log, graphs[-1], own)
 
             pipeline = learn(preparer, normal, config, find_graph, train, known is not None)
             tracker.trained(pipeline)
+            if (observers or config.training.tensorboard) and not trained:
+                notes.note("No network was trained, so no callback or logger was called.")
     if folder and run:
         run.describe(config, finished=True)
         if not storage.has_model(folder):

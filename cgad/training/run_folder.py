@@ -25,6 +25,7 @@ from cgad.io.table import Table
 from cgad.preprocessing import Preparer
 from cgad.storage import state_dicts
 from cgad.storage.legacy.settings import as_in_format_1
+from cgad.storage.model_folder import require_plugin
 from cgad.training import slurm
 
 FORMAT, FORMAT_VERSION = "cgad run", 2
@@ -35,7 +36,16 @@ _HEADER = "tree"
 """The array of the data file that holds its JSON part, under its stored name."""
 _REMEDY = "Use the model folder itself, or train again without --resume."
 _FREE_KEYS = {
-    "training": {"accelerator", "devices", "nodes", "strategy", "deterministic", "tf32", "epochs"},
+    "training": {
+        "accelerator",
+        "devices",
+        "nodes",
+        "strategy",
+        "deterministic",
+        "tf32",
+        "epochs",
+        "tensorboard",
+    },
     "wandb": {"id", "project", "entity"},
 }
 """What may differ when a run is resumed, though the epochs may only grow. The record of a run
@@ -77,6 +87,7 @@ class RunFolder:
         with state_dicts.reading(path / DESCRIPTION, _REMEDY):
             state = json.loads((path / DESCRIPTION).read_bytes())
             state_dicts.check_format(state, FORMAT, FORMAT_VERSION, path)
+            require_plugin(state["configuration"], path)
             config = Config.model_validate(state["configuration"])
             return cls(
                 path,

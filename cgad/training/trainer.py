@@ -6,12 +6,14 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
 import torch
 from lightning.fabric.plugins.environments import LightningEnvironment
-from lightning.pytorch import Callback, Trainer
-from lightning.pytorch.callbacks import LambdaCallback
+from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import Checkpoint as Checkpointing
+from lightning.pytorch.callbacks import LambdaCallback, ProgressBar
 from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.seed import isolate_rng
 
@@ -21,13 +23,15 @@ from cgad.core import notes, progress
 from cgad.core.process_state import environment, ignored_warnings, torch_lock
 from cgad.core.series import Array, Runs
 from cgad.errors import ModelError
-from cgad.lightning.checkpoints import LoggerCheckpointIO, SaveCheckpoints
-from cgad.lightning.data_module import WindowDataModule
+from cgad.graph import Graph
+from cgad.lightning.checkpoints import RUN, LoggerCheckpointIO, SaveCheckpoints
 from cgad.lightning.early_stopping import BestEpoch
-from cgad.lightning.logger_protocol import LAST, Checkpoint, CheckpointLogger
-from cgad.lightning.module import NetworkModule
+from cgad.lightning.logger_protocol import Checkpoint, CheckpointLogger
+from cgad.lightning.networks import NetworkModule, module_around
+from cgad.lightning.windows import PreparedDataModule
 from cgad.models.network import Network
 from cgad.training.hardware import choose_accelerator, torch_settings
+from cgad.training.observers import Observers
 
 
 @dataclass(frozen=True)
@@ -41,11 +45,14 @@ class TrainingJob:
     name: str
     start: Checkpoint | None = None
     """The last checkpoint of an interrupted run."""
+    graph: Graph | None = None
+    """The model's, with which a checkpoint can make its module again."""
+    observers: Observers = field(default_factory=Observers)
 
 
 def run_job(job: TrainingJob, logger: CheckpointLogger | None = None) -> None:
     """Train the network in place, and leave it on the CPU with its best weights."""
-    best = BestEpoch(job.config.training.patience)
+    best = BestEpoch(job.network, job.config.training.patience)
     if job.start:
         best.load_state_dict(job.start["callbacks"][best.state_key])
     if not best.exhausted and len(best.history) <= job.config.training.epochs:
@@ -62,8 +69,11 @@ def _fit(job: TrainingJob, best: BestEpoch, logger: CheckpointLogger | None) -> 
     settings, seed, network = job.config.training, job.config.seed, job.network
     accelerator = choose_accelerator(settings)
     on_gpu = accelerator == "cuda"
-    windows = WindowDataModule(job.data, job.held_out, network.history, settings, seed)
-    module = NetworkModule(network.train(), settings.learning_rate, seed)
+    windows = PreparedDataModule(job.data, job.held_out, network.history, settings, seed)
+    module = module_around(network.train(), job.config, job.data.signals, job.graph)
+    # Logging a step takes as long as a tenth of a small network's, so it needs a reader.
+    module._logs = bool(job.observers) or not isinstance(module, NetworkModule)
+    given = job.observers.callbacks
     # Buffers are constants, and a process with no held-out batch must not be waited for.
     ddp = _JoinedDDP(broadcast_buffers=False) if settings.distributed else None
     with (
@@ -76,7 +86,7 @@ def _fit(job: TrainingJob, best: BestEpoch, logger: CheckpointLogger | None) -> 
         torch.enable_grad(),
         progress.task(f"Training {job.name}", settings.epochs) as advance,
     ):
-        callbacks = [best, _progress_bar(advance), _restore_sigterm()]
+        callbacks = [_seed_epochs(seed), best, _progress_bar(advance), _restore_sigterm(), *given]
         if logger or ddp:
             callbacks.append(SaveCheckpoints(best, logger))
         trainer = Trainer(
@@ -89,17 +99,19 @@ def _fit(job: TrainingJob, best: BestEpoch, logger: CheckpointLogger | None) -> 
             max_epochs=settings.epochs,
             num_sanity_val_steps=0 if job.start else -1,  # This pass scores the untrained start.
             callbacks=callbacks,
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
+            logger=list(job.observers.loggers) or False,
+            enable_checkpointing=any(isinstance(each, Checkpointing) for each in given),
+            enable_progress_bar=any(isinstance(each, ProgressBar) for each in given),
             enable_model_summary=False,
             use_distributed_sampler=False,
             inference_mode=False,
         )
         try:
-            trainer.fit(module, datamodule=windows, ckpt_path=LAST if job.start else None)
+            trainer.fit(module, datamodule=windows, ckpt_path=RUN if job.start else None)
         except SystemExit as stop:  # Lightning turns Ctrl+C into an exit.
             raise (stop.__context__ or stop) from None
+        finally:
+            module.trainer = None  # A plug-in's module lives on in the detector.
 
 
 def _check_losses(best: BestEpoch, name: str) -> None:
@@ -142,6 +154,19 @@ class _ExistingProcesses(LightningEnvironment):
 
     def teardown(self) -> None:
         """Leave the launcher's variables in place, for the next network."""
+
+
+def _seed_epochs(seed: int) -> Callback:
+    """Seeds each epoch afresh, so that a resumed run draws what it would have drawn."""
+
+    def reseed(trainer: Trainer, module: LightningModule) -> None:
+        entropy = np.random.SeedSequence([seed, trainer.current_epoch, trainer.global_rank, 1])
+        state = int(entropy.generate_state(1)[0])
+        torch.default_generator.manual_seed(state)
+        if module.device.type == "cuda":
+            torch.cuda.manual_seed(state)
+
+    return LambdaCallback(on_train_epoch_start=reseed)
 
 
 def _progress_bar(advance: progress.Advance) -> Callback:

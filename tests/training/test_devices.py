@@ -20,8 +20,8 @@ from torch.utils._pytree import tree_leaves
 import cgad
 from cgad.config import load_config, presets
 from cgad.errors import ConfigError, ModelError
-from cgad.lightning.data_module import WindowDataModule
-from cgad.lightning.module import NetworkModule
+from cgad.lightning.networks import module_around
+from cgad.lightning.windows import Windows
 from cgad.scoring import Calibration
 from cgad.training import rendezvous, trainer
 from cgad.training.checkpoint_logger import RunLogger
@@ -68,10 +68,10 @@ def test_no_preset_with_a_network_is_left_out():
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_a_training_step_leaves_no_tensor_on_the_cpu(variant):
     for job in copy.deepcopy(jobs(variant)):
-        network, settings = job.network, job.config.training
-        windows = WindowDataModule(job.data, job.held_out, network.history, settings, 0)
-        module = NetworkModule(network, 1e-3, 0).to("meta")
-        batch = module.transfer_batch_to_device(windows.cut(torch.arange(8)), module.device, 0)
+        network = job.network
+        windows = Windows(job.data, job.held_out).cut(torch.arange(8), network.history)
+        module = module_around(network, job.config, job.data.signals, job.graph).to("meta")
+        batch = module.transfer_batch_to_device(windows, module.device, 0)
         optimiser = module.configure_optimizers()
         with OnlyMeta():
             module.train().training_step(batch).backward()

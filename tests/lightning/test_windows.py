@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from cgad.config.training import TrainingConfig
 from cgad.core.series import Runs
 from cgad.errors import DataError
-from cgad.lightning.data_module import WindowDataModule
+from cgad.lightning.windows import PreparedDataModule, Windows
 
 
 def numbered(lengths):
@@ -25,8 +25,9 @@ def ends(batches):
 
 def module(rows, held, rank=0, world=1, epoch=0, **settings):
     held_out = np.arange(rows) >= rows - held
-    windows = WindowDataModule(numbered([rows]), held_out, 2, TrainingConfig(**settings), 0)
+    windows = PreparedDataModule(numbered([rows]), held_out, 2, TrainingConfig(**settings), 0)
     windows.trainer = SimpleNamespace(global_rank=rank, world_size=world, current_epoch=epoch)
+    windows.trainer.state = SimpleNamespace(status="running")
     return windows
 
 
@@ -34,8 +35,7 @@ def module(rows, held, rank=0, world=1, epoch=0, **settings):
 def test_windows_match_a_walk_back_that_stops_at_runs_and_held_out_rows(lengths, history, seed):
     data = numbered(lengths)
     held_out = np.random.default_rng(seed).permutation(len(data)) < max(1, len(data) // 3)
-    windows = WindowDataModule(data, held_out, history, TrainingConfig(), 0)
-    values, seen = windows.cut(torch.arange(len(data)))
+    values, seen = Windows(data, held_out).cut(torch.arange(len(data)), history)
     for end in range(len(data)):
         rows = [end]
         while len(rows) <= history and rows[0] not in data.bounds:
