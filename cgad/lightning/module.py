@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import wraps
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import torch
 from lightning.pytorch import LightningModule
@@ -14,13 +14,12 @@ from cgad.config.base import MAX_LAG
 from cgad.core.files import PathLike
 from cgad.errors import ConfigError, DataError
 from cgad.graph import Graph, as_graph, dump_graph, load_graph
+from cgad.io.sources import as_list
 from cgad.lightning import export
+from cgad.lightning.data_module import WindowDataModule
 from cgad.lightning.kernels import working_kernels
 from cgad.lightning.signals import SignalNames, as_signal_names
-from cgad.lightning.windows import Batch
-
-if TYPE_CHECKING:
-    from cgad.lightning.data_module import WindowDataModule
+from cgad.lightning.windows import Batch, Batches
 
 
 def _recording(init: Callable[..., None]) -> Callable[..., None]:
@@ -237,6 +236,18 @@ class DetectorModule(LightningModule):
         fused = weights[0].device.type in ("cpu", "cuda") and not clips
         return torch.optim.Adam(weights, lr=self.learning_rate, fused=fused)
 
+    def on_train_start(self) -> None:
+        self._attach_loaders(self.trainer.train_dataloader)
+
+    def on_validation_start(self) -> None:
+        self._attach_loaders(self.trainer.val_dataloaders)
+
+    def on_test_start(self) -> None:
+        self._attach_loaders(self.trainer.test_dataloaders)
+
+    def on_predict_start(self) -> None:
+        self._attach_loaders(self.trainer.predict_dataloaders)
+
     def transfer_batch_to_device(
         self, batch: Batch, device: torch.device, dataloader_idx: int
     ) -> Batch:
@@ -265,7 +276,14 @@ class DetectorModule(LightningModule):
         if source is not None:
             self._attach(source)
 
-    def _attach(self, data: "WindowDataModule") -> None:
+    def _attach_loaders(self, loaders: Any) -> None:
+        """A Trainer may be given loaders without their DataModule. It has counted their steps."""
+        for loader in as_list(list(loaders.values()) if isinstance(loaders, dict) else loaders):
+            if isinstance(loader, Batches) and isinstance(loader.source, WindowDataModule):
+                self._signals.check_same(loader.source.signals.prepared)
+                loader.source.history = self.history
+
+    def _attach(self, data: WindowDataModule) -> None:
         self._signals.check_same(data.signals.prepared)
         data._serve(self.history, self._preset_name())
 

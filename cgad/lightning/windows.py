@@ -24,6 +24,7 @@ _LEAST_EVALUATION_BATCH = 256
 class Batches:
     """All that Lightning needs of a loader. A DataLoader would only add to each step's cost."""
 
+    source: "PreparedDataModule"
     count: Callable[[], int]
     generate: Callable[[], Iterator[Batch]]
 
@@ -82,7 +83,7 @@ class PreparedDataModule(LightningDataModule):
 
     def train_dataloader(self) -> Batches:
         """Shuffled by seed and epoch alone, so a resumed run sees the batches it would have."""
-        return Batches(self._training_steps, self._shuffled)
+        return Batches(self, self._training_steps, self._shuffled)
 
     def val_dataloader(self) -> Batches:
         """The held-out rows, thinned evenly if ``training.steps_per_epoch`` caps an epoch."""
@@ -108,7 +109,9 @@ class PreparedDataModule(LightningDataModule):
             yield self._windows.cut(ends, self.history)
 
     def _in_order(self, windows: Windows, rows: Array) -> Batches:
-        return Batches(partial(self._ordered_steps, rows), partial(self._ordered, windows, rows))
+        return Batches(
+            self, partial(self._ordered_steps, rows), partial(self._ordered, windows, rows)
+        )
 
     def _ordered_steps(self, rows: Array) -> int:
         size = max(self.batch_size, _LEAST_EVALUATION_BATCH)

@@ -2,12 +2,15 @@
 
 import json
 import logging
+import os
+import sys
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 import torch
-from lightning.pytorch import callbacks, loggers
+from lightning.pytorch import callbacks, loggers, strategies
 from lightning.pytorch.tuner import Tuner
 
 import cgad
@@ -56,13 +59,11 @@ def test_a_module_logs_checkpoints_tests_predicts_and_becomes_a_detector(name, d
     register_network("gru", SMALL["gru"][0])
     detector = cgad.Detector.from_module(loaded, data)
     assert (detector.preset, loaded.dtype) == (name, torch.float32)
-    predicted = torch.cat(fitter.predict(loaded, data.dataloader(NEW)))
-    pipeline = cgad.detector.pipeline_of(detector)
-    expected = pipeline.model.over_runs(pipeline.prepare([NEW])).expected
-    known = predicted.isfinite().numpy() & np.isfinite(expected)
-    known[:, -1] = False  # A detector expects a constant to stay, whatever the network says.
-    assert known[10:, [1, 2, 4]].all()
-    np.testing.assert_allclose(predicted[known], expected[known], atol=1e-3, rtol=1e-3)
+    predicted = torch.cat(fitter.predict(loaded, WindowDataModule(NORMAL).dataloader(NEW)))
+    windows, seen = whole(data.dataloader(NEW))
+    torch.testing.assert_close(predicted, loaded(windows, seen), equal_nan=True)
+    misses = (predicted - windows[:, -1])[:, 1].abs()
+    assert misses[FAULT.start] > 3 * misses[: FAULT.start].mean()
     detector.save(tmp_path / "model")
     result = cgad.Detector.load(tmp_path / "model").score(NEW)
     np.testing.assert_allclose(result.score, detector.score(NEW).score, rtol=1e-9)
@@ -131,6 +132,31 @@ def test_a_trainer_resumes_with_loaders_weight_averaging_and_a_tuner(name, data)
     assert resumed.global_step == 2 + 2 * 3
 
 
+class LocalDDP(strategies.DDPStrategy):
+    """Meets in a file, as torch's own store would listen on every address."""
+
+    def setup_distributed(self):
+        store = torch.distributed.FileStore("store", 2)
+        torch.distributed.init_process_group(
+            "gloo", store=store, rank=self.local_rank, world_size=2
+        )
+        super().setup_distributed()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks, and names the loopback device")
+@mock.patch.dict(os.environ, GLOO_SOCKET_IFNAME="lo", MASTER_PORT="0")
+def test_two_processes_give_the_weights_and_the_loss_of_one_with_twice_the_batch():
+    def fit(devices, **options):
+        data = WindowDataModule(NORMAL, {"training.batch_size": 60 // devices, "holdout": 0.25})
+        module, fitter = small("ae", data), trainer(devices=devices, **options)
+        fitter.fit(module, data)
+        return module.state_dict(), fitter.callback_metrics
+
+    torch.testing.assert_close(
+        fit(2, strategy=LocalDDP(start_method="fork")), fit(1), rtol=1e-4, atol=1e-5
+    )
+
+
 def test_a_subclass_with_its_own_optimiser_is_still_the_presets_network(data):
     class Slow(LSTMVAE):
         def __init__(self, signals, momentum=0.5):
@@ -190,6 +216,8 @@ def test_weights_are_never_used_with_other_rows_than_their_own(data):
             cgad.Detector.from_module(ensemble, other)
     with pytest.raises(cgad.DataError, match="scaled otherwise"):
         trainer().fit(ensemble, WindowDataModule(NORMAL * 2))
+    with pytest.raises(cgad.DataError, match="scaled otherwise"):
+        trainer().predict(ensemble, WindowDataModule(NORMAL * 2).dataloader(NEW))
 
 
 def test_mistakes_get_a_clear_error(data):
