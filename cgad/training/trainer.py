@@ -71,7 +71,7 @@ def _fit(job: TrainingJob, best: BestEpoch, logger: CheckpointLogger | None) -> 
     on_gpu = accelerator == "cuda"
     windows = PreparedDataModule(job.data, job.held_out, network.history, settings, seed)
     module = module_around(network.train(), job.config, job.data.signals, job.graph)
-    # Logging a step takes as long as a tenth of a small network's, so it needs a reader.
+    # Logging makes a small network's step half as long again, so it needs a reader.
     module._logs = bool(job.observers) or not isinstance(module, NetworkModule)
     given = job.observers.callbacks
     # Buffers are constants, and a process with no held-out batch must not be waited for.
