@@ -265,6 +265,8 @@ class DetectorModule(LightningModule):
             name = type(self).__name__
             raise ConfigError(f"{name}.__init__ must call super().__init__(signals, history).")
         arguments.pop("signals", None)
+        if any(isinstance(value, SignalNames) for value in arguments.values()):
+            raise ConfigError(f"{type(self).__name__}.__init__ must call its signals `signals`.")
         self._graph = {"graph": arguments.pop("graph")} if "graph" in arguments else {}
         self.learning_rate = arguments.get("learning_rate", self.learning_rate)
         self.hparams.clear()

@@ -263,12 +263,10 @@ class CVAEEnsemble(PresetModule):
             self._hold(network)
 
     def _outputs(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, ...]:
-        """The score is each signal's -log density. Of several members, a signal's first counts."""
-        found = np.unique(self.network.inputs.targets, return_index=True)
-        targets, members = (torch.tensor(each, device=windows.device) for each in found)
+        """The score is each signal's -log density."""
+        targets = self.network.cells[:, -1] // (self.history + 1)
         blank = torch.full_like(windows[:, -1], torch.nan)
-        parts = self.network.predict(windows)
-        return tuple(_spread(part[:, members], targets, blank) for part in parts)
+        return tuple(_spread(part, targets, blank) for part in self.network.predict(windows))
 
     def _idle(self) -> str:
         return (

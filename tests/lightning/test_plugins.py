@@ -148,6 +148,10 @@ def test_what_cannot_be_a_preset_is_refused(data):
     class Opaque(DetectorModule):
         def __init__(self, signals, activation=torch.relu): ...
 
+    class Renamed(DetectorModule):
+        def __init__(self, columns):
+            super().__init__(columns)
+
     for name, network, message in [
         ("te-gcn", GRU, "cgad's own"),
         ("linear", GRU, "cgad's own"),
@@ -160,6 +164,8 @@ def test_what_cannot_be_a_preset_is_refused(data):
             register_network(name, network)
     with pytest.raises(cgad.ConfigError, match=r"super\(\).__init__"):
         Opaque(data.signals)
+    with pytest.raises(cgad.ConfigError, match="must call its signals `signals`"):
+        Renamed(data.signals)
     with pytest.raises(cgad.ConfigError, match=r"register_network\('gru', GRU\)"):
         cgad.Detector.from_module(GRU(data.signals), data)
 
