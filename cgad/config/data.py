@@ -125,7 +125,7 @@ class DataConfig(Section):
     dayfirst: bool | None = None
     """Whether `04/01/17` is the 4th of January."""
     time_format: str | None = None
-    """A `strptime` format for times that are not recognised, such as `%Y.%j %H:%M`."""
+    """A `strptime` format such as `%Y.%j %H:%M`, or `serial` for a spreadsheet's days."""
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     """The encoding of a text file, such as `cp1250`."""
     sheet: str | None = None

@@ -1,13 +1,18 @@
-"""Giving tables that were read apart the same names for their series and the same units."""
+"""Giving tables that were read apart the same names for their series, units and decimal marks."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+import pandas as pd
+
+from cgad.config.data import DataConfig
+from cgad.core.notes import note
 from cgad.errors import DataError
 from cgad.io.columns.cells import Style
-from cgad.io.columns.convert import is_numeric
+from cgad.io.columns.convert import is_numeric, numbers, texts
 from cgad.io.columns.names import match
+from cgad.io.columns.statistics import ColumnStatistics, decimal_marks
 from cgad.io.schema import Schema
 from cgad.io.series_names import SeriesNames
 from cgad.io.table import Loaded, Table
@@ -41,6 +46,36 @@ def conformed(table: Read, schema: Schema) -> Read:
     return _rescaled(_renamed(table, schema.series), schema, strict=False)
 
 
+def with_own_marks(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> pd.DataFrame:
+    """A DataFrame to score, with text such as ``1,234`` decided as it would be in a file.
+
+    Only a column whose mark is not that of training is converted here. Where nothing decides, the
+    point is the decimal mark, with a warning.
+    """
+    if not schema.names or schema.legacy:
+        return frame
+    text = {name for name, dtype in frame.dtypes.items() if dtype.kind == "O"}
+    if not text:
+        return frame
+    columns, statistics, known = frame.columns.tolist(), {}, {}
+    for signal, at in zip(schema.names, match(schema.names, columns), strict=True):
+        if at is not None and signal not in schema.states and (name := columns[at]) in text:
+            statistics[name] = found = ColumnStatistics()
+            found.add(texts(frame[name]))
+            if signal in schema.styles:
+                known[name] = schema.styles[signal]
+    try:
+        marks = decimal_marks(statistics, config.decimal, known)
+    except DataError as error:
+        note(f"{error} Until then, the decimal mark is a point.")
+        return frame
+    for name, mark in marks.items():
+        if statistics[name].doubtful and mark != (style := known.get(name, Style())).decimal:
+            frame = frame.copy(deep=False)
+            frame[name] = numbers(texts(frame[name]), style._replace(decimal=mark))[0]
+    return frame
+
+
 def _renamed(table: Read, naming: SeriesNames) -> Read:
     own: SeriesNames = table.schema.series
     if not (own.keys and naming.keys) or own.keys == naming.keys:
@@ -64,7 +99,7 @@ def _rescaled(table: Read, schema: Schema, strict: bool) -> Read:
     known, columns, styles = list(schema.styles), {}, dict(table.schema.styles)
     for name, at in zip(own, match(list(own), known), strict=True):
         style = own[name] if at is None else schema.styles[known[at]]
-        if not style.cased or name not in table.frame or not is_numeric(table.frame[name]):
+        if not (style.unit and style.converts) or name not in table.frame or not is_numeric(table.frame[name]):
             continue
         if (factor := style.factor(own[name].unit)) is None:
             raise DataError(

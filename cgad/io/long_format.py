@@ -13,7 +13,13 @@ from cgad.io.columns import units
 from cgad.io.columns.cells import Style, number, text_of
 from cgad.io.columns.convert import is_numeric, numbers, texts
 from cgad.io.columns.names import check_width, find, fold, match, require, set_aside, words
-from cgad.io.columns.statistics import ColumnStatistics, infer_styles, note_unread, style_of
+from cgad.io.columns.statistics import (
+    ColumnStatistics,
+    infer_styles,
+    note_unread,
+    shown_styles,
+    style_of,
+)
 from cgad.io.schema import Schema
 from cgad.io.series_names import SeriesNames
 from cgad.io.series_search import Label, combined, constant_labels, read_labels, splitting_keys
@@ -90,7 +96,12 @@ def _holds_tags(column: pd.Series, width: int = 0) -> bool:
 
 
 def widen(
-    frame: pd.DataFrame, tag: str, value: str, config: DataConfig, schema: Schema
+    frame: pd.DataFrame,
+    tag: str,
+    value: str,
+    config: DataConfig,
+    schema: Schema,
+    points_group: bool,
 ) -> tuple[pd.DataFrame, dict[str, Style], SeriesNames]:
     """A column per series, and a row per distinct time or per step of ``config.resample``.
 
@@ -110,11 +121,12 @@ def widen(
     if len(alike := spellings[spellings.duplicated(keep=False)]):
         note(f"Tags that differ only in case or spelling are kept apart: {listing(alike.index)}.")
     readings = {name: frame[value].iloc[at] for name, at in rows.items()}
-    styles = _make_numbers(readings, config, schema)
+    styles = _make_numbers(readings, config, schema, points_group and not schema.legacy)
     if unit := next((name for name in labels if name in others and _is_unit(name)), None):
         for name in rows if unit not in naming.keys else ():
+            style = style_of(name, schema.styles, config.units, not schema.legacy)
             given = Label(labels[unit].codes[rows[name]], labels[unit].values)
-            _convert(name, given, readings, styles, style_of(name, schema.styles, config.units))
+            _convert(name, given, readings, styles, style)
     _note_overwritten(rows, readings, times, runs)
     count = len(rows)
     for role in (config.run, config.label):
@@ -169,7 +181,7 @@ def _series(
 
 
 def _make_numbers(
-    readings: dict[str, pd.Series], config: DataConfig, schema: Schema
+    readings: dict[str, pd.Series], config: DataConfig, schema: Schema, points_group: bool
 ) -> dict[str, Style]:
     """Turn the series that are numbers written as text into numbers, and give their styles."""
     statistics = {}
@@ -179,12 +191,13 @@ def _make_numbers(
             found.add(texts(column))
             if found.numeric or name in schema.names:
                 statistics[name] = found
-    signals = () if schema.legacy else schema.names
-    styles = infer_styles(statistics, config.decimal, schema.styles, False, config.units, signals)
+    styles = infer_styles(
+        statistics, config.decimal, schema.styles, points_group, config.units, schema.names, not schema.legacy
+    )
     note_unread(statistics, styles)
     for name, style in styles.items():
         readings[name] = pd.Series(numbers(texts(readings[name]), style)[0])
-    return styles
+    return shown_styles(styles, statistics)
 
 
 def _convert(
@@ -194,8 +207,9 @@ def _convert(
     counts = dict(zip(unit.values, np.bincount(unit.codes).tolist(), strict=False))
     counts = {symbol: count for symbol, count in counts.items() if symbol and count}
     target = known.unit or units.common_unit(counts)[0]
-    if is_numeric(readings[name]) and units.has_multiples(target) and not units.is_multiple(target):
-        style = Style(styles.get(name, known).decimal, target, known.cased or not known.unit)
+    scalable = units.has_multiples(target) and not units.is_multiple(target)
+    if known.converts and scalable and is_numeric(readings[name]):
+        style = Style(styles.get(name, known).decimal, target)
         factors = {symbol: style.factor(symbol) for symbol in counts}
         if odd := [symbol for symbol, factor in factors.items() if factor is None]:
             note(f"Readings of {name!r} in {listing(odd)} are not in {target!r} and count as gaps.")

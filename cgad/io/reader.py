@@ -17,7 +17,7 @@ from cgad.core.files import PathLike
 from cgad.core.notes import inform, listing, note
 from cgad.errors import ConfigError, DataError
 from cgad.io.columns.names import require, with_plain_names
-from cgad.io.conform import conformed
+from cgad.io.conform import conformed, with_own_marks
 from cgad.io.formats.binary import open_npy, open_parquet, open_workbook
 from cgad.io.formats.delimited import open_text
 from cgad.io.formats.source import is_sideways
@@ -89,17 +89,18 @@ def load_table(source: Any, config: DataConfig, schema: Schema = NO_SCHEMA) -> L
     frame = _as_frame(source)
     if is_sideways(len(frame), frame.shape[1], config, schema) and not _is_upright(frame, schema):
         frame = frame.T.infer_objects()
-    frame = with_plain_names(frame)
+    frame = with_own_marks(with_plain_names(frame), config, schema)
     if not len(frame) or not ((maybe := may_be_long(frame, config, schema)) or config.resample):
         return Loaded(frame)
-    times, labels, columns, *_, offsets = row_times(frame, config, schema, {})
-    timed, long = frame.drop(columns=list(columns)).set_axis(labels), None
+    found = row_times(frame, config, schema, {})
+    times, written = found.values, Schema(order=found.order, offsets=found.offsets)
+    timed, long = frame.drop(columns=list(found.columns)).set_axis(found.labels), None
     if maybe if config.tag else times is not None:
         top = None if times is None else times[:LONG_SAMPLE]
         long = long_columns(timed.iloc[:LONG_SAMPLE], top, config, schema)
     if long or (config.resample and not is_resampled(timed, times, config)):
-        return _reshaped(Loaded(timed, Schema(offsets=offsets)), long, config, schema)
-    return Loaded(timed, Schema(offsets=offsets)) if config.resample else Loaded(frame)
+        return _reshaped(Loaded(timed, written), long, config, schema)
+    return Loaded(timed, written) if config.resample else Loaded(frame)
 
 
 def _is_upright(frame: pd.DataFrame, schema: Schema) -> bool:
@@ -147,7 +148,9 @@ def read_groups(
         for key, rows in frame.groupby(keys.to_numpy(), sort=False):
             rows = rows if inferred.parser else rows.reset_index(drop=True)
             loaded = Loaded(rows, inferred.schema)
-            groups[str(key)] = _reshaped(loaded, inferred.long, config, schema)
+            groups[str(key)] = _reshaped(
+                loaded, inferred.long, config, schema, inferred.points_group
+            )
         return groups
 
 
@@ -184,14 +187,19 @@ def _whole(inferred: SchemaInference, config: DataConfig, schema: Schema) -> Loa
     frame = _joined(list(inferred.frames()))
     if config.time and not schema.names and not inferred.parser:
         require(config.time, frame.columns.tolist(), "data.time")
-    return _reshaped(Loaded(frame, inferred.schema), inferred.long, config, schema)
+    loaded = Loaded(frame, inferred.schema)
+    return _reshaped(loaded, inferred.long, config, schema, inferred.points_group)
 
 
 def _reshaped(
-    loaded: Loaded, long: tuple[str, str] | None, config: DataConfig, schema: Schema
+    loaded: Loaded,
+    long: tuple[str, str] | None,
+    config: DataConfig,
+    schema: Schema,
+    points_group: bool = False,
 ) -> Loaded:
     if long:
-        frame, styles, series = widen(loaded.frame, *long, config, schema)
+        frame, styles, series = widen(loaded.frame, *long, config, schema, points_group)
         return Loaded(frame, replace(loaded.schema, styles=styles, series=series))
     if config.resample:
         return Loaded(resample(loaded.frame, config, schema), loaded.schema)

@@ -27,7 +27,12 @@ class Schema:
     """How the series of a long table are named."""
     legacy: bool = False
     """Whether it was stored without ``series``. Its files are then read as they were in training:
-    a series is named by its tag alone, and a code page is guessed the older way."""
+    no unit is converted, a series is named by its tag alone, and the code page is guessed as then."""
+
+    @property
+    def plain(self) -> Style:
+        """The style of a signal that has none in ``styles``."""
+        return Style(converts=not self.legacy)
 
     def with_units(self, units: Mapping[str, str]) -> Self:
         """With the units that the user set, for the signals that training gave none."""
@@ -41,13 +46,13 @@ class Schema:
         return {
             "names": list(self.names),
             "states": list(self.states),
-            "styles": [[name, *(style if style.cased else style[:2])] for name, style in styles],
+            "styles": [[name, *style[: 3 if style.converts else 2]] for name, style in styles],
             "order": self.order,
         } | {key: value for key, value in optional.items() if value}
 
     @classmethod
     def load(cls, stored: StateDict) -> Self:
-        styles = {name: Style(*style) for name, *style in stored["styles"]}
+        styles = {name: Style(mark, unit, any(new)) for name, mark, unit, *new in stored["styles"]}
         names, states = tuple(stored["names"]), tuple(stored["states"])
         keys, labels = stored.get("series", ((), ()))
         series = SeriesNames(tuple(keys), {name: dict(pairs) for name, pairs in labels})

@@ -14,10 +14,15 @@ from cgad.core.notes import listing, note
 from cgad.core.series import Array
 from cgad.errors import DataError
 from cgad.io.chunk_bounds import ChunkBounds
-from cgad.io.columns.cells import Style
 from cgad.io.columns.convert import is_numeric, numbers, texts, trimmed
 from cgad.io.columns.names import UNNAMED, column_names, match, require, set_aside
-from cgad.io.columns.statistics import ColumnStatistics, infer_styles, is_row_number, note_unread
+from cgad.io.columns.statistics import (
+    ColumnStatistics,
+    infer_styles,
+    is_row_number,
+    note_unread,
+    shown_styles,
+)
 from cgad.io.columns.units import has_multiples
 from cgad.io.formats.source import Source, frame_of
 from cgad.io.long_format import LONG_SAMPLE, long_columns
@@ -26,7 +31,7 @@ from cgad.io.time import dates
 from cgad.io.time.order import run_names
 from cgad.io.time.parser import NO_TIME, TimeParser
 from cgad.io.time.row_times import carry_forward
-from cgad.io.time.search import SAMPLE, find_time_parser, holds_dates
+from cgad.io.time.search import SAMPLE, find_time_parser, holds_dates, may_be_serial
 from cgad.io.time.statistics import TimeStatistics
 
 _KEPT_BLOCKS = 4
@@ -44,7 +49,7 @@ class SchemaInference:
         self._names = column_names(source.names)
         if key is not None and self._names:
             key = self._names[require(key, self._names, "the entity column")]
-        self._key = key
+        self._key, self.points_group = key, source.points_group
         self._kept: list[pd.DataFrame] | None = []
         self._statistics: dict[str, ColumnStatistics] = {}
         self._times = TimeStatistics()
@@ -97,6 +102,11 @@ class SchemaInference:
                 f"{listing(more)}. Set data.time for another; signals with times of their own "
                 "need long format."
             )
+        if self.parser and may_be_serial(self.parser, top[self.parser.columns[0]].tolist()):
+            note(
+                f"{listing(self.parser.columns)} is read as elapsed time. If it holds a "
+                "spreadsheet's dates, set data.time_format=serial."
+            )
         top = frame.iloc[:LONG_SAMPLE] if len(sample) <= 4 else top
         times = self.parser.read(top).resolve(None) if self.parser else None
         if self.parser or config.tag:
@@ -135,15 +145,14 @@ class SchemaInference:
             and not (name in verbatim and (found.words or "," in found.doubtful))
         }
         known = {name: schema.styles[old] for name, old in trained.items() if old in schema.styles}
-        signals = () if schema.legacy else trained
         self._styles = infer_styles(
-            numeric, config.decimal, known, self._source.points_group, config.units, signals
+            numeric, config.decimal, known, self.points_group, config.units, trained, not schema.legacy
         )
         note_unread({n: found for n, found in numeric.items() if n not in verbatim}, self._styles)
-        fractional = {name for name, found in numeric.items() if found.proven or found.doubtful}
-        marked = {n: s for n, s in self._styles.items() if n in fractional or s != Style()}
         offsets = self._times.offsets.get(self._order or "dmy", ())
-        self.schema = Schema(styles=marked, order=self._order, offsets=offsets)
+        self.schema = Schema(
+            styles=shown_styles(self._styles, numeric), order=self._order, offsets=offsets
+        )
 
     def how(self) -> list[str]:
         """What was inferred, in a few words each."""

@@ -60,6 +60,7 @@ class Table:
         """Work out the times. ``schema`` is the model's; ``memory`` lasts from chunk to chunk."""
         found, frame = row_times(loaded.frame, config, schema, memory), loaded.frame
         read = replace(loaded.schema, offsets=found.offsets) if found.offsets else loaded.schema
+        read = replace(read, order=found.order) if found.order and not read.order else read
         return cls(frame, read, found.values, found.labels, frame.index, found.dated, found.zone)
 
     def __len__(self) -> int:

@@ -13,7 +13,7 @@ from cgad.errors import DataError
 from cgad.io.columns import cells
 from cgad.io.columns.cells import Style
 from cgad.io.columns.convert import is_numeric, numbers, texts
-from cgad.io.columns.statistics import ColumnStatistics, infer_styles, note_unread
+from cgad.io.columns.statistics import ColumnStatistics, infer_styles, note_unread, shown_styles
 from cgad.preprocessing.roles import MAX_STATES
 
 UNSEEN = -1.0
@@ -30,6 +30,8 @@ class Encoder:
     states: dict[str, dict[str, float]] = field(default_factory=dict)
     """For each text signal, the code of each of its states."""
     styles: dict[str, Style] = field(default_factory=dict)
+    plain: Style = field(default_factory=Style)
+    """The style of the other signals."""
 
     def learn(
         self,
@@ -67,8 +69,9 @@ class Encoder:
                 self.states[name] = {state: float(code) for code, state in enumerate(ranked)}
                 if gaps := sorted(cell for cell, state in seen.items() if state is None):
                     note(f"Cells such as {listing(gaps, 4)} in {name!r} count as gaps.")
-        self.styles |= infer_styles(statistics, config.decimal, self.styles, given=config.units)
-        note_unread(statistics, self.styles)
+        styles = infer_styles(statistics, config.decimal, self.styles, given=config.units)
+        note_unread(statistics, styles)
+        self.styles |= shown_styles(styles, statistics)
 
     def column(self, name: str, column: pd.Series, odd: dict[str, str]) -> Array:
         """One signal as float64. A cell that training cannot account for is put in ``odd``."""
@@ -80,7 +83,7 @@ class Encoder:
             column = column.dt.total_seconds()
         if is_numeric(column):
             return column.to_numpy(float, na_value=np.nan)
-        values, words = numbers(texts(column), self.styles.get(name, Style()))
+        values, words = numbers(texts(column), self.styles.get(name, self.plain))
         if words:
             odd.setdefault(name, words[0])
         return values
@@ -97,7 +100,7 @@ class Encoder:
             return value
         if isinstance(value, pd.Timedelta):
             return value.total_seconds()
-        number = cells.number(cells.text_of(value), self.styles.get(name, Style()))
+        number = cells.number(cells.text_of(value), self.styles.get(name, self.plain))
         if number is None:
             odd.setdefault(name, cells.text_of(value))
         return np.nan if number is None else number

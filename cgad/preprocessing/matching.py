@@ -63,7 +63,7 @@ def on_cells(odd: Mapping[str, str], states: Sequence[str]) -> Iterator[tuple[st
         else:
             remark = f"Cells such as {cell[:40]!r} in {name!r} count as gaps."
             if has_multiples(cells.quantity(cell)[1]):
-                remark += f" If training had no unit for it, set data.units.{name}."
+                remark += f" To convert them, set data.units.{name} to its unit in training."
             yield f"gap {name}", remark
 
 

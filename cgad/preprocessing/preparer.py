@@ -155,7 +155,7 @@ class Preparer:
         return cls(
             signals,
             schema,
-            Encoder(states, schema.styles),
+            Encoder(states, schema.styles, schema.plain),
             timeline,
             Transforms(each, timeline.step),
             stored.get("decimals", np.zeros(len(signals), dtype=np.int64)),

@@ -112,10 +112,21 @@ def test_a_stream_keeps_the_first_unit_where_training_had_none(save):
     assert len(said) == 1
 
 
-def test_an_older_model_reads_its_unit_as_it_did(save):
-    stored = {"names": ["x"], "states": [], "styles": [["x", ".", "mw"]], "order": None}
-    path = save(column("5 MW", "6 MW"))
-    assert load_table(path, DataConfig(), Schema.load(stored)).frame["x"].tolist() == [5, 6]
+@pytest.mark.parametrize(
+    ("styles", "cells", "as_it_did", "converted"),
+    [
+        ([["x", ".", "mw"]], ["5 MW", "6 MW"], [5, 6], [5, 6]),
+        ([["x", ".", "mw"]], ["500 kW", "600 kW"], [500, 600], [0.5, 0.6]),
+        ([], ["950", "940", "1.2 GW"], [950, 940, np.nan], [950, 940, 1200]),
+    ],
+)
+def test_an_older_model_converts_only_when_told(styles, cells, as_it_did, converted, save):
+    schema = Schema.load({"names": ["x"], "states": [], "styles": styles, "order": None})
+    path = save(column(*cells))
+    with notes.collect() as said:
+        np.testing.assert_array_equal(load_table(path, DataConfig(), schema).frame["x"], as_it_did)
+    assert ("data.units.x" in " ".join(said)) == (as_it_did != converted)
+    assert load_table(path, DataConfig(units={"x": "MW"}), schema).frame["x"].tolist() == converted
 
 
 def test_units_in_long_format(save):

@@ -54,8 +54,8 @@ class Style(NamedTuple):
     decimal: str = "."
     unit: str = ""
     """The unit that its numbers are brought to, as in ``45 %`` or ``200 ms``."""
-    cased: bool = False
-    """Whether the unit has its letter case. Older model folders hold it in lower case."""
+    converts: bool = True
+    """False in older models, which only strip their one unit, and hold it in lower case."""
 
     def factor(self, unit: str) -> float | None:
         """What brings a number in ``unit`` to this style's. None if nothing does.
@@ -63,9 +63,9 @@ class Style(NamedTuple):
         A number with no unit is in the style's, unless that is a multiple: beside ``1.2 K``, 950
         is less than a thousand.
         """
-        if not unit and not (self.cased and units.is_multiple(self.unit)):
-            return 1.0
-        return units.factor(unit, self.unit, self.cased)
+        if not self.converts:
+            return 1.0 if unit.lower() in ("", self.unit) else None
+        return units.factor(unit, self.unit) if unit or units.is_multiple(self.unit) else 1.0
 
 
 def tidy(cell: str) -> str:
@@ -130,7 +130,7 @@ def number(cell: str, style: Style) -> float | None:
     if is_gap(text) or text == "none":
         return math.nan
     value, unit = either_reading(text, style.decimal), ""
-    if value is None:
+    if value is None and style.converts:
         bare, unit = quantity(cell)
         value = either_reading(bare, style.decimal)
     if value is None:  # The column's own unit may stand anywhere, as in "(5 %)".

@@ -128,16 +128,34 @@ def infer_styles(
     points_group: bool = False,
     given: Mapping[str, str] | None = None,
     signals: Collection[str] = (),
+    converts: bool = True,
 ) -> dict[str, Style]:
     """The style of each column of numbers.
 
+    ``given`` has the units that the user set, and ``signals`` the columns that a model was
+    trained on. ``converts`` is that of the model's styles.
+    """
+    styles = {}
+    for name, mark in decimal_marks(statistics, decimal, known, points_group).items():
+        style = style_of(name, known, given or {}, converts)._replace(decimal=mark)
+        styles[name] = with_unit(style, name, statistics[name], name in signals)
+    return styles
+
+
+def decimal_marks(
+    statistics: Mapping[str, ColumnStatistics],
+    decimal: str | None,
+    known: Mapping[str, Style],
+    points_group: bool = False,
+) -> dict[str, str]:
+    """The decimal mark of each column of numbers.
+
     ``1,234`` is decided by the setting, else by the rest of its column, by the other columns, or
     by the style in training. ``points_group`` says that the file is of a kind in which ``1.234``
-    beside ``987`` may well be above a thousand. ``given`` has the units that the user set,
-    and ``signals`` the columns that a model was trained on.
+    beside ``987`` may well be above a thousand.
     """
     in_file = set().union(*(found.proven for found in statistics.values()))
-    styles = {}
+    decided = {}
     for name, found in statistics.items():
         trained = {known[name].decimal} if name in known else set()
         sources = [{decimal} if decimal else set(), found.proven, in_file, trained]
@@ -149,36 +167,44 @@ def infer_styles(
                 f"In column {name!r}, {cell!r} may have a decimal mark or a thousands mark. "
                 "Set data.decimal to ',' or '.'."
             )
-        style = style_of(name, known, given or {})
-        styles[name] = with_unit(style, name, found, name in signals)._replace(decimal=mark or ".")
+        decided[name] = mark or "."
         if trained - {mark} and found.doubtful and not found.proven and not decimal:
             note(
                 f"Column {name!r} is read with the decimal mark {mark!r} of the other columns, "
                 "which is not the one in training. If that is wrong, set data.decimal."
             )
-    return styles
+    return decided
 
 
-def style_of(name: str, known: Mapping[str, Style], given: Mapping[str, str]) -> Style:
-    """A column's style in training, with the unit that the user gave if it had none."""
-    style = known.get(name, Style())
-    return Style(style.decimal, given[name], True) if name in given and not style.unit else style
+def shown_styles(
+    styles: Mapping[str, Style], statistics: Mapping[str, ColumnStatistics]
+) -> dict[str, Style]:
+    """The styles to keep for later files. Whole numbers alone show no decimal mark."""
+    marked = {name for name, found in statistics.items() if found.proven or found.doubtful}
+    return {name: style for name, style in styles.items() if name in marked or style[:2] != Style()[:2]}
+
+
+def style_of(
+    name: str, known: Mapping[str, Style], given: Mapping[str, str], converts: bool = True
+) -> Style:
+    """A column's style in training, with the unit that the user gave if it converts to none."""
+    style = known.get(name, Style(converts=converts))
+    if name in given and not (style.unit and style.converts):
+        return Style(style.decimal, given[name])
+    return style
 
 
 def with_unit(style: Style, name: str, found: ColumnStatistics, trained: bool) -> Style:
     """The style, with the unit of the column's own cells if training left that open."""
+    if not style.converts:
+        return _with_only_unit(style, name, found)
+    if style.unit:
+        return style
     unit = found.unit
     if trained and not (unit or found.numbers):  # A signal is no state, however few its cells.
         unit = units.common_unit(found.units)[0]
     alone = len(found.units) == 1 and not found.numbers
-    if style.unit:
-        if style.cased or not unit or len(found.units) > 1 or style.factor(unit):
-            return style
-        # An older model takes a file that is all in another unit at its face value.
-        note(
-            f"{name!r} is in {unit!r}, and was in {style.unit!r} in training. It is not converted."
-        )
-    elif len(found.units) == 1 and units.is_kelvin(unit, name):
+    if len(found.units) == 1 and units.is_kelvin(unit, name):
         unit = units.KELVIN
     elif units.is_multiple(unit) and not (alone and len(unit) == 1 and not trained):
         # One letter throughout may also be kelvin or tonnes, so in training it stays the unit.
@@ -193,7 +219,20 @@ def with_unit(style: Style, name: str, found: ColumnStatistics, trained: bool) -
             f"{name!r} had no unit in training, and is read in {unit!r}. If it was in another, "
             f"set data.units.{name} to that."
         )
-    return Style(style.decimal, unit, bool(unit))
+    return Style(style.decimal, unit)
+
+
+def _with_only_unit(style: Style, name: str, found: ColumnStatistics) -> Style:
+    """An older model takes a column that has one unit throughout at its face value."""
+    spelled = {cells.split_unit(text)[1] for text in found.quantities}
+    unit = min(spelled) if len(spelled) == 1 and found.units.total() >= found.numbers else ""
+    other = spelled != {style.unit} and (style.unit or not unit)
+    if other and any(map(units.has_multiples, found.units)):
+        note(
+            f"This model converts no units, and {name!r} has {listing(found.units)}. Train again, "
+            f"or set data.units.{name} to its unit in training."
+        )
+    return style._replace(unit=unit)
 
 
 def note_unread(statistics: Mapping[str, ColumnStatistics], styles: Mapping[str, Style]) -> None:
@@ -202,7 +241,7 @@ def note_unread(statistics: Mapping[str, ColumnStatistics], styles: Mapping[str,
     for name, found in statistics.items():
         style = styles[name]
         unread[name] = found.unread + [f"... {u}" for u in found.units if not style.factor(u)]
-        if found.numbers and style.cased and units.has_multiples(style.unit):
+        if found.numbers and style.converts and units.has_multiples(style.unit):
             unit = "ones" if units.is_multiple(style.unit) else style.unit
             assumed.append(f"{name} in {unit}")
     examples = dict.fromkeys(cell[:40] for found in unread.values() for cell in found)

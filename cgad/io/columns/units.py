@@ -71,24 +71,24 @@ def _table(cased: bool) -> dict[str, set[Unit]]:
     return table
 
 
-def _listed(symbol: str, cased: bool) -> set[Unit]:
-    exact = _table(True).get(symbol) if cased else None
+def _listed(symbol: str) -> set[Unit]:
+    exact = _table(True).get(symbol)
     # One letter in the wrong case is another unit, and "mil" and "mi" are lengths.
-    if exact or (cased and len(symbol) < 2) or symbol in ("mi", "mil"):
+    if exact or len(symbol) < 2 or symbol in ("mi", "mil"):
         return exact or set()
     return _table(False).get(symbol.lower(), set())
 
 
-def _meanings(symbol: str, cased: bool = True) -> set[Unit]:
+def _meanings(symbol: str) -> set[Unit]:
     """All that a symbol may stand for. Letter case decides only if it is that of a known unit."""
     multiple, _, counted = symbol.partition(" ")
     if counted and multiple in _COUNTS:
-        return {Unit(of, size * _COUNTS[multiple]) for of, size in _meanings(counted, cased)}
+        return {Unit(of, size * _COUNTS[multiple]) for of, size in _meanings(counted)}
     above, _, below = symbol.partition("/")
     if above and below:
-        tops, bottoms = _meanings(above, cased), _meanings(below, cased)
+        tops, bottoms = _meanings(above), _meanings(below)
         return {Unit(f"{a}/{b}", top / bottom) for a, top in tops for b, bottom in bottoms}
-    return _listed(symbol, cased) or {Unit(symbol and f"[{symbol.lower()}]", 1.0)}
+    return _listed(symbol) or {Unit(symbol and f"[{symbol.lower()}]", 1.0)}
 
 
 @lru_cache(maxsize=1024)
@@ -97,7 +97,7 @@ def has_multiples(symbol: str) -> bool:
     multiple, _, counted = symbol.partition(" ")
     if counted:
         return multiple in _COUNTS
-    return symbol != KELVIN and any(_listed(part, True) for part in symbol.split("/"))
+    return symbol != KELVIN and any(_listed(part) for part in symbol.split("/"))
 
 
 def is_multiple(symbol: str) -> bool:
@@ -106,17 +106,14 @@ def is_multiple(symbol: str) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def factor(source: str, target: str, cased: bool = True) -> float | None:
-    """How many of ``target`` one ``source`` is. None if they do not convert, or do in two ways.
-
-    Unless ``cased``, the target's letter case is lost, so that ``mw`` may be mW or MW.
-    """
-    if source == target or (not cased and source.lower() == target):
+def factor(source: str, target: str) -> float | None:
+    """How many of ``target`` one ``source`` is. None if they do not convert, or do in two ways."""
+    if source == target:
         return 1.0
     ratios = {
         float(f"{one.size / other.size:.15g}")
         for one in _meanings(source)
-        for other in _meanings(target, cased)
+        for other in _meanings(target)
         if one.dimension == other.dimension
     }
     if 1.0 in ratios and source.lower() == target.lower():

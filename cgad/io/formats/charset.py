@@ -6,6 +6,8 @@ from pathlib import Path
 
 from cgad.core.notes import note
 from cgad.errors import DataError
+from cgad.io.formats.code_pages import guess_code_page, legacy_code_page
+from cgad.io.schema import Schema
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -14,10 +16,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_NOT_WESTERN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 
 
-def find_encoding(path: Path, given: str | None) -> str:
+def find_encoding(path: Path, given: str | None, schema: Schema) -> str:
     """What the file's mark says, else ``given``, else UTF-8 if all of it is, else a code page."""
     with path.open("rb") as file:
         head = file.read(4096)
@@ -40,7 +41,7 @@ def find_encoding(path: Path, given: str | None) -> str:
                 text = (head + block).decode(errors="replace")
                 stray = text.count("\ufffd")
                 if len(text) - len(text.encode("ascii", "ignore")) < 2 * stray:
-                    return _code_page(block)
+                    return _code_page(block, schema)
                 note("Some bytes are not UTF-8 like the rest, and are read as cp1252.")
                 break
     return "utf-8"
@@ -57,21 +58,9 @@ STRAY_BYTES = "cgad.cp1252"
 codecs.register_error(STRAY_BYTES, _as_cp1252)
 
 
-def _code_page(text: bytes) -> str:
+def _code_page(text: bytes, schema: Schema) -> str:
     """A guess at the code page of text that is not UTF-8, with a note."""
-    sample = b" ".join(re.findall(rb"[A-Za-z ]{0,20}[\x80-\xff][\x40-\xff ]*", text[: 2**22])[:500])
-    encoding = "cp1252"
-    # Western text has an accent here and there; other scripts have whole words beyond ASCII.
-    if re.search(rb"[\x80-\xff]{4}|([\x81-\x9f][\x40-\xff]){3}", sample):
-        from charset_normalizer import from_bytes
-
-        best = from_bytes(sample, cp_isolation=_NOT_WESTERN).best()
-        encoding = best.encoding if best else encoding
-    elif (
-        re.search(rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9\x9c\x9f\xf8][a-z]{2}", sample)
-        and b"\xe6" not in sample
-    ):
-        encoding = "cp1250"
+    encoding = legacy_code_page(text) if schema.legacy else guess_code_page(text, schema.names)
     note(
         f"The text is not UTF-8 and is read as {encoding}. If names look wrong, set data.encoding."
     )

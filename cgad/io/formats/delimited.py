@@ -33,7 +33,7 @@ BLOCK_CHARACTERS = 4 * 2**20
 
 
 def open_text(path: Path, config: DataConfig, schema: Schema) -> Source:
-    encoding = find_encoding(path, config.encoding)
+    encoding = find_encoding(path, config.encoding, schema)
     with opened(path, encoding) as file:
         lines = _top_lines(file, TOP_ROWS + (config.header_line or 0))
     if re.search(r'(?m)^\s*(\[\s*)?\{\s*["}]', "\n".join(line[:100] for line in lines[:3])):

@@ -63,6 +63,8 @@ class TimeParser:
     unit: float = dates.SECOND
     """For numbers, the microseconds in one."""
     format: str | None = None
+    decimal: str = "."
+    """For numbers, the mark that decides ``1,250``."""
 
     def state_dict(self) -> StateDict:
         return asdict(self)
@@ -78,7 +80,7 @@ class TimeParser:
         if self.kind != "date":
             if is_numeric(first):
                 return Stamps(self.count(first.to_numpy(float, na_value=np.nan)))
-            return Stamps(self.count(numbers(texts(first), Style())[0]))
+            return Stamps(self.count(numbers(texts(first), Style(self.decimal))[0]))
         column = self.text(table)
         if self.format:
             return Stamps(*_each(column, self.formatted))
@@ -98,7 +100,7 @@ class TimeParser:
         if self.kind == "text":
             return Stamps(np.array([NO_TIME]))
         if self.kind != "date":
-            return Stamps(self.count(np.array([cells.number(text, Style())], float)))
+            return Stamps(self.count(np.array([cells.number(text, Style(self.decimal))], float)))
         if len(row) == 2:
             text = _MIDNIGHT.sub(" ", text, count=1)
         if self.format:

@@ -1,13 +1,15 @@
 """The time of each row of a table in memory, from its index or from its columns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cgad.config.data import DataConfig
+from cgad.core.notes import note
 from cgad.core.series import Array, StateDict
+from cgad.errors import DataError
 from cgad.io.schema import Schema
 from cgad.io.time import dates
 from cgad.io.time.local import Offsets, offset_changes
@@ -27,6 +29,8 @@ class RowTimes(NamedTuple):
     zone: Any = None
     """Their zone. If they have one, ``values`` count in UTC."""
     offsets: Offsets = ()
+    order: str | None = None
+    """The order of day, month and year, if the dates or the settings decided it."""
 
 
 def carry_forward(times: Array, before: int = NO_TIME) -> Array:
@@ -81,9 +85,8 @@ def row_times(
             stamps = parser.read_one([table[name].iloc[0] for name in parser.columns])
         else:
             stamps = parser.read(table)
-        order, timed = memory.get("order") or schema.order, len(table) > len(stamps.dates)
-        order = dates.infer_order(stamps.dates, timed, config.dayfirst, order, False) or order
-        memory["order"], times = order, stamps.resolve(order)
+        order = _date_order(stamps.dates, len(table) > len(stamps.dates), config, schema, memory)
+        times = stamps.resolve(memory["order"])
     else:
         return RowTimes(None, frame.index)
     times = carry_forward(times, memory.get("time", NO_TIME))
@@ -95,7 +98,22 @@ def row_times(
     zone = parser.zone(getattr(dtype, "tz", "UTC" if zoned else None), config.timezone)
     offsets = offset_changes(times, parser.offsets(table)) if zoned and dtype.kind != "M" else ()
     labels, columns = (frame.index, ()) if in_text else (parser.index(times, zone), parser.columns)
-    return RowTimes(times, labels, columns, parser.kind != "elapsed", zone, offsets)
+    return RowTimes(times, labels, columns, parser.kind != "elapsed", zone, offsets, order)
+
+
+def _date_order(
+    days: Collection[str], timed: bool, config: DataConfig, schema: Schema, memory: StateDict
+) -> str | None:
+    """Put the order in ``memory``, and give it unless it is a guess, where a file is refused."""
+    before = memory.get("order") or schema.order
+    try:
+        memory["order"] = dates.infer_order(days, timed, config.dayfirst, before, True) or before
+    except DataError as error:
+        memory["order"] = dates.infer_order(days, timed, config.dayfirst, before, False) or before
+        note(f"{error} Until then, the dates are read day first.")
+        return None
+    order: str | None = memory["order"]
+    return order
 
 
 def _remembered(

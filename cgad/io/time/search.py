@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,12 +10,16 @@ import numpy as np
 from cgad.config.data import DataConfig
 from cgad.io.columns import cells
 from cgad.io.columns.cells import Style
+from cgad.io.columns.convert import text_array
 from cgad.io.columns.names import find, words
+from cgad.io.columns.statistics import ColumnStatistics
 from cgad.io.schema import Schema
 from cgad.io.time import dates
 from cgad.io.time.parser import TimeParser, elapsed
 
 SAMPLE = 200
+SERIAL = "serial"
+"""The ``time_format`` of a spreadsheet's count of days."""
 _TIME_NAME = re.compile(
     r"(unix|epoch|utc|local|elapsed|event|sample)?"
     r"(time|timestamp|datetime|date|ts|epoch|zeit|zeitstempel|datum|temps|fecha|时间)"
@@ -47,6 +52,8 @@ def find_time_parser(
         named = chosen is not None or is_time_name(name)
         column = _filled(sample[name][: SAMPLE if named or name == names[0] else 20])
         by_format = TimeParser([name], "date", format=config.time_format)
+        if config.time_format == SERIAL and named:
+            return TimeParser([name], "serial", dates.DAY)
         if config.time_format and _mostly(column, by_format.formatted):
             return by_format
         if _mostly(column, dates.split) and (named or not column[0].isdigit()):
@@ -58,7 +65,9 @@ def find_time_parser(
                 return both
             fallbacks.append(TimeParser([name], "text"))
         elif named and column:
-            fallbacks.append(_counting(name, column, chosen is not None or name == names[0]))
+            mark = "." if schema.legacy else _decimal_mark(name, sample, config, schema)
+            counted = _counting(name, column, chosen is not None or name == names[0], mark)
+            fallbacks.append(counted and replace(counted, decimal=mark))
         elif name == names[0] and name in ("t", "0", "Unnamed: 0") and len(column) >= 5:
             counted = _counting(name, column, False)
             rising = all(a < b for a, b in pairwise(column))
@@ -69,6 +78,18 @@ def find_time_parser(
 def holds_dates(values: Sequence[object]) -> bool:
     column = _filled(values[:20])
     return _mostly(column, dates.split) and not column[0].isdigit()
+
+
+def may_be_serial(parser: TimeParser, values: Sequence[object]) -> bool:
+    """Whether what is read as elapsed time could as well be a spreadsheet's days."""
+    if parser.kind != "elapsed":
+        return False
+    counts = [cells.number(text, Style()) for text in _filled(values)]
+    return bool(counts) and all(count is not None and _is_serial(count) for count in counts)
+
+
+def _is_serial(count: float) -> bool:
+    return 32_000 < count < 73_000  # From 1987 to 2099.
 
 
 def _filled(values: Sequence[object]) -> list[str]:
@@ -96,9 +117,25 @@ def _with_time_of_day(
     return TimeParser([name], "date")
 
 
-def _counting(name: str, column: Sequence[str], likely: bool) -> TimeParser | None:
+def _decimal_mark(
+    name: str, sample: Mapping[str, Sequence[object]], config: DataConfig, schema: Schema
+) -> str:
+    """What decides a time such as ``1,250``: the setting, its column, the others, or training."""
+    if not any("," in text for text in _filled(sample[name])):
+        return "."
+    proven = {}
+    for other in (name, *list(sample)[:20]):
+        found = ColumnStatistics()
+        found.add(text_array(sample[other][:SAMPLE]))
+        proven[other] = found.proven
+    trained = {style.decimal for style in schema.styles.values()}
+    sources = [{config.decimal} - {None}, proven[name], set().union(*proven.values()), trained]
+    return next((str(*marks) for marks in sources if len(marks) == 1), ".")
+
+
+def _counting(name: str, column: Sequence[str], likely: bool, mark: str = ".") -> TimeParser | None:
     """The parser of a column that is named like a time and holds no dates."""
-    values = np.array([cells.number(text, Style()) for text in column], float)
+    values = np.array([cells.number(text, Style(mark)) for text in column], float)
     values = values[np.isfinite(values)]
     if len(values) < 0.6 * len(column):
         return TimeParser([name], "text")
@@ -106,7 +143,7 @@ def _counting(name: str, column: Sequence[str], likely: bool) -> TimeParser | No
     for unit in (1e6, 1e3, 1, 1e-3):
         if 6.3e14 < usual * unit < 4.1e15:  # From 1990 to 2100.
             return TimeParser([name], "epoch", unit)
-    if re.search("dat|stamp", words(name)) and 32_000 < usual < 73_000:
+    if re.search("dat|stamp", words(name)) and _is_serial(usual):
         return TimeParser([name], "serial", dates.DAY)
     steps = np.diff(values)
     if not likely and min((steps < 0).sum(), (steps > 0).sum()) > 0.05 * len(steps):

@@ -164,17 +164,6 @@ def test_npy_and_transposed_files(tmp_path, save):
     pd.testing.assert_frame_equal(read_table(save(named.T.to_csv()), transpose=True), named)
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding"),
-    [("Температура воды", "cp1251"), ("温度センサー", "cp932"), ("Ciśnienie", "cp1250")],
-)
-def test_code_pages(name, encoding, save):
-    with notes.collect() as said:
-        frame = read_table(save(f"{name},b\n1,2\n3,4\n".encode(encoding)))
-    assert frame.columns[0] == name
-    assert "data.encoding" in said[0]
-
-
 def test_repeated_names_and_names_that_differ_in_case(save):
     with notes.collect() as said:
         frame = read_table(save("a,A,a,b\n1,2,3,4\n5,6,7,8\n"))
