@@ -99,7 +99,11 @@ def _rescaled(table: Read, schema: Schema, strict: bool) -> Read:
     known, columns, styles = list(schema.styles), {}, dict(table.schema.styles)
     for name, at in zip(own, match(list(own), known), strict=True):
         style = own[name] if at is None else schema.styles[known[at]]
-        if not (style.unit and style.converts) or name not in table.frame or not is_numeric(table.frame[name]):
+        if (
+            not (style.unit and style.converts)
+            or name not in table.frame
+            or not is_numeric(table.frame[name])
+        ):
             continue
         if (factor := style.factor(own[name].unit)) is None:
             raise DataError(

@@ -189,21 +189,21 @@ class LineParser:
         known = self._schema.with_units(adopted).styles if adopted else self._schema.styles
         names = [name for name in given if name not in self._text and name != self._config.run]
         decimal = self._config.decimal or self.state.get("decimal")
-        statistics = {}
+        statistics, plain = {}, self._schema.plain
         for name in names:
             if isinstance(cell := given[name], str):
-                settled = name in adopted or (name in known and known[name].unit)
+                settled = plain.converts and (name in adopted or known.get(name, plain).unit)
                 marked = not decimal and ("." in cell or "," in cell)
-                if marked or not (settled or _PLAIN.fullmatch(cell)):
+                if marked or (plain.converts and not (settled or _PLAIN.fullmatch(cell))):
                     statistics[name] = ColumnStatistics()
                     statistics[name].add_cell(cells.quantity(cell)[0] if settled else cell)
-        signals = () if self._schema.legacy else names
-        inferred = infer_styles(statistics, decimal, known, signals=signals)
+        inferred = infer_styles(statistics, decimal, known, signals=names, converts=plain.converts)
         if len(proven := {mark for found in statistics.values() for mark in found.proven}) == 1:
             self.state.setdefault("decimal", min(proven))
-        if first := [[name, inferred[name].unit] for name in statistics if statistics[name].units]:
+        first = [[name, inferred[name].unit] for name in statistics if statistics[name].units]
+        if first and plain.converts:
             self.state["units"] = [*map(list, adopted.items()), *first]
-        styles = {name: known.get(name, Style())._replace(decimal=decimal or ".") for name in names}
+        styles = {name: known.get(name, plain)._replace(decimal=decimal or ".") for name in names}
         return styles | inferred
 
     def _value(self, name: str, cell: object, styles: dict[str, Style]) -> float | str:
@@ -213,7 +213,7 @@ class LineParser:
         text = cells.text_of(cell).strip()
         if name not in styles:
             return text or np.nan
-        if styles[name] == Style() and _PLAIN.fullmatch(text):
+        if styles[name][:2] == (".", "") and _PLAIN.fullmatch(text):
             return float(text)
         number = cells.number(text, styles[name])
         return text if number is None else number

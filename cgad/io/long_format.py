@@ -192,7 +192,13 @@ def _make_numbers(
             if found.numeric or name in schema.names:
                 statistics[name] = found
     styles = infer_styles(
-        statistics, config.decimal, schema.styles, points_group, config.units, schema.names, not schema.legacy
+        statistics,
+        config.decimal,
+        schema.styles,
+        points_group,
+        config.units,
+        schema.names,
+        not schema.legacy,
     )
     note_unread(statistics, styles)
     for name, style in styles.items():

@@ -27,7 +27,8 @@ class Schema:
     """How the series of a long table are named."""
     legacy: bool = False
     """Whether it was stored without ``series``. Its files are then read as they were in training:
-    no unit is converted, a series is named by its tag alone, and the code page is guessed as then."""
+    no unit is converted, a series is named by its tag alone, and the code page is
+    guessed as it was then."""
 
     @property
     def plain(self) -> Style:

@@ -146,7 +146,13 @@ class SchemaInference:
         }
         known = {name: schema.styles[old] for name, old in trained.items() if old in schema.styles}
         self._styles = infer_styles(
-            numeric, config.decimal, known, self.points_group, config.units, trained, not schema.legacy
+            numeric,
+            config.decimal,
+            known,
+            self.points_group,
+            config.units,
+            trained,
+            not schema.legacy,
         )
         note_unread({n: found for n, found in numeric.items() if n not in verbatim}, self._styles)
         offsets = self._times.offsets.get(self._order or "dmy", ())

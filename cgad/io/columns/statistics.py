@@ -181,7 +181,9 @@ def shown_styles(
 ) -> dict[str, Style]:
     """The styles to keep for later files. Whole numbers alone show no decimal mark."""
     marked = {name for name, found in statistics.items() if found.proven or found.doubtful}
-    return {name: style for name, style in styles.items() if name in marked or style[:2] != Style()[:2]}
+    return {
+        name: style for name, style in styles.items() if name in marked or style[:2] != Style()[:2]
+    }
 
 
 def style_of(
@@ -225,8 +227,9 @@ def with_unit(style: Style, name: str, found: ColumnStatistics, trained: bool) -
 def _with_only_unit(style: Style, name: str, found: ColumnStatistics) -> Style:
     """An older model takes a column that has one unit throughout at its face value."""
     spelled = {cells.split_unit(text)[1] for text in found.quantities}
-    unit = min(spelled) if len(spelled) == 1 and found.units.total() >= found.numbers else ""
-    other = spelled != {style.unit} and (style.unit or not unit)
+    alone = len(spelled) == len({symbol.lower() for symbol in found.units}) == 1
+    unit = min(spelled) if alone and found.units.total() >= found.numbers else ""
+    other = not unit or style.unit not in ("", unit)
     if other and any(map(units.has_multiples, found.units)):
         note(
             f"This model converts no units, and {name!r} has {listing(found.units)}. Train again, "

@@ -37,10 +37,12 @@ _CHARACTER_CLASSES = {
     ],
 }
 _PLANT_CHARACTERS = {
-    "gb18030": "时间日期温度压力流量电转速液位振动功率湿风进出入口轴承阀门开关运行停止状态冷却水有无频"
-    "环境油相号泵负荷浓扭矩发机组箱向累计报警给炉气热器总平均值高低内外前后主设备数据差料管道系统",
-    "cp949": "시간일자온도압력유량전류회수위진동습풍속입출구베어링밸브개폐운정지상태냉각효무주파외기오"
-    "호펌프부하농토크발탱측값경보급모터가스열공장치설비데이평균최대소내고저제품라인센서사용중",
+    "gb18030": "时间日期温度压力流量电转速液位振动功率湿风进出入口轴承阀门开关"
+    "运行停止状态冷却水有无频环境油相号泵负荷浓扭矩发机组箱向累计"
+    "报警给炉气热器总平均值高低内外前后主设备数据差料管道系统",
+    "cp949": "시간일자온도압력유량전류회수위진동습풍속입출구베어링밸브개폐운정지"
+    "상태냉각효무주파외기오호펌프부하농토크발탱측값경보급모터가스"
+    "열공장치설비데이평균최대소내고저제품라인센서사용중",
 }
 """What the names of signals are mostly made of, in the two code pages that are most alike."""
 _RARE = 1e-6
@@ -121,7 +123,9 @@ def _character_chance(character: str, page: str) -> float:
         return _RARE
     for first, last, size, share in _CHARACTER_CLASSES[page]:
         if first <= int.from_bytes(code) <= last:
-            chance = share / size * (_syllable_weight(character) if "가" <= character <= "힣" else 1)
+            chance = (
+                share / size * (_syllable_weight(character) if "가" <= character <= "힣" else 1)
+            )
             plant = _PLANT_CHARACTERS.get(page, "")
             return chance + (0.2 / len(plant) if character in plant else 0)
     return _RARE

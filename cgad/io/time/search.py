@@ -129,8 +129,8 @@ def _decimal_mark(
         found.add(text_array(sample[other][:SAMPLE]))
         proven[other] = found.proven
     trained = {style.decimal for style in schema.styles.values()}
-    sources = [{config.decimal} - {None}, proven[name], set().union(*proven.values()), trained]
-    return next((str(*marks) for marks in sources if len(marks) == 1), ".")
+    sources: list[set[str]] = [proven[name], set().union(*proven.values()), trained]
+    return config.decimal or next((min(marks) for marks in sources if len(marks) == 1), ".")
 
 
 def _counting(name: str, column: Sequence[str], likely: bool, mark: str = ".") -> TimeParser | None:
