@@ -19,13 +19,15 @@ from cgad.io.columns.statistics import (
     note_unread,
     shown_styles,
     style_of,
+    told_units,
 )
 from cgad.io.schema import Schema
-from cgad.io.series_names import SeriesNames
+from cgad.io.series_names import SeriesNames, is_source_name
 from cgad.io.series_search import Label, combined, constant_labels, read_labels, splitting_keys
 from cgad.io.time.grid import hold_forward, required_times, rows_by_code
 from cgad.io.time.order import run_codes
 from cgad.io.time.row_times import holds_times
+from cgad.io.time.search import SAMPLE
 
 _TAG = re.compile(
     r"(tag|node|signal|sensor|variable|metric|parameter|channel|point|measurement|field|item|key"
@@ -34,7 +36,7 @@ _TAG = re.compile(
 _VALUE = re.compile(r"(tag)?(value|val|reading|wert|valeur|valor)")
 _UNIT = re.compile(r"(eng|engineering)?units?|uom|einheit")
 LONG_SAMPLE = 100_000
-"""So many rows are searched for shared times, since an export may give one series after another."""
+"""So many rows are searched for shared times, since an export may give one host after another."""
 
 
 def may_be_long(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> bool:
@@ -61,6 +63,8 @@ def long_columns(
         if words(name) and _TAG.fullmatch(words(name)) and _holds_tags(top[name], len(free))
     ]
     values = [name for name in free if _VALUE.fullmatch(words(name))]
+    if times is not None and not (values and is_source_name(free[0])):
+        top, times = top.iloc[:SAMPLE], times[:SAMPLE]  # Recordings may also follow one another.
     shared_times = times is not None and len(np.unique(times)) <= 0.6 * len(times)
     if config.tag is not None:
         first, *rest = config.tags(names)
@@ -136,10 +140,9 @@ def widen(
     wide = hold_forward(frame, times, rows, readings, config, None)
     unused = [name for name in others if name not in (*naming.keys, unit)]
     unused = [name for name in unused if not (name in labels and labels[name].paired)]
-    inform(
-        f"Long format: {count} signals named by {listing(naming.keys)}, held forward over "
-        f"{len(wide):,} rows" + (f"; {listing(unused)} not used." if unused else ".")
-    )
+    how = [f"{count} signals named by {listing(naming.keys)}, held forward over {len(wide):,} rows"]
+    how += [*told_units(styles), *([f"{listing(unused)} not used"] if unused else [])]
+    inform(f"Long format: {'; '.join(how)}.")
     return wide, styles, naming
 
 

@@ -22,8 +22,8 @@ from cgad.io.columns.statistics import (
     is_row_number,
     note_unread,
     shown_styles,
+    told_units,
 )
-from cgad.io.columns.units import has_multiples
 from cgad.io.formats.source import Source, frame_of
 from cgad.io.long_format import LONG_SAMPLE, long_columns
 from cgad.io.schema import Schema
@@ -165,8 +165,7 @@ class SchemaInference:
         found = list(self._source.how)
         if any(style.decimal == "," for style in self._styles.values()):
             found.append("decimal commas")
-        if scaled := [f"{n} in {s.unit}" for n, s in self._styles.items() if has_multiples(s.unit)]:
-            found.append(listing(scaled))
+        found += told_units(self._styles)
         if self.parser:
             ways = {"epoch": "since 1970", "serial": "in spreadsheet days", "elapsed": "elapsed"}
             way = dates.ORDERS.get(self._order or "") or ways.get(self.parser.kind)

@@ -60,11 +60,16 @@ def test_every_host_gets_its_signals(layout, save, same):
     same(load_table(rows, DataConfig()).frame.rename_axis("time"), WIDE)
 
 
-@pytest.mark.parametrize("header", ["Series;Time;Value", "Where;Time;Load"])
+@pytest.mark.parametrize("header", ["Series;Time;Value", "Host;Time;Value"])
 def test_one_long_series_after_another(header, save, same):
     rows = WIDE.reset_index().melt("time")[["variable", "time", "value"]]
     text = rows.to_csv(sep=";", index=False, header=header.split(";"))
     same(read_table(save(text)).rename_axis("time"), WIDE)
+
+
+def test_recordings_one_after_another_are_no_long_table(save):
+    rows = long(WIDE.iloc[:, :2], "batch")[["time", "batch", "value"]]
+    assert list(read_table(save(rows.to_csv(index=False)))) == ["batch", "value"]
 
 
 @pytest.mark.parametrize("host", ["host", "Aggregat"])

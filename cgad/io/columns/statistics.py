@@ -238,6 +238,12 @@ def _with_only_unit(style: Style, name: str, found: ColumnStatistics) -> Style:
     return style._replace(unit=unit)
 
 
+def told_units(styles: Mapping[str, Style]) -> list[str]:
+    """A phrase on the units that columns were brought to, if any could have been another."""
+    scaled = [f"{name} in {s.unit}" for name, s in styles.items() if units.has_multiples(s.unit)]
+    return [listing(scaled)] if scaled else []
+
+
 def note_unread(statistics: Mapping[str, ColumnStatistics], styles: Mapping[str, Style]) -> None:
     """Say which cells in columns of numbers became gaps, and where a unit had to be assumed."""
     unread, assumed = {}, []
