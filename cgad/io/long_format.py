@@ -13,6 +13,13 @@ from cgad.io.columns import units
 from cgad.io.columns.cells import Style, number, text_of
 from cgad.io.columns.convert import is_numeric, numbers, texts
 from cgad.io.columns.names import check_width, find, fold, match, require, set_aside, words
+from cgad.io.columns.series_search import (
+    Label,
+    combined,
+    constant_labels,
+    read_labels,
+    splitting_keys,
+)
 from cgad.io.columns.statistics import (
     ColumnStatistics,
     infer_styles,
@@ -23,7 +30,6 @@ from cgad.io.columns.statistics import (
 )
 from cgad.io.schema import Schema
 from cgad.io.series_names import SeriesNames, is_source_name
-from cgad.io.series_search import Label, combined, constant_labels, read_labels, splitting_keys
 from cgad.io.time.grid import hold_forward, required_times, rows_by_code
 from cgad.io.time.order import run_codes
 from cgad.io.time.row_times import holds_times
