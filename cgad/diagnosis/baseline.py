@@ -27,7 +27,7 @@ HORIZON = 32
 
 
 class Baseline(NamedTuple):
-    """Of the series that ``Mechanisms.series`` gives."""
+    """Of the series that ``ScaledMechanisms.series`` gives."""
 
     centre: Array
     """[series, signals], the means."""

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from cgad.core.series import Array
-from cgad.diagnosis.mechanisms import Mechanisms
+from cgad.diagnosis.mechanisms import ScaledMechanisms
 from cgad.stats.scale import LEAST_SCALE
 from cgad.stats.views import LEVEL, MECHANISM, PARENTS, PAST
 
@@ -70,7 +70,7 @@ def departs(z: Array) -> Array:
 
 
 def counterfactual(
-    mechanisms: Mechanisms,
+    mechanisms: ScaledMechanisms,
     slopes: Array,
     expect: Expectation,
     values: Array,
@@ -147,7 +147,7 @@ def counterfactual(
     return found
 
 
-def lasting_slopes(mechanisms: Mechanisms) -> Array:
+def lasting_slopes(mechanisms: ScaledMechanisms) -> Array:
     """[parents, children], the effect of a lasting change: the coefficients summed over lags."""
     sources, _, used, weights = mechanisms.model.coefficients(PARENTS)
     slopes = np.zeros((len(sources), len(sources)))

@@ -9,7 +9,7 @@ import numpy as np
 from cgad.core.evidence import Trace
 from cgad.core.series import Array
 from cgad.diagnosis.baseline import SPANS, Baseline, window_means
-from cgad.diagnosis.mechanisms import LEVELS, OWN, RESIDUALS, SIZES, Mechanisms
+from cgad.diagnosis.mechanisms import LEVELS, OWN, RESIDUALS, SIZES, ScaledMechanisms
 from cgad.stats.scale import LEAST_SCALE, MAD_TO_SIGMA
 
 MOST_FREEDOM = 16.0
@@ -57,7 +57,7 @@ class Departures:
     """Compares a stretch with the training data and with its context."""
 
     def __init__(
-        self, mechanisms: Mechanisms, baseline: Baseline, without: Collection[str]
+        self, mechanisms: ScaledMechanisms, baseline: Baseline, without: Collection[str]
     ) -> None:
         self.mechanisms, self.baseline, self.without = mechanisms, baseline, without
         signals = mechanisms.model.signals

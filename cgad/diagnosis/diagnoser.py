@@ -16,7 +16,7 @@ from cgad.diagnosis.baseline import Baseline
 from cgad.diagnosis.components import Components
 from cgad.diagnosis.departures import LARGEST_Z, Departures
 from cgad.diagnosis.links import BROKEN, Changes, coefficient_changes, watched_changes
-from cgad.diagnosis.mechanisms import Mechanisms
+from cgad.diagnosis.mechanisms import ScaledMechanisms
 from cgad.diagnosis.origin import Origin
 from cgad.diagnosis.propagation import propagator, surprise
 from cgad.diagnosis.structure import adjacency, doubtful_pairs, link_arrays, upstream
@@ -43,7 +43,7 @@ class Diagnoser:
         self,
         config: DiagnosisConfig,
         model: Model,
-        mechanisms: Mechanisms,
+        mechanisms: ScaledMechanisms,
         baseline: Baseline | None,
     ) -> None:
         self.config, self.mechanisms, self.baseline = config, mechanisms, baseline
@@ -77,7 +77,7 @@ class Diagnoser:
         if (scales := scorer.residual_scales() if model.linear else None) is None:
             scales = residual_scales(held)
             scales[1] = np.maximum(scales[1], LEAST_SCALE)
-        mechanisms, baseline = Mechanisms(linear, scales, bool(model.linear)), None
+        mechanisms, baseline = ScaledMechanisms(linear, scales, bool(model.linear)), None
         if isinstance(config, OriginConfig):
             series = mechanisms.series(sample.values, held.evidence)
             baseline = Baseline.fit(sample, series, held.data.observed & ~sample.outliers())
@@ -99,7 +99,7 @@ class Diagnoser:
         width = len(model.signals)
         if scales.shape[-1] != width or (baseline and not baseline.fits(width)):
             raise ValueError("the scales of its diagnosis do not match its signals")
-        return cls(config, model, Mechanisms(linear, scales, bool(model.linear)), baseline)
+        return cls(config, model, ScaledMechanisms(linear, scales, bool(model.linear)), baseline)
 
     def explain(self, trace: Trace, start: int, target: str | None = None) -> Explanation:
         """Explain the rows from ``start`` on. Earlier rows are context."""

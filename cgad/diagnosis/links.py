@@ -6,7 +6,7 @@ import numpy as np
 
 from cgad.core.evidence import Trace
 from cgad.core.series import Array
-from cgad.diagnosis.mechanisms import RIDGE, Mechanisms
+from cgad.diagnosis.mechanisms import RIDGE, ScaledMechanisms
 
 BROKEN = 4.0
 """The t-value above which a coefficient counts as changed."""
@@ -33,7 +33,7 @@ def watched_changes(links: tuple[Array, Array, Array], changes: Array) -> Change
     return Changes(*links, np.sqrt((changes**2).mean(axis=0)), changes.max(axis=0) > 1)
 
 
-def coefficient_changes(mechanisms: Mechanisms, trace: Trace, start: int) -> Changes:
+def coefficient_changes(mechanisms: ScaledMechanisms, trace: Trace, start: int) -> Changes:
     """Test every coefficient on the rows in alarm, or on all rows if there are few of those.
 
     The residuals are regressed on the parents again, with an offset, so that a mere shift or

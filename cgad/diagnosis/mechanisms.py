@@ -21,7 +21,7 @@ LARGEST_SIZE = 4.0
 """A size is cut at this many deviations, so that it follows the noise and not a few spikes."""
 
 
-class Mechanisms:
+class ScaledMechanisms:
     """Each signal's regression on its parents and its own past. Nothing is fitted here.
 
     ``sources``, ``lags``, ``used`` and ``weights`` are [signals, inputs], padded to one number of
