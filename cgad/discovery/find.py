@@ -127,8 +127,11 @@ def _assessed(edges: list[Edge], problem: Problem, config: Config) -> Found:
         edges = with_confidence(problem, edges, _features(settings), level)
     # A link that lost its direction is not used the other way too: the search had no need of that.
     used = {link[:3] for link in searched}
-    links = _named(edges, problem, config.graph, "drop" if unoriented == "drop" else "both")
+    firm, dropping = [edge for edge in edges if edge.firm], unoriented == "drop"
+    links = _named(firm, problem, config.graph, "drop" if dropping else "both")
     links = [link for link in links if link.oriented or link[:3] in used]
+    leaning = [edge._replace(oriented=False) for edge in edges if not edge.firm]
+    links += _named(leaning, problem, config.graph, "drop" if dropping else "dag")
     confidence = {link[:3]: link.confidence for link in links}
     return Found(
         [link for link in links if link.confidence >= settings.min_confidence],
@@ -159,7 +162,7 @@ def _named(edges: list[Edge], problem: Problem, rules: GraphConfig, unoriented: 
     names = [problem.data.signals.names[at] for at in problem.columns]
     links = []
     for edge in edges:
-        link = Link(names[edge.source], names[edge.target], *edge[2:])
+        link = Link(names[edge.source], names[edge.target], *edge[2:6])
         link = knowledge.orient_by_rules(link, rules)
         if link.oriented or unoriented != "drop":
             links.append(link)

@@ -11,12 +11,17 @@ only if it comes out the same way in nearly all block resamples.
    and the own past leans that way.
 4. Other parents. The search's own direction stands if it fits better than the reverse.
 
-With Gaussian noise, no memory and no collider all tie, and the link gets no direction.
+With Gaussian noise, no memory and no collider all tie, and the link gets no direction. A ratio of
+one nat is enough to choose the way in which a link is used. To be stated as known, a direction
+must earn log(rows) nats, as a link must in the search, and ``LEAST_RATIO`` per row on top.
 
 References:
     A. Hyvärinen and S. M. Smith, "Pairwise likelihood ratios for estimation of non-Gaussian
     structural equation models", Journal of Machine Learning Research 14, 111-152, 2013.
 """
+
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -31,6 +36,9 @@ MISFIT_RATIO = 3.0
 """How many times worse the losing direction must fit, for the own past to decide. Smoothing and
 measurement noise make both directions misfit about alike, and the lesser is then often wrong.
 The ratio falls to 1 for slow signals, whose lead and lag span many rows."""
+LEAST_RATIO = 0.01
+"""In nats per row. No model is exact, so on many rows some direction always wins by a little. It
+falls to 0 for slow signals, of which one row tells little. Chosen on simulations."""
 _MOST_ROWS = 5000
 """Bounds the cost of a link. A ratio that takes more rows to show is too small to trust."""
 
@@ -38,40 +46,53 @@ _MOST_ROWS = 5000
 def with_directions(problem: Problem, edges: list[Edge]) -> list[Edge]:
     """The edges, each same-row one turned the way that the data favour, or left unoriented."""
     bootstrap, parents = Bootstrap(problem, _MOST_ROWS), problem.parents(edges, both_ways=False)
+    rows = len(bootstrap.rows)
 
     def directed(edge: Edge) -> Edge:
-        sign = _direction(bootstrap, edge, parents)
-        source, target = edge[:2][:: sign or 1]
-        return edge._replace(source=source, target=target, oriented=bool(sign))
+        quick = 1 - bootstrap.memory[[edge.source, edge.target]].min()
+        leaning, firm = 0, False
+        for sign, ratio in _ratios(bootstrap, edge, parents, quick):
+            leaning = leaning or sign * _exceeds(ratio, 1 / rows)
+            if _exceeds(ratio, math.log(rows) / rows + LEAST_RATIO * quick):
+                firm = sign == leaning
+                break
+        if not leaning:
+            return edge._replace(oriented=False)
+        source, target = edge[:2][::leaning]
+        return edge._replace(source=source, target=target, oriented=True, firm=firm)
 
     return [edge if edge.lag else directed(edge) for edge in edges]
 
 
-def _direction(bootstrap: Bootstrap, edge: Edge, parents: list[set[Variable]]) -> int:
-    """1 for the edge's own direction, -1 for the reverse, 0 if the data do not tell."""
+def _exceeds(ratio: Array, nats: float) -> bool:
+    """Whether a log likelihood ratio per row is over this in nearly all resamples."""
+    return bool(np.mean(ratio[1:] > nats) >= AGREEMENT)
+
+
+def _ratios(
+    bootstrap: Bootstrap, edge: Edge, parents: list[set[Variable]], quick: float
+) -> Iterator[tuple[int, Array]]:
+    """In turn, 1 for the edge's own direction or -1 for the reverse, and a ratio that favours it."""
     a, b = edge.source, edge.target
     of_a, of_b = parents[a] - {(b, 0)}, parents[b] - {(a, 0)}
     past_a, past_b = bootstrap.problem.past(a), bootstrap.problem.past(b)
     pair = _Pair(bootstrap, a, b, of_a | of_b | past_a | past_b)
     common = {variable for variable in of_a & of_b if not variable[1]}
     shared = common | {variable for variable in pair.variables if variable[1]}
-    quick = 1 - bootstrap.memory[[a, b]].min()
 
     least, ratio = pair.gaussian_entropy(shared, shared), 1 + (MISFIT_RATIO - 1) * quick
     forward, backward = pair.gaussian_entropy(shared - past_b, shared - past_a) - least
-    if sign := pair.holds(backward - ratio * forward) - pair.holds(forward - ratio * backward):
-        return sign
+    yield from ((1, backward - ratio * forward), (-1, forward - ratio * backward))
     by_past = backward - forward
     # Taking the past out mixes rows, which blurs a shape. The values themselves keep it, but a
     # slow signal shows too few independent ones.
     forward, backward = pair.negentropy(shared) + quick * pair.negentropy(common)
-    if sign := pair.holds(forward - backward) - pair.holds(backward - forward):
-        return sign
-    sign = bool(of_b & past_a) - bool(of_a & past_b)
-    if pair.holds(sign * by_past):  # The lagged link alone might be a controller's feedback.
-        return sign
-    forward, backward = pair.gaussian_entropy(of_a | past_a | past_b, of_b | past_a | past_b)
-    return int(edge.oriented and pair.holds(backward - forward))
+    yield from ((1, forward - backward), (-1, backward - forward))
+    if sign := bool(of_b & past_a) - bool(of_a & past_b):
+        yield sign, sign * by_past  # The lagged link alone might be a controller's feedback.
+    if edge.oriented:
+        forward, backward = pair.gaussian_entropy(of_a | past_a | past_b, of_b | past_a | past_b)
+        yield 1, backward - forward
 
 
 class _Pair:
@@ -81,10 +102,6 @@ class _Pair:
         self.bootstrap, self.variables = bootstrap, [(a, 0), (b, 0), *sorted(inputs)]
         self.sample = bootstrap.sample(self.variables)
         self.covariance = bootstrap.covariance(self.sample)
-
-    def holds(self, ratio: Array) -> bool:
-        """Whether a log likelihood ratio per row comes to over one nat in nearly all resamples."""
-        return bool(np.mean(ratio[1:] * len(self.bootstrap.rows) > 1) >= AGREEMENT)
 
     def gaussian_entropy(self, of_a: set[Variable], of_b: set[Variable]) -> Array:
         """Half the log variance, summed over the two residuals, given these further inputs."""

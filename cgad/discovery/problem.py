@@ -26,6 +26,8 @@ class Edge(NamedTuple):
     weight: float
     oriented: bool = True
     confidence: float = 1.0
+    firm: bool = True
+    """False if the data only lean towards its direction: it is used so, and listed unoriented."""
 
     @property
     def ways(self) -> list[tuple[int, int, int]]:

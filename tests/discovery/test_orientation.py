@@ -82,3 +82,13 @@ def test_order_units_offsets_and_signs_change_nothing(find, seed):
             for graph in (plain, other)
         )
         assert first == second
+
+
+def test_a_direction_that_the_data_only_lean_to_is_used_but_not_stated(find):
+    """Student's t(12) is too near a Gaussian for its ratio to tell from a model's misfit."""
+    values = chain(np.random.default_rng(0).standard_t(12, (5000, 3)))[:, :2]
+    graph = find(values, "fges", orient=True, unoriented="both")
+    assert arrows(graph) == {("0", "1", False)}
+    assert {link[:2] for link in graph.predictors} == {("1", "0")}
+    ruled = find(values, "fges", {"forbidden": ["1 -> 0"]}, orient=True, unoriented="both")
+    assert ("0", "1", True) in arrows(ruled)
