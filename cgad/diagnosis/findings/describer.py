@@ -116,11 +116,13 @@ class Describer:
         if evidence.widening is not None:
             widening = evidence.widening[:, signal].copy()
         values, residuals = trace.values[:, signal].copy(), evidence.values[:, PARENTS, signal]
-        # From the residuals, since a stream's state of format 1 has a forecast as ``expected``.
-        expected = values - residuals * widening + medians[PARENTS]
+        expected = values - residuals * widening
         if evidence.expected is not None:
-            gaps = ~trace.observed[:, signal]
-            expected[gaps] = evidence.expected[gaps, signal]
+            # A residual is shrunk while a parent has a gap, so it gives the size of no fault. But
+            # in a stream's state of format 1, whose residuals are not, ``expected`` is a forecast.
+            stated = ~trace.observed[:, signal] | (len(scales) > LEVEL)
+            expected[stated] = evidence.expected[stated, signal]
+        expected += medians[PARENTS] * trace.observed[:, signal]
         if turn := self.units.signals.period[signal]:  # Unwrapped, and within half a turn.
             known = np.isfinite(expected)
             expected[known] = np.unwrap(expected[known], period=turn)

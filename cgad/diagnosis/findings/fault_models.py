@@ -25,6 +25,10 @@ SHAPE_PRICE = -np.log(1 - 1 / 3)
 """Per row. A shape must remove a third of the variance to be preferred to mere noise, and so must a
 changed slope to an offset. No model is exact, so on many rows every shape is significant."""
 
+FLAT_SPREAD, FLAT_SHARE = 2.0, 0.25
+"""A residual is flat if its deviation is under this many normal ones, and under this share of its
+mean. From faults planted in real rows."""
+
 
 class Residual(NamedTuple):
     """One signal's readings in time order, gaps left out. Arrays are [rows] unless they say so."""
@@ -161,6 +165,7 @@ class _Windows:
         self.first, self.end, self.white = first, end, white
         self.length, self.penalty = end - first, _penalty(e)
         self.outside = _outside(e, first, end)
+        self.z = residual.values / residual.noise * np.sqrt(1 - residual.memory**2)
         if white:
             # The next row has nothing to follow on from, and so has the stationary variance.
             e, share = residual.values / residual.noise, 1 - residual.memory**2
@@ -190,7 +195,8 @@ class _Windows:
 
         variance = np.maximum(self.squares / self.count, 1e-300)
         yield from self._best("noise", self._cost(self.squares, 0), long, np.sqrt(variance))
-        yield from self._links(level, self._in_reading(residual.inputs), long)
+        varies = long & ~self._flat()
+        yield from self._links(level, self._in_reading(residual.inputs), varies)
         if self.white:
             return
         yield from self._quieter(variance, long)
@@ -199,7 +205,18 @@ class _Windows:
         push, left = self._regress(self._in_process(ones))
         settled = long & (self.length * (1 - residual.memory) > 3)
         yield from self._best("offset", self._cost(left, 1), settled, push / (1 - residual.memory))
-        yield from self._links(self._in_process(ones), self._in_process(residual.inputs), long)
+        yield from self._links(self._in_process(ones), self._in_process(residual.inputs), varies)
+
+    def _flat(self) -> Array:
+        """[windows], where the residual is far out, and varies no more than a normal one may.
+
+        That is an offset, however well a changed slope fits what varies: on real rows, whose
+        slopes are never exact, one often does.
+        """
+        sums = np.cumsum(np.pad([self.z, self.z**2], ((0, 0), (1, 0))), axis=1)
+        mean, square = (sums[:, self.end] - sums[:, self.first]) / self.length
+        variance = square - mean**2
+        return np.asarray((variance < FLAT_SPREAD**2) & (FLAT_SHARE**2 * mean**2 > variance))
 
     def _in_reading(self, g: Array) -> _Shape:
         """g is added to the readings, so phi g[t-1] is taken off again in the next row."""

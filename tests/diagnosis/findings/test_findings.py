@@ -170,3 +170,23 @@ def test_an_old_offset_is_told_until_a_new_fault_comes_on_top(detector):
     new = planted("drift", 1)
     first = detector.explain(new.assign(flow=new["flow"] + 30), 150, 250).findings.iloc[0]
     assert first["kind"] == "drift" and "an earlier shift of +" in first["text"]
+
+
+def test_an_offset_keeps_its_size_while_a_parent_has_a_gap():
+    random = np.random.default_rng(0)
+    feed, slow = random.normal(size=(2, 3400))
+    slow = pd.Series(slow).ewm(alpha=0.02).mean().to_numpy()
+    flow = 5 * feed + 10 * slow + 0.2 * random.normal(size=3400)
+    rows = pd.DataFrame({"feed": feed, "slow": slow, "flow": flow})[200:].reset_index(drop=True)
+    graph = cgad.Graph(rows.columns, [("feed", "flow"), ("slow", "flow")])
+    detector, new = cgad.Detector("fast", graph=graph).fit(rows[:3000]), rows[3000:].copy()
+    new["slow"] = np.nan
+    new.iloc[100:, 2] += 30
+    found = detector.explain(new, 100).findings.set_index("signal").loc["flow"]
+    assert found["observed"] - found["expected"] == pytest.approx(30, rel=0.1)
+
+
+def test_an_offset_beside_a_slope_that_is_slightly_off_is_an_offset(detector):
+    new = planted("offset", 1)
+    new["flow"] += (new["feed"].shift() - 20).fillna(0) * 1.5 - 30 * (new.index >= new.index[150])
+    assert detector.explain(new, 150, 250).findings["kind"][0] == "offset"
