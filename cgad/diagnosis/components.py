@@ -39,6 +39,11 @@ class Components(NamedTuple):
             row[[position[signal] for signal in group]] = True
         return cls(pd.Index(names), members)
 
+    def pairs(self) -> Array:
+        """[signals, signals], True for two different signals that share a component."""
+        shared = self.members.T.astype(float) @ self.members > 0
+        return np.asarray(shared & ~np.eye(len(shared), dtype=bool))
+
     def strengths(self, causes: Array) -> Array:
         """[components], the root of the summed squares of their signals' strengths.
 

@@ -1,7 +1,6 @@
 """How surprising each signal is in a stretch of rows, before asking whose doing that is."""
 
 from collections.abc import Collection
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from cgad.core.evidence import Trace
 from cgad.core.series import Array
 from cgad.diagnosis.baseline import SPANS, Baseline, window_means
 from cgad.diagnosis.mechanisms import LEVELS, OWN, RESIDUALS, SIZES, ScaledMechanisms
-from cgad.stats.scale import LEAST_SCALE, MAD_TO_SIGMA
+from cgad.stats.scale import LEAST_SCALE
 
 MOST_FREEDOM = 16.0
 """The degrees of freedom of even the best known signal: no real tail is Gaussian."""
@@ -19,13 +18,20 @@ HALF_KNOWN = 40.0
 PER_RESIDUAL = 50.0
 """Of a drifting signal, this many changes teach as much of its residual as one independent row."""
 CHANCE = 12.0
-"""The squared z-score that the largest of a normal signal's checks reaches by chance."""
+"""The squared z-score that the largest of a normal signal's checks reaches by chance, in up to
+``CHANCE_ROWS`` rows. That of k Gaussian values is near 2 log k, so it grows on longer stretches."""
+CHANCE_ROWS = 50
+LEAST_OFFSET = 0.25
+"""In residual scales. Noise averages out over a window, but a sensor's zero, which differs a little
+from one recording to the next, does not. From simulations."""
 RARITY = 1.2
 """The weight of a switch's surprise against that of a measurement, from simulations."""
 IN_ALARM = 5.0
 """The most that the detector's own score counts for. It only names a signal."""
+FEWEST_USUAL = 3
+"""The fewest rows of context whose median withstands one far value."""
 FEWEST_QUIET = 16
-"""The fewest rows of context that can tell what was usual just before."""
+"""The fewest rows of context from which a move is measured, with no regard to training."""
 SIZE_DEVIATION = 0.6
 """The deviation of the absolute value of a standard Gaussian."""
 SPIKE = 4.0
@@ -65,6 +71,7 @@ class Departures:
 
         # No window is trusted further than it could be on independent Gaussian residuals.
         floor = np.ones(baseline.spreads.shape) / np.sqrt(SPANS)[:, None, None]
+        floor[:, RESIDUALS] = floor[:, RESIDUALS].clip(LEAST_OFFSET)
         floor[:, SIZES] *= SIZE_DEVIATION
         floor[:, LEVELS] *= baseline.spreads[0, LEVELS]
         floor[:, LEVELS] = np.maximum(floor[:, LEVELS], LEAST_SCALE * signals.resolution.clip(1))
@@ -85,27 +92,30 @@ class Departures:
         """Each signal's largest z-score over its series and their windows, as a surprise."""
         series = self.mechanisms.series(trace.values, trace.evidence) - self.baseline.centre
         series = np.where(trace.observed[:, None] & ~np.isnan(series), series, 0)
-        quiet, spreads = self._quiet(trace, start), self.spreads
-        if len(quiet):
-            series, spreads = self._against_context(series, quiet)
-        series = series[start:]
+        spreads, ongoing = self.spreads, self.began_before(trace, start)
+        usual = np.arange(start) if ongoing else self._quiet(trace, start, FEWEST_USUAL)
+        shifted = series[start:] - (_median(series[usual]) if len(usual) else 0)
+        # A return to the level of training is no surprise either.
+        series = np.where(np.abs(shifted) < np.abs(series[start:]), shifted, series[start:])
         residuals = series[:, OWN] / spreads[0, OWN]
         if "range" not in self.without:
             doubt = np.hypot(1, SLOPE_ERROR * self.mechanisms.extrapolation(trace.values)[start:])
             series[:, RESIDUALS] /= doubt
             series[:, SIZES] /= doubt[:, -1]
         lasting, single = self._z_scores(series, spreads)
+        chance = CHANCE + 2 * np.log(max(len(series) / CHANCE_ROWS, 1))
 
         def surprising(which: list[int], freedom: Array, least: Array | float = 0.0) -> Array:
-            held = surprise(np.fmax(lasting[:, which].max(axis=1), least), freedom)
+            held = surprise(np.fmax(lasting[:, which].max(axis=1), least), freedom, chance)
             spiky = np.minimum(freedom, self.spike_freedom)
-            return np.maximum(held, surprise(single[:, which].max(axis=1), spiky))
+            return np.maximum(held, surprise(single[:, which].max(axis=1), spiky, chance))
 
         # A spell k times the longest of n has a probability of about n^-k, or exp(-z^2 / 2).
-        stuck = self._stuck(trace, start, quiet)
+        stuck = self._stuck(trace, start, usual)
         stuck = np.maximum(stuck, np.sqrt(2 * stuck * np.log(self.baseline.changes)) * (stuck > 1))
         # A slow fault raises its alarm long after it began, on rows that are not here.
-        scores = np.minimum(trace.signals[start:], IN_ALARM * ("scores" not in self.without))
+        counted = "scores" not in self.without and not ongoing
+        scores = np.minimum(trace.signals[start:], IN_ALARM * counted)
         moved = surprising([LEVELS], self.freedom[0], stuck)
         unexplained = surprising([OWN], self.freedom[1])
         others = surprising([RESIDUALS.start, SIZES], self.freedom[1], np.fmax(stuck, scores))
@@ -120,7 +130,7 @@ class Departures:
 
     def moves(self, trace: Trace, start: int) -> Array:
         """[signals], the z-score of each signal's largest move, whatever its parents did."""
-        quiet = self._quiet(trace, start)
+        quiet = self._quiet(trace, start, max(FEWEST_QUIET, start / 2))
         z = self._stuck(trace, start, quiet)
         if start >= FEWEST_QUIET and "context" not in self.without:
             steps = trace.values[start:] - _median(trace.values[:start])
@@ -131,6 +141,12 @@ class Departures:
             z = np.fmax(z, np.abs(away) / self.level_spread)
         largest = (z * trace.observed[start:]).max(axis=0)
         return np.sqrt(_beyond_chance(largest, 2 * np.log(len(z))))
+
+    def began_before(self, trace: Trace, start: int) -> bool:
+        """Whether there is a context, and next to all of it was in alarm already."""
+        quiet = np.count_nonzero(~trace.alarm[:start])
+        enough = start >= FEWEST_USUAL and "context" not in self.without
+        return bool(enough and quiet < min(FEWEST_USUAL, start / 2))
 
     def _z_scores(self, series: Array, spreads: Array) -> tuple[Array, Array]:
         """Each [rows, series, signals]: the largest over the windows, and that of the row alone.
@@ -147,21 +163,10 @@ class Departures:
             np.maximum(lasting, np.abs(means) / spread, out=lasting)
         return lasting, sizes / spreads[0]
 
-    def _quiet(self, trace: Trace, start: int) -> Array:
-        """The rows of the context that were normal; none if the trouble had already begun."""
+    def _quiet(self, trace: Trace, start: int, fewest: float) -> Array:
+        """The rows of the context that are out of alarm; none if they are too few."""
         quiet = np.flatnonzero(~trace.alarm[:start])
-        enough = len(quiet) >= max(FEWEST_QUIET, start / 2)
-        return quiet if enough and "context" not in self.without else quiet[:0]
-
-    def _against_context(self, series: Array, quiet: Array) -> tuple[Array, Array]:
-        """The series and their spreads, less an offset or scatter that the context showed too."""
-        usual = series[quiet]
-        shifted = series - _median(usual)
-        recent = [_median(np.abs(means)) for means in islice(window_means(usual), 3)]
-        # The context is too short for the longer windows, which widen as the last one does.
-        growth = np.maximum(MAD_TO_SIGMA * np.array(recent) / self.spreads[:3], 1)
-        spreads = self.spreads * growth[np.minimum(np.arange(len(SPANS)), 2)]
-        return np.where(np.abs(shifted) < np.abs(series), shifted, series), spreads
+        return quiet if len(quiet) >= fewest and "context" not in self.without else quiet[:0]
 
     def _stuck(self, trace: Trace, start: int, quiet: Array) -> Array:
         # It takes a while to notice a stuck sensor, so only the older context is taken as normal.
@@ -182,13 +187,13 @@ class Departures:
         return _beyond_chance(np.sqrt(RARITY * lasting * rarity), 3.0)
 
 
-def surprise(z: Array, freedom: Array | float) -> Array:
+def surprise(z: Array, freedom: Array | float, chance: float = CHANCE) -> Array:
     """nu / 2 log(1 + z^2 / nu), about -log of the tail of Student's t, once chance is allowed for.
 
     It is z^2 / 2 for a small z and nu log z for a large one. So a signal whose scale is hardly
     known, with a small nu, needs a far larger z to be as surprising as a well known one.
     """
-    return np.asarray(freedom / 2 * np.log1p(_beyond_chance(z, CHANCE) / freedom))
+    return np.asarray(freedom / 2 * np.log1p(_beyond_chance(z, chance) / freedom))
 
 
 def _beyond_chance(z: Array, chance: float) -> Array:

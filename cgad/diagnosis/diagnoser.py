@@ -19,7 +19,7 @@ from cgad.diagnosis.links import BROKEN, Changes, coefficient_changes, watched_c
 from cgad.diagnosis.mechanisms import ScaledMechanisms
 from cgad.diagnosis.origin import Origin
 from cgad.diagnosis.propagation import propagator, surprise
-from cgad.diagnosis.structure import adjacency, doubtful_pairs, link_arrays, upstream
+from cgad.diagnosis.structure import adjacency, confidences, doubtful_pairs, link_arrays, upstream
 from cgad.errors import DataError
 from cgad.models.base import Job, Model
 from cgad.models.linear import LinearModel
@@ -30,6 +30,8 @@ from cgad.stats.scale import LEAST_SCALE
 MOST_ROWS = 20_000
 """About how many training rows the reference is fitted to. More would only cost time."""
 BLOCK = 500
+SAME_COMPONENT = 0.5
+"""The confidence that two signals of one component are linked where the graph says less: even."""
 _REFERENCE = LinearConfig(own_lags=0, min_gain=0, tolerance=0)
 """The mechanisms for a model that has none: the links of the graph and no more."""
 LEADING = 0.5
@@ -56,7 +58,11 @@ class Diagnoser:
         if isinstance(config, OriginConfig) and baseline:
             departures = Departures(mechanisms, baseline, config.without)
             doubtful = doubtful_pairs(model.graph, model.signals.names)
-            self._origin = Origin(departures, self.drives, doubtful)
+            confidence = confidences(model.graph, model.signals.names)
+            if self._components:
+                presumed = self._components.pairs() & (confidence < SAME_COMPONENT)
+                doubtful[presumed], confidence[presumed] = True, SAME_COMPONENT
+            self._origin = Origin(departures, self.drives, doubtful, confidence)
 
     @classmethod
     def fit(cls, job: Job, model: Model, scorer: Scorer, held: HeldOut) -> Self:

@@ -15,8 +15,8 @@ RIDGE = 1e-4
 SERIES = ("level", "parents", "mechanism", "size")
 """What is followed of each signal: its level, its residuals in two views, the last one's size."""
 LEVELS, RESIDUALS, OWN, SIZES = 0, slice(1, 3), 2, 3
-RANGE = 4.0
-"""In deviations of a signal, about as far as its training values reach."""
+RANGE = 3.0
+"""In deviations of a signal, as far as its training values reach in any number."""
 LARGEST_SIZE = 4.0
 """A size is cut at this many deviations, so that it follows the noise and not a few spikes."""
 

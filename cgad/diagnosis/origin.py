@@ -18,8 +18,11 @@ SWITCHED = 3.0
 """The same for a switch, whose move has no size: a state seen in about one row of 200."""
 PASSED_ON = 0.9
 """The most of its surprise that a signal can pass to its parents."""
-LATE = 0.5
+LATE = 0.75
 """The share by which surprise that comes after the worst has happened counts for less."""
+STANDING = 0.25
+"""What a disturbance counts for that was in alarm before the stretch: enough to lead if nothing new
+happens, and too little to hide what does. Both are from faults planted in real rows."""
 SOON = 16
 """Within how many rows of a changed setting a disturbance is put down to it; and how many rows
 must be seen before the change."""
@@ -47,9 +50,18 @@ class Origin:
     """[signals, signals], True where the row's signal is a parent of the column's."""
     doubtful: Array
     """[signals, signals], True both ways for a pair that is linked in no known direction."""
+    confidence: Array
+    """[signals, signals], symmetric: how sure it is that a pair is linked at all."""
 
     def causes(self, trace: Trace, start: int, suspects: Array) -> Array:
         """[signals], the surprise that each answers for in the rows from ``start`` on."""
+        causes = self._against_context(trace, start, suspects)
+        if self.departures.began_before(trace, start):
+            causes += STANDING * self._against_context(trace[start:], 0, suspects)
+        return causes
+
+    def _against_context(self, trace: Trace, start: int, suspects: Array) -> Array:
+        """The same, of what the rows before ``start`` did not show already."""
         if len(trace) - start > 4 * BLOCK:
             trace, start = self._narrowed(trace, start, suspects)
         departure = self.departures.of(trace, start)
@@ -59,8 +71,6 @@ class Origin:
         first = max(int((worst >= worst.max() / 2).argmax()) - RUN_UP, 0)
         own, readable = own[first:], trace.observed[start + first :] & suspects
         moved, may_inherit = departure.moved[first:].max(axis=0), np.ones(len(suspects), dtype=bool)
-        # A level that the signal's own mechanism explains is more likely an effect.
-        moved *= np.where(departure.unexplained[first:].max(axis=0) < SWITCHED, 0.5, 1.0)
         if self._uses("sensors") and (failed := self._failed_sensor(departure, first, readable)):
             sensor, errors = failed
             own[:, sensor] = np.maximum(own[:, sensor], errors)
@@ -139,7 +149,7 @@ class Origin:
             needed = np.where(switch, SWITCHED, np.maximum(reached[rows][:, children], CLEAR))
             covered = np.minimum(reached[rows][:, parents] / needed, 1)
             shares[parents, children] += (covered * growth[rows][:, children]).sum(axis=0)
-        return shares / np.maximum(reached[-1], TINY)
+        return shares * self.confidence / np.maximum(reached[-1], TINY)
 
     def _add_settings(self, shares: Array, trace: Trace, first: int, reached: Array) -> None:
         """Let a setting that is seen to change before all else account for what follows soon.

@@ -45,3 +45,10 @@ def upstream(drives: Array, signal: int) -> Array:
         fresh = drives[:, fresh].any(axis=1) & ~reached
         reached |= fresh
     return reached
+
+
+def confidences(graph: Graph, names: Sequence[str]) -> Array:
+    """[signals, signals], symmetric: the confidence of the surest link or predictor of a pair."""
+    links, found = [*graph.links, *graph.predictors], np.zeros((len(names), len(names)))
+    np.maximum.at(found, link_arrays(links, names)[:2], [link.confidence for link in links])
+    return np.maximum(found, found.T)

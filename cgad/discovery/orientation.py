@@ -72,7 +72,7 @@ def _exceeds(ratio: Array, nats: float) -> bool:
 def _ratios(
     bootstrap: Bootstrap, edge: Edge, parents: list[set[Variable]], quick: float
 ) -> Iterator[tuple[int, Array]]:
-    """In turn, 1 for the edge's own direction or -1 for the reverse, and a ratio that favours it."""
+    """In turn, 1 for the edge's own direction or -1 for the reverse, and the ratio for it."""
     a, b = edge.source, edge.target
     of_a, of_b = parents[a] - {(b, 0)}, parents[b] - {(a, 0)}
     past_a, past_b = bootstrap.problem.past(a), bootstrap.problem.past(b)

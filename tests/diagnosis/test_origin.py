@@ -298,3 +298,30 @@ def test_a_mere_shift_changes_no_link_of_a_mechanism_that_is_not_plain(kind):
     why = trained(data[:4000]).explain(data[4000:], 500, 800)
     assert why.causes.index[0] == "follower"
     assert why.links.empty
+
+
+def test_a_new_fault_outranks_a_larger_one_that_has_long_been_in_alarm(detector):
+    new = shifted(chain(1), "bystander", 40, start=START - 70)
+    assert detector.score(new).alarm[START - 64 : START].all()
+    assert first(detector, new) == "bystander"
+    assert first(detector, shifted(new, "end", 1)) == "end"
+
+
+def test_a_parent_inherits_as_far_as_its_link_is_sure():
+    def source_over_middle(confidence):
+        graph = cgad.Graph(["source", "middle"], [("source", "middle", 1, 1.0, True, confidence)])
+        causes = trained(chain(0, 2000), graph).explain(chain(1, push=12), START, END).causes
+        return causes["source"] / causes["middle"]
+
+    assert source_over_middle(1) > 2 * source_over_middle(0.5) > 2 * source_over_middle(0)
+
+
+def test_signals_of_a_component_that_move_together_outrank_a_lone_one():
+    def first_of(**settings):
+        rows = np.random.default_rng(0).normal(size=(2300, 4))
+        rows[2200:] += [30, 28, 26, 38]
+        table = pd.DataFrame(rows, columns=["cart_cpu", "cart_memory", "cart_latency", "mail_cpu"])
+        return first(trained(table[:2000], **settings), table[2000:])
+
+    assert first_of() == "mail_cpu"
+    assert first_of(**{"diagnosis.components": "^([^_]+)_"}).startswith("cart")
