@@ -118,8 +118,21 @@ def _ending(event: Event) -> str:
     if event.ended_by == "adaptation":
         offsets = [offset(str(name), size) for name, size in event.absorbed.items()]
         lasts = event.causes.index[0] in event.absorbed.index
+        if lasts and not _was_absorbed(event):
+            return f"An offset remains, to which the detector has adapted: {enumeration(offsets)}."
         how = "It did not recover:" if lasts else "The alarm ended once"
         return f"{how} the detector adapted to {enumeration(offsets)}."
     if event.ended_by == "missing":
         return "The alarm ended because the readings stopped, not because they recovered."
     return "The run ended while it lasted." * (event.ended_by is None and not event.ongoing)
+
+
+def _was_absorbed(event: Event) -> bool:
+    """Whether the cause's fault can be its absorbed offset, and did not just come on top of it."""
+    name, findings = event.causes.index[0], event.findings
+    for finding in findings[findings["signal"] == name].to_dict("records"):
+        if finding["kind"] in ("spike", "noise"):
+            return False
+        if finding["kind"] == "offset" and isinstance(finding["observed"], float):
+            return bool((finding["observed"] - finding["expected"]) * event.absorbed[name] >= 0)
+    return True

@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
 from cgad.report.incidents import Incident, Incidents
 from cgad.report.records import EVENT_COLUMNS, event_record, events_frame
 from cgad.report.sentences import sentence, verdict
-from cgad.results import LINK_COLUMNS, Event, Explanation
+from cgad.results import FINDING_COLUMNS, LINK_COLUMNS, Event, Explanation
 from cgad.results.wording import enumeration, moment, number
 
 
@@ -58,6 +60,20 @@ def test_an_ending_other_than_recovery_is_said():
     assert events_frame([adapted])["absorbed"].tolist() == ["flow +6.21"]
     assert event_record(adapted)["absorbed"] == {"flow": 6.21}
     assert "readings stopped" in sentence(Incident.of(event(0, 5, FLOW, ended_by="missing")))
+
+
+@pytest.mark.parametrize(
+    ("kind", "observed", "lasts"),
+    [("offset", 56.0, True), ("offset", 40.0, False), ("spike", 90.0, False)],
+)
+def test_a_fault_on_top_of_an_absorbed_offset_is_not_said_to_last(kind, observed, lasts):
+    adapted = event(0, 5, FLOW, ended_by="adaptation", absorbed=pd.Series({"flow": 6.21}))
+    found = pd.DataFrame(
+        [("flow", kind, observed, 50.0, 0, "flow is off")], columns=FINDING_COLUMNS
+    )
+    why = replace(adapted.explanation, _findings=lambda: found)
+    said = sentence(Incident.of(replace(adapted, explanation=why)))
+    assert "flow +6.21" in said and ("did not recover" in said) == lasts
 
 
 def test_released_columns_and_keys_come_first():

@@ -91,6 +91,12 @@ class Column:
             continuous=self.continuous[:0],
         )
 
+    def until(self, end: int) -> "Column":
+        """The rows before ``end``."""
+        names = "values", "observed", "readings", "expected", "by_clock", "widening", "normal"
+        by_row = {name: getattr(self, name)[:end] for name in names}
+        return replace(self, inputs=self.inputs[:, :end], **by_row)
+
     def gap(self, first: int) -> slice | None:
         """The longest gap, if it is unlikely given how often the other rows lack a reading."""
         rows = slice(*longest_spell(~self.observed, first))

@@ -9,11 +9,11 @@ import pandas as pd
 
 from cgad.core.evidence import Evidence, Trace
 from cgad.core.series import Array
-from cgad.diagnosis.counterfactual import normal_cells
+from cgad.diagnosis.counterfactual import departs, normal_cells
 from cgad.diagnosis.diagnoser import Diagnoser
-from cgad.diagnosis.findings.column import Column
+from cgad.diagnosis.findings.column import FAR, FEWEST_NORMAL, Column, Fitted
 from cgad.diagnosis.findings.originals import Originals
-from cgad.diagnosis.findings.telling import Finding, tell_fault, tell_gap
+from cgad.diagnosis.findings.telling import Finding, in_the_past, tell_fault, tell_gap
 from cgad.diagnosis.findings.units import Units
 from cgad.preprocessing import Preparer
 from cgad.results import FINDING_COLUMNS, Explanation
@@ -84,6 +84,9 @@ class Describer:
         if target is None and trace.alarm[rows].any():
             row = start + (self.deviations(trace[rows]) * trace.alarm[rows]).argmax()
             examined.append(int(self._z(trace[row : row + 1]).argmax()))
+            # So is a reading far out of range, which may spoil a child's residual most of all.
+            far = (np.abs(trace.values[rows]) * trace.observed[rows]).max(axis=0)
+            examined += [int(far.argmax())] * bool(far.max() > FAR)
         gaps = (~trace.observed[start:]).sum(axis=0) * ~self.units.signals.of_kind("empty")
         # Those that were read before come first: a signal may be read only now and then.
         news = gaps * (1 + trace.observed[:start].sum(axis=0))
@@ -184,7 +187,7 @@ class _Stretch:
 
     def _faults(self) -> list[tuple[Finding, bool]]:
         """Each leading signal's best fault, and whether that is likelier than none."""
-        faults, broken = [], set[str]()
+        faults, broken = list[tuple[Finding, bool]](), set[str]()
         for column in self.leading:
             fitted = column.fit(self.start)
             # What a broken parent explains is not what would have been had nothing broken.
@@ -194,12 +197,28 @@ class _Stretch:
                 column = column.without_parents()
                 fitted = column.fit(self.start)
             if fitted:
-                first = int(fitted.rows[0])
-                earlier = first == 0 and self.position > 0
-                finding = tell_fault(column, fitted, self._when(first), earlier)
+                finding = self._told(column, fitted)
+                if not faults:
+                    finding = self._with_beginning(column, finding, int(fitted.rows[0]))
                 faults.append((finding, fitted.significant))
                 broken |= {column.name} if fitted.significant else set()
         return faults
+
+    def _told(self, column: Column, fitted: Fitted) -> Finding:
+        first = int(fitted.rows[0])
+        return tell_fault(column, fitted, self._when(first), first == 0 and self.position > 0)
+
+    def _with_beginning(self, column: Column, finding: Finding, first: int) -> Finding:
+        """Add what the signal did before its worst fault, if the alarm was on long before that."""
+        if np.count_nonzero(self.alarm[self.start : first]) < FEWEST_NORMAL:
+            return finding
+        column = column.until(first)
+        if not (fitted := column.fit(self.start)) or not fitted.significant:
+            return finding
+        if not departs((column.values - column.expected)[fitted.rows, None] / fitted.reach)[0]:
+            return finding
+        before = self._told(column, fitted).text.removeprefix(f"{column.name} ")
+        return finding._replace(text=f"{finding.text}; before that it {in_the_past(before)}")
 
     def _when(self, row: int) -> Any:
         """The row's time, or else its position."""

@@ -59,6 +59,20 @@ def tell_fault(column: Column, fitted: Fitted, since: Any, earlier: bool) -> Fin
     return Finding(column.name, kind, seen, normal, since, f"{column.name} {text}, {when}")
 
 
+def in_the_past(predicate: str) -> str:
+    """What ``tell_fault`` says after the signal's name, of a fault that is over."""
+    verbs = {
+        "is ": "was ",
+        "reads ": "read ",
+        "has ": "had ",
+        "no longer follows ": "did not follow ",
+    }
+    for present, past in verbs.items():
+        if predicate.startswith(present):
+            return past + predicate.removeprefix(present)
+    return predicate
+
+
 def _telling_rows(column: Column, fitted: Fitted) -> tuple[Array, Array]:
     """The rows that show the fault best, and [all rows] what was expected."""
     fault, rows, expected = fitted.fault, fitted.rows, column.expected + fitted.level

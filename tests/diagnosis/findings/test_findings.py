@@ -190,3 +190,13 @@ def test_an_offset_beside_a_slope_that_is_slightly_off_is_an_offset(detector):
     new = planted("offset", 1)
     new["flow"] += (new["feed"].shift() - 20).fillna(0) * 1.5 - 30 * (new.index >= new.index[150])
     assert detector.explain(new, 150, 250).findings["kind"][0] == "offset"
+
+
+def test_a_fault_that_turns_worse_is_told_with_its_beginning(detector):
+    new = timed(plant(400, 1))
+    new.iloc[150:250, 1] -= 40
+    new.iloc[250:290, 1] += 900
+    text = worst(detector.score(new)).findings["text"][0]
+    worse, before = text.split("; before that it read ")
+    assert worse.endswith("above what feed explains, since 2024-03-01 04:10")
+    assert before.endswith("below what feed explains, since 2024-03-01 02:30")
