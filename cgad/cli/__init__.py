@@ -19,6 +19,8 @@ COMMANDS = (
     "evaluate",
     "calibrate",
     "stream",
+    "pull",
+    "monitor",
     "fleet",
     "discover",
     "simulate",

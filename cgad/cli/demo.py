@@ -12,22 +12,38 @@ MARK = ".cgad-demo"
 """Marks a folder as the demo's own, whose files a later demo may replace."""
 
 
+def _claim(out: Path, *names: str) -> None:
+    if any((out / name).exists() for name in names) and not (out / MARK).exists():
+        raise CgadError(f"{out} holds files that the demo would replace. Choose another --out.")
+
+
 def command(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Where to put the data and the report.")
     ] = Path("cgad-demo"),
     preset: Preset = "default",
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The plant's seed.")] = 0,
+    live: Annotated[
+        bool, typer.Option("--live", help="Show the monitor on the plant as it runs instead.")
+    ] = False,
+    speed: Annotated[
+        float, typer.Option(min=0.01, help="With --live, the plant's minutes in a second.")
+    ] = 10.0,
 ) -> None:
     """Simulate a plant, train on it, find its planted faults, and write a report."""
+    if live:
+        from cgad.cli.live_demo import run
+
+        _claim(out / "live", ".")
+        run(out / "live", MARK, preset, seed, speed)
+        return
+
     from cgad.core.files import replacing
     from cgad.datasets.simulators import simulate
     from cgad.detector import Detector
     from cgad.report.sentences import when
 
-    taken = any((out / name).exists() for name in ("normal.csv", "new.csv", "report.html"))
-    if taken and not (out / MARK).exists():
-        raise CgadError(f"{out} holds files that the demo would replace. Choose another --out.")
+    _claim(out, "normal.csv", "new.csv", "report.html")
     detector = Detector(preset, {"seed": seed})
     plant = simulate("plant", seed)
     print(f"Simulated a pump and a heater: {len(plant.train):,} normal rows to learn from.")

@@ -2,9 +2,10 @@
 
 import json
 import os
-import signal
+import select
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FrameType
 from typing import Annotated, Any
@@ -12,8 +13,11 @@ from typing import Annotated, Any
 import typer
 
 from cgad.cli.common import ModelPath, ReadSettings, open_model
+from cgad.cli.running import duration, on_stop
 
 READ_BYTES = 8192
+IDLE_SECONDS = 0.2
+"""While rows wait and no line comes, the clock is looked at so often."""
 
 
 class _Stopped(Exception):
@@ -36,7 +40,11 @@ class _Input:
             self._waiting = False
             raise _Stopped
 
-    def _read(self) -> bytes:
+    def _read(self, wake: bool) -> bytes | None:
+        """With ``wake``, None if nothing comes for a moment. Windows cannot wait so on a pipe."""
+        wake = wake and os.name == "posix" and not self.stopped
+        if wake and not select.select([sys.stdin], [], [], IDLE_SECONDS)[0]:
+            return None
         try:
             self._waiting = True
             chunk = b"" if self.stopped else os.read(sys.stdin.fileno(), READ_BYTES)
@@ -45,10 +53,16 @@ class _Input:
             return b""
         return chunk
 
-    def batches(self, longest: int) -> Iterator[list[bytes]]:
-        """Of a line over ``longest`` bytes, little more than that many are kept."""
+    def batches(self, longest: int, wake: Callable[[], bool]) -> Iterator[list[bytes]]:
+        """Of a line over ``longest`` bytes, little more than that many are kept.
+
+        While ``wake`` is true, a pause gives empty batches.
+        """
         partial = b""
-        while chunk := self._read():
+        while (chunk := self._read(wake())) != b"":
+            if chunk is None:
+                yield []
+                continue
             first, *rest = chunk.split(b"\n")
             partial += first if len(partial) <= longest else b""
             if rest:
@@ -65,20 +79,36 @@ def command(
         typer.Option(metavar="FILE", help="Keep the monitor's state here, and go on from it."),
     ] = None,
     settings: ReadSettings = None,
+    wait: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DURATION",
+            help="Hold each row so long, such as 30s, to sort late rows in and drop repeats.",
+        ),
+    ] = None,
 ) -> None:
     """Score CSV or JSON lines from standard input as they arrive, and write JSON lines."""
     source = _Input()
-    for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, source.stop)
+    with on_stop(source.stop):
+        _run(source, model, state, settings, wait)
 
+
+def _run(
+    source: _Input, model: Path, state: Path | None, settings: list[str] | None, wait: str | None
+) -> None:
     from cgad.detector import pipeline_of
     from cgad.monitor.line_monitor import MAX_LINE_BYTES, Monitor
 
-    monitor = Monitor(pipeline_of(open_model(model, settings)), state)
+    patience = None if wait is None else duration(wait, "--wait")
+    monitor = Monitor(pipeline_of(open_model(model, settings)), state, patience)
     monitor.save()
-    for lines in source.batches(MAX_LINE_BYTES):
-        records = [record for line in lines for record in monitor.feed(line)]
+    arrived = time.monotonic()
+    for lines in source.batches(MAX_LINE_BYTES, lambda: monitor.waiting):
+        if lines:
+            records = [record for line in lines for record in monitor.feed(line)]
+            arrived = time.monotonic()
+        elif not (records := monitor.idle(time.monotonic() - arrived)):
+            continue
         # Saved first, so that a row that has been answered is never answered again.
         monitor.save()
         _write(records)

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import yaml
 from pydantic import BaseModel, ValidationError
@@ -14,6 +14,7 @@ from cgad.core.files import PathLike
 from cgad.errors import ConfigError
 
 Layer = PathLike | Mapping[str, Any] | None
+Root = TypeVar("Root", bound=BaseModel)
 
 MAX_BYTES = 4_000_000
 MAX_DEPTH = 16
@@ -92,10 +93,15 @@ def _tree_of(layer: Layer) -> dict[str, Any]:
 
 
 def _validated(tree: dict[str, Any]) -> Config:
+    return validated(tree, Config)
+
+
+def validated(tree: dict[str, Any], root: type[Root]) -> Root:
+    """Nested settings as a ``root``, or a ``ConfigError`` that names the keys at fault."""
     try:
-        return Config.model_validate(tree)
+        return root.model_validate(tree)
     except ValidationError as error:
-        problems = dict.fromkeys(_explain(problem, tree) for problem in error.errors())
+        problems = dict.fromkeys(_explain(problem, tree, root) for problem in error.errors())
         raise ConfigError("\n".join(list(problems)[:5])) from None
 
 
@@ -201,12 +207,12 @@ def _overlay(tree: dict[str, Any], layer: dict[str, Any]) -> None:
             tree[key] = value
 
 
-def _explain(problem: Any, tree: dict[str, Any]) -> str:
+def _explain(problem: Any, tree: dict[str, Any], root: type[BaseModel]) -> str:
     """One of pydantic's findings, in terms of the dotted key that the user wrote."""
     path: list[str] = []
-    section: Any = Config
+    section: Any = root
     node: Any = tree
-    owner = Config
+    owner = root
     for part in problem["loc"]:
         if isinstance(node, dict) and part in node:
             path.append(part)
@@ -219,6 +225,9 @@ def _explain(problem: Any, tree: dict[str, Any]) -> str:
             name, node = next(iter(node.items()))
             key += f".{name}"
         return f"Unknown key {key!r}.{_choices(key, keys)}"
+    if problem["type"] in ("missing", "union_tag_not_found"):
+        lacking = problem["loc"][-1] if problem["type"] == "missing" else "kind"
+        return f"The key {'.'.join([*path, str(lacking)])!r} is missing."
     if problem["type"] == "union_tag_invalid":
         kinds = problem["ctx"]["expected_tags"].replace("'", "").split(", ")
         kinds += plugins.descriptions() if key == "model" else ()

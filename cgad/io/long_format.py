@@ -45,6 +45,10 @@ LONG_SAMPLE = 100_000
 """So many rows are searched for shared times, since an export may give one host after another."""
 
 
+def is_value_name(name: str) -> bool:
+    return bool(_VALUE.fullmatch(words(name)))
+
+
 def may_be_long(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> bool:
     """A quick test that spares most tables ``long_columns``, those already widened among them."""
     names = frame.columns.tolist()
@@ -94,7 +98,7 @@ def long_columns(
     return (tags[0], values[0]) if values and values[0] != tags[0] else None
 
 
-def _is_unit(name: str) -> bool:
+def is_unit_name(name: str) -> bool:
     return bool(_UNIT.fullmatch(words(name)))
 
 
@@ -132,7 +136,7 @@ def widen(
         note(f"Tags that differ only in case or spelling are kept apart: {listing(alike.index)}.")
     readings = {name: frame[value].iloc[at] for name, at in rows.items()}
     styles = _make_numbers(readings, config, schema, points_group and not schema.legacy)
-    if unit := next((name for name in labels if name in others and _is_unit(name)), None):
+    if unit := next((name for name in labels if name in others and is_unit_name(name)), None):
         for name in rows if unit not in naming.keys else ():
             style = style_of(name, schema.styles, config.units, not schema.legacy)
             given = Label(labels[unit].codes[rows[name]], labels[unit].values)

@@ -1,1 +1,1 @@
-"""Scoring a live feed."""
+"""Watching live data: sources, the loop and its store, retraining, and outputs."""

@@ -83,6 +83,14 @@ class Dropouts:
             names = listing((self._names[item[4] % len(self._names)] for item in same), most=20)
             note(template.format(since=since, now=_spell(moments[row]), names=names))
 
+    def dead(self, state: StateDict) -> dict[str, str]:
+        """The signals that are ``silent`` or ``stuck`` after the last row watched."""
+        if "runs" not in state:
+            return {}
+        width = len(self._names)
+        over = np.flatnonzero((state["runs"][1] >= self._repeats)[:-1])[::-1]
+        return {self._names[at % width]: ("silent", "stuck")[at // width] for at in over}
+
     def _jumps(
         self, moments: Array, pauses: Array | None, state: StateDict
     ) -> Iterator[tuple[int, int, str, str, int]]:

@@ -1,0 +1,1 @@
+"""Where a monitor's records and figures go."""

@@ -1,0 +1,107 @@
+"""Taking committed records to the outputs, in order and at least once."""
+
+import sqlite3
+import threading
+from contextlib import closing
+from pathlib import Path
+
+from cgad.core import notes
+from cgad.monitor.config import MonitorConfig
+from cgad.monitor.connections import Unavailable
+from cgad.monitor.health import OutputStatus
+from cgad.monitor.outputs.sinks import LinesFile, MqttTopic, Sink, Webhook
+from cgad.monitor.state.store import MONITOR, Store
+
+MAX_PENDING = 100_000
+"""Records that may wait for an output, at about 2 kB each. Then the oldest are given up."""
+KEPT = 200
+"""So many delivered records stay, for the page."""
+BATCH = 100
+RETRY = (0.5, 15.0)
+"""Seconds before the first new attempt, and the most between two."""
+
+
+class _Courier(threading.Thread):
+    """One output's thread, so that a slow one holds up neither scoring nor the others."""
+
+    def __init__(self, sink: Sink, folder: Path, delivered: int) -> None:
+        super().__init__(daemon=True)
+        self.sink, self._folder = sink, folder
+        self.delivered, self.problem = delivered, ""
+        self.wake, self.stop = threading.Event(), threading.Event()
+
+    def run(self) -> None:
+        delay = RETRY[0]
+        with closing(Store(self._folder)) as store:
+            while not self.stop.is_set():
+                self.wake.clear()
+                try:
+                    self.sink.check()
+                    if records := store.records(self.delivered, BATCH):
+                        self.delivered = records[self.sink.send(records) - 1][0]
+                except Exception as error:
+                    known = isinstance(error, Unavailable | sqlite3.Error)
+                    problem = str(error) if known else f"Delivery failed: {type(error).__name__}."
+                    if not self.problem and not self.stop.is_set():
+                        notes.note(f"{problem} The records wait, and are sent when it is back.")
+                    self.problem = problem
+                    self.stop.wait(delay)
+                    delay = min(2 * delay, RETRY[1])
+                    continue
+                self.problem, delay = "", RETRY[0]
+                if not records:
+                    self.wake.wait(5)
+
+
+class Delivery:
+    """How far each output has got is stored a round later, so a kill can only repeat a record."""
+
+    def __init__(self, config: MonitorConfig, store: Store) -> None:
+        self._store, outputs = store, config.outputs
+        self._couriers: dict[str, _Courier] = {}
+        self._stored = store.get(MONITOR, "delivered", {})
+        self.dropped = 0
+        try:
+            self._add("file", LinesFile(outputs.events or config.folder / "events.jsonl", store.id))
+            if outputs.webhook:
+                self._add("webhook", Webhook(outputs.webhook))
+            if outputs.mqtt:
+                self._add("mqtt", MqttTopic(outputs.mqtt, store.id))
+        except BaseException:
+            self.close()
+            raise
+
+    def _add(self, name: str, sink: Sink) -> None:
+        """An output that is new begins with the next record."""
+        delivered = self._stored.get(name, self._store.last_sequence())
+        self._couriers[name] = _Courier(sink, self._store.folder, delivered)
+        self._couriers[name].start()
+
+    def save(self) -> None:
+        last = self._store.last_sequence()
+        delivered = {name: courier.delivered for name, courier in self._couriers.items()}
+        given_up = self._stored.get("given up", 0)
+        if (lost := last - MAX_PENDING - max(min(delivered.values()), given_up)) > 0:
+            if not self.dropped:
+                notes.note(f"Over {MAX_PENDING:,} records wait, so the oldest are given up.")
+            self.dropped, given_up = self.dropped + lost, last - MAX_PENDING
+        if (progress := delivered | {"given up": given_up}) != self._stored:
+            self._stored = progress
+            self._store.put(MONITOR, "delivered", progress)
+            self._store.prune_records(max(min(*delivered.values(), last - KEPT), given_up))
+
+    def committed(self) -> dict[str, OutputStatus]:
+        last, found = self._store.last_sequence(), {}
+        for name, courier in self._couriers.items():
+            found[name] = OutputStatus(min(last - courier.delivered, MAX_PENDING), courier.problem)
+            if found[name].pending:
+                courier.wake.set()
+        return found
+
+    def close(self) -> None:
+        for courier in self._couriers.values():
+            courier.stop.set()
+            courier.wake.set()
+        for courier in self._couriers.values():
+            courier.join(2)
+            courier.sink.close()

@@ -1,0 +1,1 @@
+"""Training in the background, and deciding whether a new model takes over."""
