@@ -10,8 +10,9 @@ from cgad.core.evidence import Trace
 from cgad.core.series import StateDict
 from cgad.diagnosis.findings import Describer
 from cgad.diagnosis.findings.originals import Originals
+from cgad.inference.ending import ending
 from cgad.results import Event, Explanation
-from cgad.results.event import EXCERPT, Ending
+from cgad.results.event import EXCERPT
 from cgad.stats.views import LEVEL
 
 CONTEXT = 64
@@ -121,19 +122,16 @@ class EventTracker:
         return [closed if quiet is None else self._with_ending(closed, event, quiet)]
 
     def _with_ending(self, closed: Event, event: _Open, quiet: _Rows) -> Event:
-        trace, units, earlier = quiet.trace, self._describer.units, event.excerpt.trace.absorbed
-        if trace.absorbed is not None and trace.absorbed[-1].any():
-            # An offset that was absorbed before the event began is not what ended it.
-            own = np.arange(trace.absorbed.shape[1]) == event.leader
-            own |= True if earlier is None or not event.lead else earlier[event.lead - 1] == 0
-            if (own := own & (trace.absorbed[-1] != 0)).any():
-                offsets = units.offsets(trace[-1:], quiet.originals.readings[-1:])[0]
-                order = [at for at in np.argsort(-np.abs(trace.absorbed[-1])) if own[at]]
-                names = [units.signals.names[at] for at in order]
-                absorbed = pd.Series(offsets[order], names, name="absorbed")
-                return replace(closed, ended_by="adaptation", absorbed=absorbed)
-        ending: Ending = "missing" if trace.observed[:, event.leader].mean() < 0.5 else "recovery"
-        return replace(closed, ended_by=ending)
+        excerpt, units = event.excerpt.trace, self._describer.units
+        during = excerpt[event.lead : event.lead + event.end - event.start]
+        how, offsets = ending(excerpt[: event.lead], during, quiet.trace, event.leader)
+        if how != "adaptation":
+            return replace(closed, ended_by=how)
+        last = replace(quiet.trace[-1:], absorbed=offsets[None])
+        sizes = units.offsets(last, quiet.originals.readings[-1:])[0]
+        order = [at for at in np.argsort(-np.abs(offsets)) if offsets[at]]
+        absorbed = pd.Series(sizes[order], [units.signals.names[at] for at in order])
+        return replace(closed, ended_by=how, absorbed=absorbed.rename("absorbed"))
 
     def _event(self, event: _Open, ongoing: bool) -> Event:
         length = min(event.end - event.start, EXCERPT)

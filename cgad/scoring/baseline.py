@@ -21,11 +21,11 @@ FLIPS = 50
 """After this many flips a binary signal's rounding variance has halved. It falls to a twelfth."""
 CONSTANT_DRIFT = 3.0
 """The alarm of a constant signal fades this many times sooner than a drifting one's."""
-RESET_MARGIN = 1.75
-"""In deviations of the recent rows' mean."""
 BATCH_MEANS_RATIO = (3.0, 6.0)
 """From steady to drifting: the variance between blocks over that of a stationary series. Scoring
 out of fold alone gives (5 / 4)^2, so chance passes these about one time in 20 and in 3,000."""
+FEW_UNSTEADY = 5
+"""Each unsteady signal is a chance of a harmless change. Beyond this many, all fade faster."""
 BETWEEN_BLOCKS = 0.5
 """A signal drifts if this share of its variance lies between blocks."""
 FAR = 3.0
@@ -45,10 +45,8 @@ class Baseline(NamedTuple):
     """[checks, signals], the deviation of its running mean."""
     margin: Array
     """[checks, signals], the factor by which that is widened for unsteadiness in training."""
-    reset_margin: Array
-    """[checks, signals], by how much a running mean may outlast the recent rows."""
     drift: Array
-    """[signals], from 0 for a steady signal to 1 for a drifting one."""
+    """[signals], how fast a lasting alarm fades: 0 for a steady signal, 1 for a drifting one."""
     still: Array
     """[signals], how many readings in a row may be the same."""
     limits: Array
@@ -107,12 +105,10 @@ def learn_baseline(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> B
     size = np.hypot(sizes.mean, MEAN_SIZE * noise)
     centre = np.where(checks.sized[:, None], size[checks.views], residuals.mean[checks.views])
 
-    means, recent = BlockMoments(len(data)), BlockMoments(len(data))
-    endless, short = np.full(centre.shape, np.inf), np.full_like(checks.spans, charts.RECENT)
+    means, endless = BlockMoments(len(data)), np.full(centre.shape, np.inf)
     for state, rows, z in pieces():
-        memory = state.setdefault("means", np.zeros((2, 2, *centre.shape)))
-        for moments, spans, own in zip((means, recent), (checks.spans, short), memory, strict=True):
-            moments.add(rows, charts.running_means(z, *checks[:2], spans, centre, endless, own))
+        memory = state.setdefault("means", np.zeros((2, *centre.shape)))
+        means.add(rows, charts.running_means(z, *checks, centre, endless, memory))
 
     # No check is trusted further than it could be on independent Gaussian residuals.
     white = np.where(checks.sized, SIZE_DEVIATION, 1.0)[:, None]
@@ -122,16 +118,39 @@ def learn_baseline(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> B
     spread = np.maximum(spread, white / np.sqrt(checks.spans[:, None]))
     between = residuals.between_blocks
     margin = 1 + config.caution * (means.between_blocks + 2 * between[checks.views] ** 2)
-    reset_margin = RESET_MARGIN * np.maximum(recent.deviation, white / charts.RECENT**0.5)
-    reset_margin[(checks.spans <= charts.RECENT) | (not config.release)] = np.inf
 
-    drift = np.interp(mechanism.batch_means_ratio.max(axis=0), BATCH_MEANS_RATIO, (0, 1))
-    drift[between[PARENTS] > BETWEEN_BLOCKS] = 1
-    drift[signals.of_kind("constant")] = CONSTANT_DRIFT
+    drift = _drift(data, mechanism.batch_means_ratio.max(axis=0), between[PARENTS])
     # A signal that moves no more than its reading noise may repeat for that alone.
     still = _longest_still(data) + 2 * charts.CLIP * noise[PAST] ** 2
-    parts = (centre, spread, margin, reset_margin, drift, still, _limits(data), record)
+    parts = (centre, spread, margin, drift, still, _limits(data), record)
     return Baseline(median, scale, *parts, np.ones(len(signals)))
+
+
+def _drift(data: Runs, batch_means_ratio: Array, between_blocks: Array) -> Array:
+    """[signals]. None counts as steadier than the median one: where most signals are unsteady, a
+    steady one was probably lucky."""
+    drift, varying = np.interp(batch_means_ratio, BATCH_MEANS_RATIO, (0, 1)), data.signals.varying
+    drift[between_blocks > BETWEEN_BLOCKS] = 1
+    drift[data.signals.of_kind("constant") | _straight(data)] = CONSTANT_DRIFT
+    if varying.any():
+        pooled = np.maximum(drift[varying], min(np.median(drift[varying]), 1))
+        drift[varying] = pooled * max(pooled.sum() / FEW_UNSTEADY, 1) ** 0.5
+    return drift
+
+
+def _straight(data: Runs) -> Array:
+    """[signals], the rates that are constant but for rounding, as between a historian's readings.
+
+    Rounding errors cancel in their sum. That of n rows of real noise ranges over 1.25 sqrt(n)
+    deviations, and hardly ever over less than half as many.
+    """
+    straight = np.zeros(len(data.signals), dtype=bool)
+    for at in np.flatnonzero(np.isin(data.signals.transforms, ("counter", "trend"))):
+        if len(rate := data.values[data.observed[:, at], at]):
+            rounded = np.ptp(np.quantile(rate, [0.25, 0.75])) <= 1.5 * data.signals.resolution[at]
+            summed = np.ptp(np.cumsum(rate - rate.mean()))
+            straight[at] = rounded and summed <= np.sqrt(len(rate)) * rate.std() / 4
+    return straight
 
 
 def _limits(data: Runs) -> Array:

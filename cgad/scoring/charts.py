@@ -10,8 +10,10 @@ from cgad.stats.jit import compiled
 
 CLIP = 10.0
 """No row moves a running mean by more than a residual of this many deviations would."""
-RECENT = 8
-"""The span of the short mean against which each longer one is held."""
+ENDED = 3.0
+"""The log-likelihood ratio at which a fault is taken to be over: odds of 20 to 1."""
+OFFSET_SPAN = 31
+"""The rows over which an absorbed offset is averaged, which leaves a sixth of the noise."""
 KNEE = 4.0
 """Checks well below this many deviations add next to nothing; above it they add logarithmically."""
 DIVISOR = 8.0
@@ -21,18 +23,13 @@ many, so that its score is about their z-score."""
 
 @compiled(error_model="numpy")
 def running_means(
-    z: Array,
-    views: Array,
-    sized: Array,
-    spans: Array,
-    centre: Array,
-    reset_margin: Array,
-    memory: Array,
+    z: Array, views: Array, sized: Array, spans: Array, centre: Array, limit: Array, memory: Array
 ) -> Array:
     """Running means [rows, checks, signals] of standardised residuals, or of their sizes.
 
-    ``z`` is [rows, views, signals], NaN in a gap, which counts as an ordinary value. A mean starts
-    afresh once it passes twice the recent rows' mean by ``reset_margin``.
+    ``z`` is [rows, views, signals], NaN in a gap, which counts as an ordinary value. While a mean
+    is beyond ``limit``, a CUSUM tests whether the fault is over, and starts the mean afresh if so.
+    That takes one row after a large shift, and dozens after a faint one.
     """
     means = np.empty((len(z), len(views), z.shape[2]))
     for row in range(len(z)):
@@ -40,19 +37,30 @@ def running_means(
             view, rate, size = views[check], 2 / (spans[check] + 1), sized[check]
             clip = CLIP if rate < 1 else np.inf
             for signal in range(z.shape[2]):
-                value = z[row, view, signal]
+                value, usual = z[row, view, signal], centre[check, signal]
                 bounded = min(abs(value), clip) if size else min(max(value, -clip), clip)
-                value = bounded - centre[check, signal] if value == value else 0.0
-                mean, recent = memory[0, check, signal], memory[1, check, signal]
+                value = bounded - usual if value == value else 0.0
+                mean, ended = memory[0, check, signal], 0.0
+                if (mean if size else abs(mean)) > limit[check, signal]:
+                    ended = max(memory[1, check, signal] + _normality(value, mean, usual, size), 0)
                 mean = (1 - rate) * mean + rate * value
-                recent += 2 / (RECENT + 1) * (value - recent)
-                support = max(recent if mean > 0 else -recent, 0.0)
-                over = abs(mean) > 2 * support + reset_margin[check, signal]
                 # Letting a mean decay into subnormal numbers would slow every later row.
-                mean = 0.0 if over or abs(mean) < 1e-30 else mean
+                if ended > ENDED or abs(mean) < 1e-30:
+                    mean = ended = 0.0
                 memory[0, check, signal] = means[row, check, signal] = mean
-                memory[1, check, signal] = 0.0 if abs(recent) < 1e-30 else recent
+                memory[1, check, signal] = ended
     return means
+
+
+@compiled(error_model="numpy")
+def _normality(value: float, mean: float, usual: float, sized: bool) -> float:
+    """The log-likelihood ratio of a centred value, for a mean of 0 against one of ``mean``.
+
+    A residual is taken to be Gaussian with deviation 1, and its size exponential.
+    """
+    if not sized:
+        return mean * (mean / 2 - value)
+    return float(np.log1p(mean / usual) - (value + usual) * (1 / usual - 1 / (usual + mean)))
 
 
 @compiled(error_model="numpy")
@@ -98,13 +106,22 @@ def hold(z: Array, interval: Array, last: Array, left: Array) -> None:
 
 
 @compiled()
+def latch(on: Array, stays: Array, memory: Array) -> None:
+    """In place, hysteresis: [rows, signals] that are ``on`` remain so for as long as ``stays``."""
+    for row in range(len(on)):
+        for signal in range(len(memory)):
+            on[row, signal] |= memory[signal] > 0 and stays[row, signal]
+            memory[signal] = on[row, signal]
+
+
+@compiled()
 def recent_offsets(residuals: Array, memory: Array) -> Array:
-    """[rows, signals], a running mean of about 32 rows, unclipped; a gap holds it."""
+    """[rows, signals], a running mean, unclipped; a gap holds it."""
     means = np.empty(residuals.shape)
     for row in range(len(residuals)):
         for signal in range(len(memory)):
             if np.isfinite(residuals[row, signal]):
-                memory[signal] += (residuals[row, signal] - memory[signal]) * 4 / RECENT**2
+                memory[signal] += (residuals[row, signal] - memory[signal]) * 2 / (OFFSET_SPAN + 1)
             means[row, signal] = memory[signal]
     return means
 

@@ -71,6 +71,9 @@ class MultiscaleScorer(Scorer):
             evidence[rows] = bare.adapted(*bare.weigh(*given, state)[:2], state)
         usual = np.array([np.quantile(column, 1 - TAIL) for column in evidence.T], dtype=float)
         weight = 1 / np.maximum(usual / _evidence_of(-NormalDist().inv_cdf(TAIL)), 1)
+        # Weights only level the signals. If all have heavy tails, it is for the threshold to say.
+        if self.signals.varying.any():
+            weight = np.minimum(weight / weight[self.signals.varying].max(), 1)
         self.baseline = self.baseline._replace(weight=weight)
         return charts.KNEE * (evidence @ weight.astype(np.float32)).astype(float) ** 0.25
 
@@ -83,8 +86,7 @@ class MultiscaleScorer(Scorer):
             state["means"] = np.zeros((2, *baseline.centre.shape))
             state["repeats"], state["evidence"] = np.zeros((2, 2, width))
         z = standardise(values, observed, evidence, baseline[:2], self.signals, state)
-        memory = baseline.centre, baseline.reset_margin, state["means"]
-        means = charts.running_means(z, *checks, *memory)
+        means = self.running_means(z, state["means"])
         weight, largest = charts.weigh(means, checks.sized, baseline.spread * baseline.margin)
         weight /= self.divisor
         if "stuck" in self.config.checks:
@@ -93,6 +95,11 @@ class MultiscaleScorer(Scorer):
                 counts[evidence.rounded > 0] = 0  # A coarser export repeats by itself.
             charts.add_stuck(weight, counts, baseline.still)
         return weight, z, largest
+
+    def running_means(self, z: Array, memory: Array) -> Array:
+        """A mean within two of its deviations shows no fault whose end could be tested."""
+        limit = self.baseline.spread * (2 if self.config.release else np.inf)
+        return charts.running_means(z, *self.checks, self.baseline.centre, limit, memory)
 
     def adapted(self, weight: Array, z: Array, state: StateDict) -> Array:
         """The evidence, less what an unsteady signal has been saying for long."""
@@ -103,12 +110,13 @@ class MultiscaleScorer(Scorer):
         baseline, alarming = self.baseline, _evidence_of(self.threshold)
         whole, z, largest = self.weigh(values, observed, evidence, state)
         # A residual that would be an outlier among the held-out ones is an alarm by itself.
-        outlying = np.abs(z[:, MECHANISM]) > GAP * baseline.record
+        # So is a reading far out of range, and it never fades once no drift could explain it.
+        far = self._far(values, observed, evidence, state)
+        outlying = (np.abs(z[:, MECHANISM]) > GAP * baseline.record) | (far > 1)
         np.maximum(whole, 1.1 * alarming / baseline.weight, out=whole, where=outlying)
         weight = self.adapted(whole, z, state) * baseline.weight
         whole *= baseline.weight
-        far = self._far(values, observed, evidence, state)
-        if (beyond := far > 1).any():
+        if (beyond := far > np.maximum(baseline.drift, 1) ** 2).any():
             weight[beyond] = np.maximum(weight[beyond], alarming * (1.01 + np.log(far[beyond])))
         total = weight.sum(axis=1)
         score = charts.KNEE * np.sqrt(np.sqrt(total))
@@ -117,7 +125,11 @@ class MultiscaleScorer(Scorer):
         # A signal is absorbed if it would be in alarm alone, or would lead an alarm of many.
         quiet = (total <= alarming) & (whole.sum(axis=1) > alarming)
         leading = quiet[:, None] & (whole >= whole.max(axis=1, keepdims=True) / 2)
-        absorbed = ((whole > alarming) | leading) & (weight <= alarming) & (weight < whole)
+        absorbed = ((whole > alarming) | leading) & (weight < whole) & (weight <= alarming)
+        # Once mostly faded it stays so until its score halves, or a weak offset would flicker.
+        was = state.setdefault("absorbed", np.zeros(len(self.signals)))
+        charts.latch(absorbed, (weight < whole / 2) & (whole > alarming / 2**4), was)
+        absorbed &= weight <= alarming
         residuals = z[:, PARENTS] * baseline.scale[PARENTS]
         if evidence.widening is not None:
             residuals *= evidence.widening
@@ -182,7 +194,7 @@ class MultiscaleScorer(Scorer):
         self.patience, self.sentences = stored["patience"], stored["advice"]
         # The compiled loops trust these, so a damaged folder must not get that far.
         count, views = self.checks.spans.shape, self.checks.views
-        rows = [(len(VIEWS),)] * 2 + [count] * 4 + [(), (), (2,), (), ()]
+        rows = [(len(VIEWS),)] * 2 + [count] * 3 + [(), (), (2,), (), ()]
         shapes = [*((*row, len(self.signals)) for row in rows), count, count, count]
         if [part.shape for part in (*self.baseline, *self.checks)] != shapes or not (
             0 <= views.min() <= views.max() < len(VIEWS)

@@ -244,3 +244,55 @@ def test_a_row_with_nothing_in_it_has_no_score(detector):
     new = simulate(100, 1)
     new.iloc[40:50] = np.nan
     assert np.flatnonzero(detector.score(new).score.isna()).tolist() == list(range(40, 50))
+
+
+def wandering(count, rows, seed):
+    random = np.random.default_rng(seed)
+    slow = lfilter([0.045], [1, -0.999], random.normal(size=(rows, count)), axis=0)
+    return pd.DataFrame(slow + 0.3 * random.normal(size=slow.shape)).add_prefix("w")
+
+
+def test_lasting_alarms_fade_sooner_among_many_unsteady_signals_and_say_so():
+    def event(count):
+        table = wandering(30, 6000, 0).iloc[:, :count]
+        table.iloc[4100:, 0] += 10
+        result = train(table[:4000], **{"discovery.kind": "none"}).score(table[4000:])
+        return next(event for event in result.events if event.start <= 100 < event.end)
+
+    few, many = event(3), event(30)
+    assert many.end - many.start < 0.7 * (few.end - few.start)
+    assert many.ended_by == "adaptation"
+
+
+@pytest.mark.parametrize(("scatter", "fades"), [(0, True), (1, False)])
+def test_a_new_slope_fades_only_in_a_line_that_was_interpolated(scatter, fades):
+    rise = 0.37 + scatter * 0.3 * np.random.default_rng(0).normal(size=5000)
+    rise[3200:] -= 1.5
+    table = simulate(5000, 2).assign(line=(1e5 - np.cumsum(rise)).round())
+    result = train(table[:3000]).score(table[3000:])
+    assert result.alarm.iloc[200:260].any()
+    assert (result.alarm.iloc[1500:].mean() < 0.1) == fades
+    assert ("line" in result.absorbed.iloc[-1].loc[lambda row: row != 0]) == fades
+
+
+def test_a_lone_signal_with_a_heavy_tail_is_not_weighed_down():
+    random = np.random.default_rng(0)
+    bursts = np.repeat(random.random(200) < 0.08, 20)
+    table = pd.DataFrame({"load": random.normal(size=4000) + 5 * bursts})
+    detector = train(table)
+    new = pd.DataFrame({"load": random.normal(size=400) + 11 * (np.arange(400) >= 300)})
+    assert detector.score(new).alarm.iloc[310:].mean() > 0.9
+    assert "need more to raise an alarm" not in detector.summary()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_step_in_a_wandering_signal_never_ends_as_a_recovery_but_a_pulse_does(seed):
+    table = wandering(3, 9000, seed)
+    detector = train(table[:4000], **{"discovery.kind": "none"})
+    step, pulse = table[4000:].copy(), table[4000:].copy()
+    step.iloc[100:, 0] += 6
+    pulse.iloc[100:103, 0] += 6
+    event = detector.score(step).events[0]
+    assert event.ended_by == "adaptation"
+    assert event.absorbed["w0"] == pytest.approx(6, rel=0.5)
+    assert detector.score(pulse).events[0].ended_by == "recovery"

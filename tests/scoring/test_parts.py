@@ -19,10 +19,10 @@ def held(values):
     return HeldOut(Runs.from_arrays([values]), Evidence(values[:, None]))
 
 
-def running_mean(z, span, sized=False, reset_margin=np.inf):
+def running_mean(z, span, sized=False, limit=np.inf, centre=0.0):
     shape = (1, z.shape[1])
     check = (np.array([0]), np.array([sized]), np.array([span]))
-    rest = (np.zeros(shape), np.full(shape, reset_margin), np.zeros((2, *shape)))
+    rest = (np.full(shape, centre), np.full(shape, limit), np.zeros((2, *shape)))
     return charts.running_means(z[:, None].copy(), *check, *rest)[:, 0]
 
 
@@ -36,9 +36,19 @@ def test_running_means_are_exponential_averages_from_zero(sized):
 def test_a_running_mean_forgets_a_fault_that_has_ended():
     z = np.r_[np.full(300, 8.0), np.zeros(8)][:, None]
     assert running_mean(z, 128)[-1] > 6
-    released = running_mean(z, 128, reset_margin=1.0)
+    released = running_mean(z, 128, limit=0.2)
     assert released[299] > 7
-    assert released[-1] == 0
+    assert released[300] == 0
+
+
+@pytest.mark.parametrize(("sized", "shift", "scale"), [(False, 1.5, 1), (True, 0, 3)])
+def test_a_running_mean_holds_a_faint_fault_through_quiet_rows(sized, shift, scale):
+    z = np.r_[shift + scale * NOISE, NOISE[:60]]
+    centre = (2 / np.pi) ** 0.5 * sized
+    truth = shift + (scale - 1) * centre
+    means = running_mean(z, 32, sized, limit=0.3, centre=centre)
+    assert (means[100:2000] > truth / 2).mean() > 0.85
+    assert (means[2000:2040] == 0).any(axis=0).all()
 
 
 @pytest.mark.parametrize("pool", ["max", "mean", "sum"])

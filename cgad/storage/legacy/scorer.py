@@ -5,10 +5,12 @@ from statistics import NormalDist
 import numpy as np
 
 from cgad.core.series import Array, StateDict
+from cgad.scoring import charts
 from cgad.scoring.checks import Checks
 from cgad.scoring.multiscale import MultiscaleScorer
 from cgad.stats.jit import compiled
 
+_RECENT = 8
 _CHECKS = (
     ("mechanism", "spike", 1),
     *(("mechanism", "spread", span) for span in (32, 128)),
@@ -18,7 +20,11 @@ _CHECKS = (
 
 
 class Format1Scorer(MultiscaleScorer):
-    """Today's scorer with other charts, equal weights and no far limit, and then smoothed."""
+    """Today's scorer with other charts and resets, equal weights and no far limit; smoothed."""
+
+    def running_means(self, z: Array, memory: Array) -> Array:
+        margin = self._stored["norms"]["slack"]
+        return _running_means(z, *self.checks, self.baseline.centre, margin, memory)
 
     def adapted(self, weight: Array, z: Array, state: StateDict) -> Array:
         adapted = super().adapted(weight, z, state)
@@ -40,13 +46,46 @@ class Format1Scorer(MultiscaleScorer):
         baseline = {key: old[key] for key in ("centre", "spread", "drift", "still")} | {
             **{key: old[key][[0, 1, 2, 1]] for key in ("median", "scale")},
             "margin": np.ones_like(old["spread"]),
-            "reset_margin": old["slack"],
             "limits": np.array([np.zeros(width), np.full(width, np.inf)]),
             "record": np.full(width, np.inf),
             "weight": np.ones(width),
         }
         super().load({**stored, "baseline": baseline, "checks": checks._asdict()})
+        if old["slack"].shape != old["spread"].shape:
+            raise ValueError("its calibration does not match its signals")
         self._stored, self.divisor = stored, len(checks.spans)
+
+
+@compiled(error_model="numpy")
+def _running_means(
+    z: Array,
+    views: Array,
+    sized: Array,
+    spans: Array,
+    centre: Array,
+    reset_margin: Array,
+    memory: Array,
+) -> Array:
+    """A mean starts afresh once it passes twice the recent rows' mean by ``reset_margin``."""
+    means = np.empty((len(z), len(views), z.shape[2]))
+    for row in range(len(z)):
+        for check in range(len(views)):
+            view, rate, size = views[check], 2 / (spans[check] + 1), sized[check]
+            clip = charts.CLIP if rate < 1 else np.inf
+            for signal in range(z.shape[2]):
+                value = z[row, view, signal]
+                bounded = min(abs(value), clip) if size else min(max(value, -clip), clip)
+                value = bounded - centre[check, signal] if value == value else 0.0
+                mean, recent = memory[0, check, signal], memory[1, check, signal]
+                mean = (1 - rate) * mean + rate * value
+                recent += 2 / (_RECENT + 1) * (value - recent)
+                support = max(recent if mean > 0 else -recent, 0.0)
+                over = abs(mean) > 2 * support + reset_margin[check, signal]
+                # Letting a mean decay into subnormal numbers would slow every later row.
+                mean = 0.0 if over or abs(mean) < 1e-30 else mean
+                memory[0, check, signal] = means[row, check, signal] = mean
+                memory[1, check, signal] = 0.0 if abs(recent) < 1e-30 else recent
+    return means
 
 
 @compiled()
