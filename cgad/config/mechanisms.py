@@ -1,8 +1,8 @@
 """Settings of the per-signal density models."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cgad.config.base import MAX_LAG, MAX_SIGNALS, Section, Share
 from cgad.config.linear import LinearConfig
@@ -41,8 +41,9 @@ class MechanismsConfig(Section):
     """The model of signals without parents; `none` leaves them unwatched."""
     root_window: int = Field(10, ge=1, le=MAX_LAG)
     """The rows that `autoregression`, `cnn` and `lstm_vae` look back over."""
-    score: Literal["likelihood", "tail", "reconstruction"] = "likelihood"
-    """-log of the density, of its held-out tail probability, or of the reconstruction error's."""
+    score: Literal["likelihood", "tail", "reconstruction", "residual"] = "likelihood"
+    """-log of the density, of its held-out tail probability, or of the reconstruction error's; or
+    the signed distance from the density's mean, with and without the signal's own past."""
     level: Share = 1e-4
     """Under `threshold.kind: paper`, a tail probability below this is an alarm."""
     hidden: tuple[Width, ...] = Field((16, 16), min_length=1, max_length=16)
@@ -55,6 +56,16 @@ class MechanismsConfig(Section):
     """The most training rows that a KDE keeps."""
     bandwidth: Literal["held_out", "reference"] = "held_out"
     """A KDE's bandwidth: the normal reference rule, or its multiple that fits held-out rows."""
+
+    @model_validator(mode="after")
+    def _residuals_need_networks(self) -> Self:
+        kernels = self.mechanism == "ckde" or self.ckde_below
+        if self.score == "residual" and (kernels or self.roots != "kde"):
+            raise ValueError(
+                "score residual gives every signal a network and watches the roots itself, so "
+                "it takes no ckde, ckde_below or roots. Choose another score"
+            )
+        return self
 
 
 class KdeConfig(Section):

@@ -21,6 +21,9 @@ class ForecasterConfig(Section):
     """The factor by which the temporal kernels spread from each block to the next."""
     gcn: bool = True
     """Pass messages along the graph. Off, each signal is predicted from its own past."""
+    parents_head: bool = False
+    """Add a second head that predicts each signal from its parents alone, and start both from
+    least squares along the graph. Both then read the parents' current row too."""
     adjacency: Literal["auto", "dense", "sparse"] = "auto"
     """How the graph is held, which changes only the speed. `auto` chooses by its density."""
 

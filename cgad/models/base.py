@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 import numpy as np
 
 from cgad.config import Config
+from cgad.core.device import block_size
 from cgad.core.evidence import Evidence, HeldOut
 from cgad.core.series import Array, Rows, Runs, Signals, StateDict
 from cgad.graph import Graph, Link, parents_of
@@ -153,6 +154,8 @@ class WindowModel(Model):
 
     block: ClassVar[int] = 4096
     """The most rows handed to ``evidence`` at once."""
+    on_device: ClassVar[bool] = False
+    """Whether a block goes to the scoring device whole, so that a GPU gets larger ones."""
 
     @abstractmethod
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
@@ -177,6 +180,7 @@ class WindowModel(Model):
             state[name] = padded[len(rows) :].copy()
             view = np.lib.stride_tricks.sliding_window_view(padded, history + 1, axis=0)
             views.append(view.transpose(0, 2, 1))
-        blocks = [slice(at, at + self.block) for at in range(0, len(values), self.block)]
+        size = block_size(self.block) if self.on_device else self.block
+        blocks = [slice(at, at + size) for at in range(0, len(values), size)]
         pieces = [self.evidence(views[0][rows], views[1][rows], age[rows]) for rows in blocks]
         return pieces[0] if len(pieces) == 1 else Evidence.join(pieces)

@@ -1,7 +1,7 @@
 """What the training machinery needs from a neural network, and the model around a single one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from cgad.core.device import scoring_device
 from cgad.core.evidence import Evidence
 from cgad.core.process_state import torch_lock
 from cgad.core.series import Array, Signals, StateDict
@@ -21,6 +22,7 @@ class Network(nn.Module, ABC):
 
     history: int
     """How many rows before the current one a window holds."""
+    _placed = "cpu"
 
     @abstractmethod
     def loss(self, windows: Tensor, seen: Tensor) -> Tensor:
@@ -31,6 +33,20 @@ class Network(nn.Module, ABC):
         member can keep its own best epoch. Any other network returns a scalar.
         In evaluation mode the loss draws no random numbers.
         """
+
+    def run(self, method: Callable[..., Any], *arrays: Array) -> tuple[Any, ...]:
+        """What one of its methods gives for these arrays, worked out on the scoring device.
+
+        The result is a tuple of arrays, with None where the method gave None.
+        """
+        device = scoring_device()
+        if device != self._placed:
+            self.to(device)
+            self._placed = device
+        with torch.inference_mode():
+            found = method(*(torch.tensor(array, device=device) for array in arrays))
+        parts = found if isinstance(found, tuple) else (found,)
+        return tuple(None if part is None else part.cpu().numpy() for part in parts)
 
     def to_numpy(self) -> StateDict:
         return {name: tensor.cpu().numpy().copy() for name, tensor in self.state_dict().items()}
@@ -74,7 +90,7 @@ class JointNetworkModel(WindowModel):
     It scores in double precision, so that a score does not depend on how rows are batched.
     """
 
-    block = 128
+    block, on_device = 128, True
 
     def __init__(self, config: Any, signals: Signals, graph: Graph) -> None:
         super().__init__(config, signals, graph)
@@ -93,17 +109,18 @@ class JointNetworkModel(WindowModel):
         if len(self.columns):
             with seeded(job.config.seed):
                 network = self.build()
-            job.train(network, job.data, job.held_out, self.config.kind.replace("_", "-"))
-            self.network = network.double().eval()
+            self.train(network, job)
+
+    def train(self, network: JointNetwork, job: Job) -> None:
+        """Train this network, and score with it from now on."""
+        job.train(network, job.data, job.held_out, self.config.kind.replace("_", "-"))
+        self.network = network.double().eval()
 
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
         expected, row = np.zeros_like(windows[:, -1]), None
         if self.network:
-            bounded = torch.from_numpy(windows.clip(-LARGEST, LARGEST))
-            with torch.inference_mode():
-                rebuilt, score = self.network.score(bounded, torch.tensor(seen))
-            expected[:, self.columns] = rebuilt.numpy()
-            row = None if score is None else score.numpy()
+            bounded = windows.clip(-LARGEST, LARGEST)
+            expected[:, self.columns], row = self.network.run(self.network.score, bounded, seen)
         return Evidence((windows[:, -1] - expected)[:, None], expected, row)
 
     def state_dict(self) -> StateDict:

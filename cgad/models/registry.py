@@ -29,4 +29,8 @@ def create_model(config: Any, signals: Signals, graph: Graph) -> Model:
     """An untrained model for the ``model`` section of a configuration."""
     own = isinstance(config, PluginConfig)
     module, name = ("plugin", "PluginModel") if own else _MODELS[config.kind]
+    if config.kind == "forecaster" and config.parents_head:
+        name = "TwoHeadModel"
+    elif config.kind == "mechanisms" and config.score == "residual":
+        module, name = "density.residual", "ResidualModel"
     return getattr(import_module(f"cgad.models.{module}"), name)(config, signals, graph)

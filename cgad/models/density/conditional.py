@@ -100,7 +100,10 @@ class Gaussian(Conditional):
     """Least squares with Gaussian noise."""
 
     def learn(self, job: Job) -> None:
-        self.start = LinearStart.fit(self.inputs, job.data, ~job.held_out, self.floor[self.targets])
+        self.start = self.fit_start(job)
+
+    def fit_start(self, job: Job) -> LinearStart:
+        return LinearStart.fit(self.inputs, job.data, ~job.held_out, self.floor[self.targets])
 
     def score(self, cells: Array) -> tuple[Array, Array]:
         parents, residual = self.start.apply(cells)

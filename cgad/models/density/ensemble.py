@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from cgad.core.device import block_size
 from cgad.core.series import Array
 from cgad.models.density.inputs import Inputs
 from cgad.models.density.start import LinearStart
@@ -123,23 +124,24 @@ class Ensemble(Network):
     def _features(self, parents: Tensor) -> Tensor:
         return self.trunk(parents.clamp(self.low, self.high))
 
-    @torch.inference_mode()
     def score(self, parents: Array, residual: Array, rebuild: bool = False) -> tuple[Array, Array]:
         """-log density of each standard residual, and its mean or else its reconstruction."""
-        surprise, centre = np.empty((2, *residual.shape))
-        step = max(1, _BLOCK // self.members)
+        method = self._rebuilt if rebuild else self._scored
+        found = np.empty((2, *residual.shape))
+        step = max(1, block_size(_BLOCK) // self.members)
         for at in range(0, residual.shape[1], step):
             rows = slice(at, at + step)
-            features = self._features(torch.from_numpy(parents[..., rows]))
-            target = torch.from_numpy(residual[:, None, rows])
-            if rebuild:
-                centre[:, rows] = self.rebuild(features, target).numpy()
-                surprise[:, rows] = np.nan
-            else:
-                log_weights, means, deviations = self.mixture(features)
-                centre[:, rows] = (log_weights.exp() * means).sum(dim=1).numpy()
-                surprise[:, rows] = _surprise(target, log_weights, means, deviations).numpy()
-        return surprise, centre
+            found[..., rows] = self.run(method, parents[..., rows], residual[:, None, rows])
+        return found[0], found[1]
+
+    def _scored(self, parents: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
+        log_weights, means, deviations = self.mixture(self._features(parents))
+        centre = (log_weights.exp() * means).sum(dim=1)
+        return _surprise(target, log_weights, means, deviations), centre
+
+    def _rebuilt(self, parents: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
+        centre = self.rebuild(self._features(parents), target)
+        return torch.full_like(centre, math.nan), centre
 
 
 def gaussian_surprise(target: Tensor, mean: Tensor, deviation: Tensor) -> Tensor:

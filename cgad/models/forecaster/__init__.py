@@ -10,15 +10,21 @@ Reference:
     doi:10.1145/3757922.
 """
 
+from typing import cast
+
 import numpy as np
 
+from cgad.config.neural import ForecasterConfig
 from cgad.core.evidence import Evidence
-from cgad.core.series import Array
-from cgad.graph import Graph
+from cgad.core.series import Array, Signals, StateDict
+from cgad.graph import Graph, Link, with_links
+from cgad.models.base import LARGEST, Job
 from cgad.models.forecaster.network import Forecaster
-from cgad.models.network import JointNetworkModel
+from cgad.models.forecaster.two_heads import TwoHeadForecaster
+from cgad.models.network import JointNetwork, JointNetworkModel, seeded
+from cgad.models.views import PLAIN, ViewsModel
 
-__all__ = ["ForecasterModel"]
+__all__ = ["ForecasterModel", "TwoHeadModel"]
 
 
 def link_strengths(graph: Graph) -> Array:
@@ -40,8 +46,11 @@ class ForecasterModel(JointNetworkModel):
 
     block = 32
 
-    def build(self) -> Forecaster:
+    def build(self) -> JointNetwork:
         strengths = link_strengths(self.graph)[np.ix_(self.columns, self.columns)]
+        if self.config.parents_head:
+            reach = max(self.graph.max_lag, PLAIN.own_lags)
+            return TwoHeadForecaster(self.config, self.columns, strengths, reach)
         return Forecaster(self.config, self.columns, strengths)
 
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
@@ -49,3 +58,55 @@ class ForecasterModel(JointNetworkModel):
         if self.network and evidence.expected is not None:
             evidence.values[age == 0] = evidence.expected[age == 0] = np.nan
         return evidence
+
+
+class _Heads(ForecasterModel):
+    """Hands on both heads' predictions, [rows, 2, signals], NaN for a signal that never moved."""
+
+    def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
+        means = np.full((len(windows), 2, len(self.signals)), np.nan)
+        if network := cast(TwoHeadForecaster | None, self.network):
+            (found,) = network.run(network.predict, windows.clip(-LARGEST, LARGEST))
+            means[..., self.columns] = found
+        return Evidence(means)
+
+
+class TwoHeadModel(ViewsModel):
+    """The forecaster with ``parents_head``, whose heads give the two views that read parents."""
+
+    def __init__(self, config: ForecasterConfig, signals: Signals, graph: Graph) -> None:
+        super().__init__(config, signals, graph)
+        self.heads = _Heads(config, signals, graph)
+
+    def linear_graph(self) -> Graph:
+        """Each linked pair also within the row, since a row may outlast the time an effect takes."""
+        if not self.config.gcn:
+            return Graph(self.graph.signals)
+        pairs = (link[:2] for link in self.graph.links if link.source != link.target)
+        linked = Graph(self.graph.signals, self.graph.links)
+        return with_links(linked, (Link(*pair, 0) for pair in pairs))
+
+    @property
+    def reach(self) -> int:
+        return self.heads.history
+
+    def build(self) -> JointNetwork:
+        """An untrained network, which starts from zero and not from least squares."""
+        return self.heads.build()
+
+    def learn(self, job: Job) -> None:
+        if len(self.heads.columns):
+            with seeded(job.config.seed):
+                network = cast(TwoHeadForecaster, self.build())
+            network.start_from(self.linear.mechanisms.regressions, job.data)
+            self.heads.train(network, job)
+
+    def predict(self, values: Array, observed: Array, state: StateDict) -> Array:
+        return self.heads.step(values, observed, state).values
+
+    def state_dict(self) -> StateDict:
+        return super().state_dict() | self.heads.state_dict()
+
+    def load(self, stored: StateDict) -> None:
+        super().load(stored)
+        self.heads.load(stored)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +19,29 @@ ROUNDING = (12**-0.5, 4.0)
 """What a rounding step counts as, in deviations. It is that of a uniform error in a signal that
 moves by many steps a row. In one that stands still, half a step lasts, and must stay within two
 deviations of a mean of 256 rows."""
+
+
+class Residuals(NamedTuple):
+    """What the regressions leave of some rows, in prepared units."""
+
+    values: Array
+    """[rows, views, signals]"""
+    expected: Array
+    """[rows, views, signals]"""
+    variances: Array
+    """[2, rows, views, signals], relative to the usual: of one row, and within a long mean."""
+    complete: Array
+    """[rows, views, signals], whether every input was known."""
+    rounded: Array
+    """[rows, signals], as in ``Evidence``."""
+
+    def evidence(self) -> Evidence:
+        return Evidence(
+            self.values / np.sqrt(self.variances[1]),
+            self.expected[:, PARENTS],
+            widening=np.sqrt(self.variances[0, :, PARENTS]),
+            rounded=self.rounded,
+        )
 
 
 @dataclass(frozen=True)
@@ -77,8 +100,8 @@ class Mechanisms:
         state["values"], state["observed"] = (a[len(rows.values) :].copy() for a in (table, known))
         return table, known
 
-    def evidence(self, rows: Rows, table: Array, known: Array, state: StateDict) -> Evidence:
-        """The residuals of ``rows``, the last of ``table``, evened out to their usual spread."""
+    def residuals(self, rows: Rows, table: Array, known: Array, state: StateDict) -> Residuals:
+        """The residuals of ``rows``, the last of ``table``, and how wide each is."""
         stack, shape = self.regressions, (len(rows.values), self.views, self.width)
         residuals, shrink = stack.residuals(table, known, len(rows.values))
         expected = rows.values[:, None] - residuals.reshape(shape)
@@ -91,12 +114,12 @@ class Mechanisms:
             errors = (rows.rounding * np.clip(steps, *ROUNDING)) ** 2
             variances += errors @ self._carried / stack.variances
             rounded[:] = rows.rounding
-        return Evidence(
-            (residuals / np.sqrt(variances[1])).reshape(shape),
-            expected[:, PARENTS],
-            widening=np.sqrt(variances[0].reshape(shape)[:, PARENTS]),
-            rounded=rounded,
-        )
+        parts = residuals.reshape(shape), expected, variances.reshape(2, *shape)
+        return Residuals(*parts, shrink.reshape(shape) == 1, rounded)
+
+    def evidence(self, rows: Rows, table: Array, known: Array, state: StateDict) -> Evidence:
+        """The residuals of ``rows``, the last of ``table``, evened out to their usual spread."""
+        return self.residuals(rows, table, known, state).evidence()
 
     def reading_noise(self, noise: Array) -> Array:
         """[views, signals], the deviation of a residual from independent errors in the signals."""
