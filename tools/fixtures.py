@@ -15,7 +15,7 @@ FIXTURES = Path(__file__).parents[1] / "tests" / "fixtures"
 RESTART = 70
 """The stored stream has seen this many rows, and is in the middle of the fault."""
 
-FORMAT_2 = {"default-2": "default", "fast-2": "fast"}
+FORMAT_2 = {"default-2": "default", "fast-2": "fast", "cvae-2": "cvae", "te-gcn-2": "te-gcn"}
 """Further folders, for the presets that store more than they did in format 1."""
 
 SMALL = {
@@ -24,7 +24,9 @@ SMALL = {
     "kde": {"model.samples": 100},
     "iforest": {"model.trees": 10, "model.sample": 32},
     "lstm-vae": {"model.hidden": 4},
-    "te-gcn": {"model.channels": 4, "model.blocks": 1},
+    "te-gcn": {"model.channels": 4, "model.blocks": 1, "training.epochs": 10},
+    "te-gcn-paper": {"model.channels": 4, "model.blocks": 1},
+    "cvae": {"training.epochs": 10, "training.batch_size": 32},
     "default": {"model.min_rows": 200, "training.epochs": 60, "training.batch_size": 32},
 }
 

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -10,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from cgad.config import plugins
 from cgad.config.root import Config, find_plugin
+from cgad.core import notes
 from cgad.core.files import PathLike
 from cgad.errors import ConfigError
 
@@ -19,6 +21,9 @@ Root = TypeVar("Root", bound=BaseModel)
 MAX_BYTES = 4_000_000
 MAX_DEPTH = 16
 MAX_VALUES = 500_000
+PAPERS = {"cvae": "cvae-paper", "te-gcn": "te-gcn-paper"}
+"""For a preset that departs from its paper, the one that does not. That is also what the first
+release meant by the name, so the keys that were given with it then keep their effect."""
 _BY_SIGNAL = ("kinds", "units")
 """The settings of ``data`` whose keys are the names of signals."""
 
@@ -47,8 +52,34 @@ def load_config(preset: str = "default", *layers: Layer) -> Config:
     """The preset with each layer, a YAML path or a mapping, laid over it.
 
     Keys may be nested or dotted. Changing a section's ``kind`` drops the section's earlier
-    settings, which belong to another method.
+    settings, which belong to another method. Layers that ask for what only the published form
+    of a method has are laid over the preset of that form, ``NAME-paper``.
     """
+    given = [_tree_of(layer) for layer in layers]
+    if not isinstance(preset, str) or preset not in PAPERS:
+        return _laid_over(preset, given)
+    problem = None
+    try:
+        if gives_views(config := _laid_over(preset, given)):
+            return config
+    except ConfigError as error:
+        problem = error
+    try:
+        config = _laid_over(PAPERS[preset], given)
+    except ConfigError as error:
+        raise problem or error from None
+    notes.inform(f"These settings are for the method as published: the preset {PAPERS[preset]}.")
+    return config
+
+
+def gives_views(config: Config) -> bool:
+    """Whether these are the settings of a network whose residuals suit the control charts."""
+    model = config.model.model_dump()
+    suited = model.get("parents_head") or model.get("score") == "residual"
+    return bool(suited) and config.threshold.kind != "paper"
+
+
+def _laid_over(preset: str, given: list[dict[str, Any]]) -> Config:
     base: list[Layer]
     if isinstance(preset, str) and preset in presets():
         base = [conf_folder() / "presets" / f"{preset}.yaml"]
@@ -61,8 +92,8 @@ def load_config(preset: str = "default", *layers: Layer) -> Config:
         for name, field in Config.model_fields.items()
         if field.discriminator
     }
-    for layer in (*base, *layers):
-        _overlay(tree, _tree_of(layer))
+    for layer in (*map(_tree_of, base), *deepcopy(given)):
+        _overlay(tree, layer)
     return _validated(tree)
 
 

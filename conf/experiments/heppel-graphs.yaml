@@ -7,11 +7,11 @@ datasets:
   - {simulator: heppel, label: effect, parameters: {anomaly: effect}}
   - {simulator: heppel, label: intervention, parameters: {anomaly: intervention}}
 variants:
-  true graph: {preset: cvae, graph: true}
-  discovered graph: {preset: cvae, config: {discovery: {kind: pcmci, max_lag: 2, same_row: false}}}
-  full graph: {preset: cvae, graph: full}
-  wrong graph: {preset: cvae, graph: wrong}
-  empty graph: {preset: cvae, graph: empty}
+  true graph: {preset: cvae-paper, graph: true}
+  discovered graph: {preset: cvae-paper, config: {discovery: {kind: pcmci, max_lag: 2, same_row: false}}}
+  full graph: {preset: cvae-paper, graph: full}
+  wrong graph: {preset: cvae-paper, graph: wrong}
+  empty graph: {preset: cvae-paper, graph: empty}
   true graph, ckde: {preset: ckde, graph: true}
   vae: {preset: vae, config: {model.latent: 2}}
   kde: {preset: kde}

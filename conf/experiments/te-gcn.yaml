@@ -6,7 +6,7 @@ datasets:
   - {name: tep, measures: [rate, ap, auroc, f1, links]}
   - {name: msl, entities: [C-1]}
 variants:
-  te-gcn: {preset: te-gcn, config: {discovery.threshold: 0.1}}
-  no causal graph: {preset: te-gcn, config: {discovery.kind: full}}
-  no GCN: {preset: te-gcn, config: {discovery.threshold: 0.1, model.gcn: false}}
-  no MAD: {preset: te-gcn, config: {discovery.threshold: 0.1, scoring.normalise: false}}
+  te-gcn: {preset: te-gcn-paper, config: {discovery.threshold: 0.1}}
+  no causal graph: {preset: te-gcn-paper, config: {discovery.kind: full}}
+  no GCN: {preset: te-gcn-paper, config: {discovery.threshold: 0.1, model.gcn: false}}
+  no MAD: {preset: te-gcn-paper, config: {discovery.threshold: 0.1, scoring.normalise: false}}

@@ -2,7 +2,8 @@
 
 It predicts row t of [rows, signals] from the ``window`` rows before it, and is trained on the mean
 squared error. The paper weights the graph by transfer entropy, and scores each signal's error by
-its median absolute deviation; the preset ``te-gcn`` puts the three together.
+its median absolute deviation; the preset ``te-gcn-paper`` puts the three together.
+``te-gcn`` adds a head that sees the parents alone, and follows the errors with control charts.
 
 Reference:
     F. G. Febrinanto, K. Moore, C. Thapa, M. Liu, V. Saikrishna, J. Ma and F. Xia, "Entropy Causal
@@ -14,9 +15,8 @@ from typing import cast
 
 import numpy as np
 
-from cgad.config.neural import ForecasterConfig
 from cgad.core.evidence import Evidence
-from cgad.core.series import Array, Signals, StateDict
+from cgad.core.series import Array, StateDict
 from cgad.graph import Graph, Link, with_links
 from cgad.models.base import LARGEST, Job
 from cgad.models.forecaster.network import Forecaster
@@ -47,11 +47,10 @@ class ForecasterModel(JointNetworkModel):
     block = 32
 
     def build(self) -> JointNetwork:
-        strengths = link_strengths(self.graph)[np.ix_(self.columns, self.columns)]
-        if self.config.parents_head:
-            reach = max(self.graph.max_lag, PLAIN.own_lags)
-            return TwoHeadForecaster(self.config, self.columns, strengths, reach)
-        return Forecaster(self.config, self.columns, strengths)
+        return Forecaster(self.config, self.columns, self._strengths())
+
+    def _strengths(self) -> Array:
+        return link_strengths(self.graph)[np.ix_(self.columns, self.columns)]
 
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
         evidence = super().evidence(windows, seen, age)
@@ -60,53 +59,44 @@ class ForecasterModel(JointNetworkModel):
         return evidence
 
 
-class _Heads(ForecasterModel):
-    """Hands on both heads' predictions, [rows, 2, signals], NaN for a signal that never moved."""
+class TwoHeadModel(ViewsModel, ForecasterModel):
+    """The forecaster with ``parents_head``, whose heads give the two views that read parents."""
+
+    def linear_graph(self) -> Graph:
+        """Each linked pair also within the row, since an effect may take less than a row."""
+        links = self.graph.links if self.config.gcn else ()
+        same_row = (Link(*link[:2], 0) for link in links if link.source != link.target)
+        return with_links(Graph(self.graph.signals, links), same_row)
+
+    @property
+    def reach(self) -> int:
+        return self.network.history if self.network else 0
+
+    def build(self) -> TwoHeadForecaster:
+        reach = max(self.graph.max_lag, PLAIN.own_lags)
+        return TwoHeadForecaster(self.config, self.columns, self._strengths(), reach)
+
+    def learn(self, job: Job) -> None:
+        if len(self.columns):
+            with seeded(job.config.seed):
+                network = self.build()
+            network.start_from(self.linear.mechanisms.regressions, job.data)
+            self.train(network, job)
 
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
+        """Not yet residuals: both heads' predictions, NaN for a signal that never moved."""
         means = np.full((len(windows), 2, len(self.signals)), np.nan)
         if network := cast(TwoHeadForecaster | None, self.network):
             (found,) = network.run(network.predict, windows.clip(-LARGEST, LARGEST))
             means[..., self.columns] = found
         return Evidence(means)
 
-
-class TwoHeadModel(ViewsModel):
-    """The forecaster with ``parents_head``, whose heads give the two views that read parents."""
-
-    def __init__(self, config: ForecasterConfig, signals: Signals, graph: Graph) -> None:
-        super().__init__(config, signals, graph)
-        self.heads = _Heads(config, signals, graph)
-
-    def linear_graph(self) -> Graph:
-        """Each linked pair also within the row, since a row may outlast the time an effect takes."""
-        if not self.config.gcn:
-            return Graph(self.graph.signals)
-        pairs = (link[:2] for link in self.graph.links if link.source != link.target)
-        linked = Graph(self.graph.signals, self.graph.links)
-        return with_links(linked, (Link(*pair, 0) for pair in pairs))
-
-    @property
-    def reach(self) -> int:
-        return self.heads.history
-
-    def build(self) -> JointNetwork:
-        """An untrained network, which starts from zero and not from least squares."""
-        return self.heads.build()
-
-    def learn(self, job: Job) -> None:
-        if len(self.heads.columns):
-            with seeded(job.config.seed):
-                network = cast(TwoHeadForecaster, self.build())
-            network.start_from(self.linear.mechanisms.regressions, job.data)
-            self.heads.train(network, job)
-
     def predict(self, values: Array, observed: Array, state: StateDict) -> Array:
-        return self.heads.step(values, observed, state).values
+        return ForecasterModel.step(self, values, observed, state).values
 
     def state_dict(self) -> StateDict:
-        return super().state_dict() | self.heads.state_dict()
+        return super().state_dict() | ForecasterModel.state_dict(self)
 
     def load(self, stored: StateDict) -> None:
         super().load(stored)
-        self.heads.load(stored)
+        ForecasterModel.load(self, stored)
