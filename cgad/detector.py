@@ -1,6 +1,7 @@
 """The public face: train a detector, then score, explain or stream with it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -313,6 +314,35 @@ class Detector:
             self._pipeline, self._config = calibrate(pipeline, config, data), config
         return self
 
+    def to(self, device: str) -> Self:
+        """Run the trained networks on this device from now on, in scoring and in ``calibrate``.
+
+        They keep double precision there. The device is not saved, and a new ``fit`` forgets it.
+
+        Args:
+            device: ``cpu``, ``cuda`` or ``cuda:N``. A model without a network stays on the CPU.
+
+        Returns:
+            This detector, changed in place.
+
+        Raises:
+            ConfigError: There is no such device.
+            ModelError: The detector is not trained.
+
+        Example:
+            >>> import cgad, numpy as np
+            >>> normal = np.random.default_rng(0).normal(size=(400, 2))
+            >>> cgad.Detector("fast").fit(normal).to("cpu")
+            <cgad.Detector 'fast', 2 signals>
+        """
+        pipeline = self._trained
+        if device != "cpu":
+            from cgad.training.hardware import checked_device  # Imports torch.
+
+            device = checked_device(device)
+        self._pipeline = replace(pipeline, device=device)
+        return self
+
     def score(self, new: Any) -> Result:
         """Score every row. Each call starts afresh.
 
@@ -449,7 +479,7 @@ class Detector:
 
     @classmethod
     def from_module(cls, module: "DetectorModule", data: "WindowDataModule") -> Self:
-        """Make a detector of a network that you have trained: MAD and POT on the held-out rows.
+        """Make a detector of a network that you have trained: its scales and threshold are learnt.
 
         It takes a copy of the weights as they are now, and saves and loads like any other.
 

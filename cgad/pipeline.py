@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from cgad.config import Config
 from cgad.config.data import DataConfig
+from cgad.core.device import scoring_on
 from cgad.core.evidence import Trace
 from cgad.core.excerpt import Excerpt
 from cgad.core.series import Rows, Runs, StateDict
@@ -16,6 +17,7 @@ from cgad.io.periods import read_periods
 from cgad.io.table import Table
 from cgad.models.base import Model
 from cgad.preprocessing import Preparer
+from cgad.preprocessing.rounding import unrounded
 from cgad.scoring import Calibration
 
 
@@ -39,6 +41,8 @@ class Pipeline:
     diagnoser: Diagnoser
     excerpt: Excerpt | None = None
     """Normal rows to plant faults in. A model folder of format 1 has none."""
+    device: str = "cpu"
+    """Where networks score. It belongs to this machine, and is not stored."""
 
     def read(self, source: Any, state: StateDict | None = None, *, ordered: bool = False) -> Table:
         """A DataFrame, array or file as a table, read the way the training files were.
@@ -61,7 +65,12 @@ class Pipeline:
 
     def score(self, rows: Rows, state: StateDict) -> Trace:
         """``step`` for rows that are already prepared."""
-        evidence = self.model.apply(rows, state.setdefault("model", {}))
+        given = rows
+        if rows.rounding is not None and self.excerpt and not self.model.linear:
+            # Linear mechanisms allow for coarse rounding themselves.
+            given = rows._replace(values=unrounded(rows, *self.excerpt.moments))
+        with scoring_on(self.device):
+            evidence = self.model.apply(given, state.setdefault("model", {}))
         scoring = state.setdefault("scoring", {})
         return self.calibration.score(rows.values, rows.observed, evidence, scoring)
 

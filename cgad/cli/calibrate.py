@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cgad.cli.common import ModelPath, Overwrite, PeriodsFile, open_model
+from cgad.cli.common import Device, ModelPath, Overwrite, PeriodsFile, open_model
 from cgad.errors import ConfigError
 
 
@@ -26,6 +26,7 @@ def command(
         typer.Option("--set", metavar="data.KEY=VALUE", help="How to read files from now on."),
     ] = None,
     periods: PeriodsFile = None,
+    device: Device = "cpu",
 ) -> None:
     """Refresh the scales and threshold from new normal data, or change the risk.
 
@@ -35,7 +36,7 @@ def command(
 
     if periods and not files:
         raise ConfigError("--periods marks rows of new normal data. Give its files too.")
-    detector = open_model(model, settings, periods=periods)
+    detector = open_model(model, settings, periods=periods).to(device)
     if out is None and not overwrite:
         raise ConfigError(f"Give --out DIR for a new model, or --overwrite to change {model}.")
     out = out or model

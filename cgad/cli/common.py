@@ -21,6 +21,7 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="One setting; may be repeated."),
 ]
+Device = Annotated[str, typer.Option(help="Run the networks here: cpu, cuda or cuda:N.")]
 ReadSettings = Annotated[
     list[str] | None,
     typer.Option(

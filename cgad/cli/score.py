@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cgad.cli.common import DataFile, ModelPath, ReadSettings, check_outputs, open_model
+from cgad.cli.common import DataFile, Device, ModelPath, ReadSettings, check_outputs, open_model
 from cgad.core.notes import note
 
 
@@ -20,6 +20,7 @@ def command(
     events: Annotated[Path | None, typer.Option(help="Write the events here, as CSV.")] = None,
     report: Annotated[Path | None, typer.Option(help="Write an HTML report here.")] = None,
     settings: ReadSettings = None,
+    device: Device = "cpu",
 ) -> None:
     """Score new data, and name the cause of each event."""
     from cgad.detector import pipeline_of
@@ -30,7 +31,7 @@ def command(
     out, events = (Path("/dev/stdout") if path == Path("-") else path for path in (out, events))
     say = partial(print, file=sys.stderr if Path("/dev/stdout") in (out, events) else sys.stdout)
     check_outputs([file, model / "manifest.json"], [out, events, report])
-    detector = open_model(model, settings)
+    detector = open_model(model, settings).to(device)
     if report is None:
         total = score_file(pipeline_of(detector), file, out, events)
     else:

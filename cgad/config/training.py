@@ -36,6 +36,8 @@ class TrainingConfig(Section):
     """`auto` is data-parallel training (`ddp`) when there are several devices."""
     precision: Literal["32-true", "bf16-mixed", "16-mixed"] = "32-true"
     """The arithmetic of training; `16-mixed` needs CUDA. Scoring is not affected."""
+    calibrate_on_device: bool = False
+    """Run the trained networks over the normal rows on the first GPU of training, if it had one."""
     deterministic: bool = False
     """Train only with torch's deterministic algorithms, so that a run on a GPU repeats exactly."""
     tf32: bool | None = None

@@ -1,6 +1,7 @@
 """A bounded excerpt of the normal rows, kept with a model so that faults can be planted in it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -40,6 +41,13 @@ class Excerpt:
         for stretch in stretches:
             kept[stretch.start - min(lead, age[stretch.start]) : stretch.stop] = True
         return cls.load(cls(data.select(kept), chosen[kept], len(data)).state_dict(), data.signals)
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and the covariance of the rows."""
+        mean = self.data.values.mean(axis=0)
+        centred = self.data.values - mean
+        return mean, centred.T @ centred / len(centred)
 
     def state_dict(self) -> StateDict:
         largest = np.finfo(np.float32).max

@@ -263,10 +263,12 @@ class CVAEEnsemble(PresetModule):
             self._hold(network)
 
     def _outputs(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, ...]:
-        """The score is each signal's -log density."""
-        targets = self.network.cells[:, -1] // (self.history + 1)
+        """The score is each signal's -log density. Of two, that given its own past counts."""
+        members = self.network.leading
+        targets = self.network.cells[members, -1] // (self.history + 1)
         blank = torch.full_like(windows[:, -1], torch.nan)
-        return tuple(_spread(part, targets, blank) for part in self.network.predict(windows))
+        parts = self.network.predict(windows)
+        return tuple(_spread(part[:, members], targets, blank) for part in parts)
 
     def _idle(self) -> str:
         return (

@@ -137,6 +137,8 @@ class ViewsModel(Model):
 
         It is then as many deviations out as it would have been with no network.
         """
+        if (self.shrink == 1).all():
+            return self.linear.apply(rows, state.setdefault("linear", {}))
         plain, errors = self._residuals(rows, state)
         used = np.isfinite(errors) & (self.shrink < 1)
         values, expected, variances = (part[..., LEARNT, :] for part in plain[:3])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgad.core.notes import note
-from cgad.core.series import Array, Signals, StateDict
+from cgad.core.series import Array, Rows, Signals, StateDict
 
 MOST_DECIMALS = 12
 """Float64 has 15 digits, so beyond this nothing can be told of a reading in the hundreds."""
@@ -23,6 +23,9 @@ SHARE_OF_READING = 0.01
 
 _ESTABLISHED = 20
 """So many changing readings do not lie on a coarser step by chance: 1 in 10 each."""
+
+_UNKNOWN = 1e6
+"""In prepared units: a variance, or a distance, that stands for an endless one."""
 
 _SAMPLE = 2000
 _FIRST_ROWS = 32
@@ -95,6 +98,29 @@ def prepared_rounding(found: Rounding, signals: Signals, state: StateDict) -> Ar
     rounding = np.zeros((len(step), len(signals)))
     rounding[:, at] = size
     return rounding
+
+
+def unrounded(rows: Rows, mean: Array, covariance: Array) -> Array:
+    """The likeliest values that round to these, for a model that takes readings as exact.
+
+    With C the ``covariance`` of normal rows and E the variances of the rounding errors, h^2 / 12
+    for a step h, the expected error of a row x is E (C + E)^-1 (x - mean). It is taken off, up to
+    half a step, so no fault loses more than the rounding could hide. A gap counts as unknown.
+    """
+    if rows.rounding is None:
+        return rows.values
+    steps, values = rows.rounding * rows.observed, rows.values.copy()
+    # Steps within a factor of two share a solution, or a logarithm's would need one for each row.
+    sizes = np.where(steps > 0, np.ldexp(0.5**0.5, np.frexp(steps)[1]), 0.0)
+    variances = np.where(rows.observed, sizes**2 / 12, _UNKNOWN)
+    coarse = np.flatnonzero(steps.any(axis=1))
+    patterns, which = np.unique(variances[coarse], axis=0, return_inverse=True)
+    for number, pattern in enumerate(patterns):
+        at = coarse[which.ravel() == number]
+        total = covariance + np.diag(pattern + NEGLIGIBLE**2 / 12)
+        errors = pattern * np.linalg.solve(total, (values[at] - mean).clip(-_UNKNOWN, _UNKNOWN).T).T
+        values[at] -= errors.clip(-steps[at] / 2, steps[at] / 2)
+    return values
 
 
 def _note_when_established(

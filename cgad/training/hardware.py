@@ -1,6 +1,7 @@
 """The devices and switches of torch that a configuration asks for."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any
@@ -113,3 +114,22 @@ def _tf32(allowed: bool) -> Iterator[None]:
         backends.cudnn.allow_tf32 = cudnn
         for owner, precision in zip(owners, newer, strict=True):
             owner.fp32_precision = precision
+
+
+def calibration_device(config: TrainingConfig) -> str:
+    """Where ``calibrate_on_device`` puts the trained networks."""
+    return f"cuda:{config.device_indices[0]}" if choose_accelerator(config) == "cuda" else "cpu"
+
+
+def checked_device(device: object) -> str:
+    """``cpu`` or ``cuda:N`` for a device that can score, or else a ConfigError."""
+    if not (found := re.fullmatch(r"cpu|cuda(?::(\d{1,4}))?", name := str(device))):
+        raise ConfigError(f"Networks cannot score on {name[:40]!r}. Give cpu, cuda or cuda:N.")
+    if name == "cpu":
+        return name
+    if (index := int(found[1] or 0)) >= gpu_count():
+        raise ConfigError(
+            f"Scoring on {name} needs GPU {index}, but torch {torch.__version__} finds "
+            f"{gpu_count()} CUDA device(s), numbered from 0. Choose another, or cpu."
+        )
+    return f"cuda:{index}"

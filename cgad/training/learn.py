@@ -9,6 +9,7 @@ import numpy as np
 from cgad.config import Config
 from cgad.config.scoring import MadConfig
 from cgad.core import notes, progress
+from cgad.core.device import scoring_on
 from cgad.core.excerpt import Excerpt
 from cgad.core.holdout import check_length, held_out_rows
 from cgad.core.series import Array, Runs
@@ -68,7 +69,8 @@ def calibrate(pipeline: Pipeline, config: Config, data: Runs | None) -> Pipeline
             f"The new data has no values of {names}. "
             "Calibrate on data in which every signal works, or train again without them."
         )
-    held = pipeline.model.on_normal_rows(data)
+    with scoring_on(pipeline.device):
+        held = pipeline.model.on_normal_rows(data)
     calibration = Calibration.fit(config, held, pipeline.model.signed)
     job = Job(data, np.zeros(len(data), dtype=bool), config)
     diagnoser = Diagnoser.fit(job, pipeline.model, calibration.scorer, held)
@@ -98,9 +100,14 @@ def _learn_once(preparer: Preparer, job: Job, find_graph: FindGraph, name: str) 
     if job.allowed:
         job = replace(job, rediscover=lambda data: find_graph(data, f"{name}-screened"))
     model = create_model(config.model, job.data.signals, graph)
-    with progress.task("Fitting the model"):
+    device = "cpu"
+    if config.training.calibrate_on_device:
+        from cgad.training.hardware import calibration_device  # Imports torch.
+
+        device = calibration_device(config.training)
+    with progress.task("Fitting the model"), scoring_on(device):
         model.fit(job)
-    with progress.task("Calibrating"):
+    with progress.task("Calibrating"), scoring_on(device):
         calibration = Calibration.fit(config, held := model.held_out(job), model.signed)
         diagnoser = Diagnoser.fit(job, model, calibration.scorer, held)
     excerpt = Excerpt.cut(job.data, job.held_out)

@@ -1,7 +1,9 @@
 # Heppel et al. (2024), table 4: causal densities and joint baselines on C-MAPSS FD004, unsmoothed.
 seeds: [0, 1, 2]
 measures: [ap, auroc, tpr_at_0.05, tpr_at_0.1]
-config: {scoring: {kind: mad, normalise: false, pool: max, smooth: 1}}
+config:
+  data.recognise: false
+  scoring: {kind: mad, normalise: false, pool: max, smooth: 1}
 datasets: [cmapss]
 variants:
   cvae-ckde: {preset: cvae-ckde}

@@ -1,7 +1,9 @@
 # Heppel et al. (2024), table 1: what a true, discovered, full, wrong or empty graph is worth.
 seeds: [0, 1, 2, 3, 4]
 measures: [ap]
-config: {scoring: {kind: mad, normalise: false, pool: max, smooth: 1}}
+config:
+  data.recognise: false
+  scoring: {kind: mad, normalise: false, pool: max, smooth: 1}
 datasets:
   - {simulator: heppel, label: measurement, parameters: {anomaly: measurement}}
   - {simulator: heppel, label: effect, parameters: {anomaly: effect}}

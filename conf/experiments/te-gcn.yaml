@@ -1,5 +1,5 @@
 # The transfer-entropy forecaster of Febrinanto et al. and its three ablations.
-# discovery.threshold is the paper's rule; the preset has `auto`.
+# As published. discovery.threshold is the paper's rule; the preset has `auto`.
 measures: [ap, auroc, f1, links]
 datasets:
   - {name: smd, entities: [machine-1-2]}

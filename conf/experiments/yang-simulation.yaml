@@ -30,4 +30,6 @@ variants:
       threshold.kind: paper
   true graph: {preset: fges-cvae, graph: true, config: *paper}
   iforest: {preset: iforest}
-  ae: {preset: ae, config: {training: {epochs: 25, batch_size: 256, learning_rate: 0.004}}}
+  ae:
+    preset: ae
+    config: {data.recognise: false, training: {epochs: 25, batch_size: 256, learning_rate: 0.004}}

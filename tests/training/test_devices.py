@@ -36,6 +36,8 @@ VARIANTS = {
     "cvae mlp": {"model.mechanism": "mlp"},
     "cvae kmn": {"model.mechanism": "kmn"},
     "cvae cnn": {"model.roots": "cnn"},
+    "cvae-paper": {},
+    "te-gcn-paper": {},
 } | {name: {} for name in ("cvae", "cvae-ckde", "fges-cvae", "te-gcn", "ae", "vae", "lstm-vae")}
 
 

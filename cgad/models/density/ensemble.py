@@ -49,6 +49,8 @@ class Ensemble(Network):
 
     cells: Tensor
     needed: Tensor
+    leading: Tensor
+    """The first member of each target."""
     matrix: Tensor
     shift: Tensor
     low: Tensor
@@ -74,6 +76,8 @@ class Ensemble(Network):
             ("floor", start.floor[:, None]),
         ):
             self.register_buffer(name, torch.tensor(array, dtype=torch.float32), persistent=False)
+        leading = np.unique(inputs.targets, return_index=True)[1]
+        self.register_buffer("leading", torch.tensor(leading), persistent=False)
         layers = [Stacked(inputs.counts, inputs.columns.shape[1] - 1, hidden[0])]
         layers += [self.layer(*sizes) for sizes in pairwise(hidden)]
         self.trunk = nn.Sequential(*(part for layer in layers for part in (layer, nn.SiLU())))
