@@ -169,7 +169,8 @@ class PresetModule(NetworkModule):
 class GCNForecaster(PresetModule):
     """The network of ``te-gcn``: temporal convolutions, and graph convolutions along the links.
 
-    It predicts each row from the rows before it.
+    It predicts each signal from the rows before and from its parents' current row; with
+    ``parents_head=False``, as published, from the rows before alone.
 
     Args:
         signals: The ``signals`` of a ``WindowDataModule``.
@@ -207,10 +208,10 @@ class GCNForecaster(PresetModule):
 
 
 class CVAEEnsemble(PresetModule):
-    """The networks of ``cvae``: for each signal with parents, a conditional VAE given them.
+    """The networks of ``cvae``: conditional VAEs given the parents, with and without the own past.
 
-    All members train as one, from the least-squares solution on the training rows. A signal
-    without parents has no member and is predicted as NaN; ``Detector.from_module`` adds its model.
+    All members train as one, from the least-squares solution. A signal that has no member is
+    predicted as NaN; ``Detector.from_module`` adds its model.
 
     Args:
         signals: The ``signals`` of a ``WindowDataModule``.

@@ -92,7 +92,8 @@ class ViewsModel(Model):
         for view, signal in np.ndindex(own.shape[1:]):
             at = np.flatnonzero(np.isfinite(own[:, view, signal]) & held.data.observed[:, signal])
             out = job.held_out[at]
-            if min(out.sum(), (~out).sum()) < MIN_ROWS:
+            # Only the regressions know that an angle wraps round.
+            if self.signals.period[signal] or min(out.sum(), (~out).sum()) < MIN_ROWS:
                 continue
             before, after = (
                 np.square(part[at, view, signal], dtype=float) + floor[signal] ** 2

@@ -1,10 +1,14 @@
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import cgad
 from cgad.core import notes
+from cgad.core.series import Rows
 from cgad.preprocessing import Preparer
+from cgad.preprocessing.rounding import unrounded
 
 
 def plant(kit):
@@ -56,3 +60,29 @@ def test_a_model_from_before_the_guard_has_none(kit):
     stored = {key: value for key, value in preparer.state_dict().items() if key != "decimals"}
     rows = kit.rows_of(Preparer.load(stored, preparer.timeline.config), frame.round(2))
     assert rows.rounding is None and rows.values[:, 2].all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_unrounding_recovers_a_reading_from_its_twin_and_moves_none_beyond_half_a_step(seed):
+    random = np.random.default_rng(seed)
+    truth, step = random.normal(size=(200, 1)) * [1.0, 1.0], random.uniform(0.1, 1)
+    values, steps = truth.copy(), np.tile([0.0, step], (200, 1))
+    values[:, 1] = np.round(truth[:, 1] / step) * step
+    values[100:, 1] += 5
+    seen = np.ones(values.shape, dtype=bool)
+    seen[:10, 0], values[:10, 0] = False, 9.0
+    found = unrounded(Rows(values, seen, None, steps), np.zeros(2), np.ones((2, 2)))
+    np.testing.assert_allclose(found[10:100], truth[10:100], atol=1e-3)
+    np.testing.assert_allclose(found[100:], values[100:] - [0, step / 2])
+    np.testing.assert_allclose(found[:10], values[:10], 0.15, 1e-5, err_msg="a gap tells nothing")
+
+
+def test_a_coarser_export_is_no_alarm_to_a_model_without_mechanisms_but_a_fault_is():
+    flow, noise = np.random.default_rng(0).normal(size=(2, 2000))
+    frame = pd.DataFrame({"flow": 40 + 3 * flow, "head": 2.98 + 0.01 * flow + 1e-5 * noise})
+    detector = cgad.Detector("mahalanobis").fit(frame[:1500])
+    new = frame[1500:].round(2).reset_index(drop=True)
+    new.loc[400:, "head"] += 0.02
+    alarm = detector.score(new).alarm
+    assert alarm[:400].mean() < 0.01
+    assert alarm[400:].all()

@@ -48,14 +48,17 @@ class ResidualModel(ViewsModel):
         return self.densities.history if self.densities else 0
 
     def _members(self) -> _Densities | None:
-        """A member for each regression that has inputs, with ``window`` rows of each parent."""
+        """A member for each regression that has inputs, with ``window`` rows of each parent.
+
+        An angle has none, since its regression reads terms on the circle and not signals.
+        """
         members = {}
         for view in range(LEARNT.stop):
             for target, cells in enumerate(self.linear.inputs(view)):
                 parents = [(at, lag) for at, lag in cells if at != target]
                 rows = range(1, self.config.window)
                 earlier = [(at, lag + back) for at, lag in parents for back in rows]
-                if cells:
+                if cells and not self.signals.period[target]:
                     members[view, target] = list(dict.fromkeys(cells + earlier))
         if not members:
             return None

@@ -85,23 +85,28 @@ class TwoHeadForecaster(JointNetwork):
         self.register_buffer("limits", torch.tensor([[-LARGEST], [LARGEST]]).repeat(1, signals))
 
     def start_from(self, regressions: StackedRegressions, data: Runs) -> None:
-        """Take the regressions of the first two views, and the range of the training rows."""
+        """Take the regressions of the first two views, and the range of the training rows.
+
+        An angle's regressions read terms on the circle and not signals, so its heads stay at 0.
+        """
         columns, width = self.columns.numpy(), len(data.signals)
-        at = columns + width * np.arange(2)[:, None]
-        weights, (sources, lags) = regressions.weights[at], regressions.variables[at, 1:].T
-        cells = (self.history - lags.T) * len(columns) + np.searchsorted(columns, sources.T)
-        self.cells[..., : cells.shape[-1]] = torch.tensor(cells)
-        self.slopes[..., : cells.shape[-1]] = torch.tensor(-weights[..., 1:])
-        self.intercepts[:] = torch.tensor((weights * regressions.mean[at]).sum(axis=-1))
-        self.scales[:] = torch.tensor(np.sqrt(regressions.variances[at]))
-        self.limits[:] = torch.tensor(
-            np.array([data.values.min(0), data.values.max(0)])[:, columns]
-        )
+        plain = np.flatnonzero(data.signals.period[columns] == 0)
+        at = columns[plain] + width * np.arange(2)[:, None]
+        sources, lags = np.moveaxis(regressions.variables[at, 1:], -1, 0)
+        cells = (self.history - lags) * len(columns) + np.searchsorted(columns, sources)
+        weights, used = regressions.weights[at], slice(cells.shape[-1])
+        intercepts = (weights * regressions.mean[at]).sum(axis=-1)
+        self.cells[:, plain, used] = torch.tensor(cells)
+        self.slopes[:, plain, used] = torch.tensor(-weights[..., 1:]).float()
+        self.intercepts[:, plain] = torch.tensor(intercepts).float()
+        self.scales[:, plain] = torch.tensor(np.sqrt(regressions.variances[at])).float()
+        limits = np.array([data.values.min(axis=0), data.values.max(axis=0)])
+        self.limits[:] = torch.tensor(limits[:, columns])
 
     def forward(self, windows: Tensor) -> Tensor:
         """[batch, history + 1, columns] to both predictions of the last row, [batch, 2, columns].
 
-        The convolutions see the rows cut to the training range, so only the regressions extrapolate.
+        The convolutions get rows cut to the training range, so only the regressions extrapolate.
         """
         recent = windows[:, -self.window - 1 :].clamp(*self.limits.unbind())
         forecast = functional.pad(self.forecaster(recent[:, :-1])[:, None], (0, 0, 0, 1))
