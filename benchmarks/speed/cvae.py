@@ -27,7 +27,7 @@ def _plant() -> tuple[Runs, Inputs]:
 
 
 def compare() -> list[Comparison]:
-    config = load_config("cvae", {"training.epochs": 1})
+    config = load_config("cvae-paper", {"training.epochs": 1})
     data, inputs = _plant()
     held_out = np.arange(ROWS) >= 0.75 * ROWS
     start = LinearStart.fit(inputs, data, ~held_out, noise_floor(data.signals))

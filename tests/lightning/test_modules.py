@@ -229,7 +229,11 @@ def test_mistakes_get_a_clear_error(data):
         (lambda: AE(data.signals, latnet=2), cgad.ConfigError, "Did you mean 'model.latent'"),
         (lambda: AE(data.signals, kind="vae"), cgad.ConfigError, "no other"),
         (lambda: AE(flat.signals), cgad.DataError, "constant"),
-        (lambda: CVAEEnsemble(data.signals, GRAPH[:0]), cgad.DataError, "no signal gets"),
+        (
+            lambda: CVAEEnsemble(data.signals, GRAPH[:0], score="tail"),
+            cgad.DataError,
+            "no signal gets",
+        ),
         (lambda: GCNForecaster(data.signals, 7), cgad.DataError, "not a graph"),
         (lambda: broken(torch.zeros(4, 1, 6)), cgad.DataError, r"\[batch, 2, 6\]"),
         (lambda: WindowDataModule(NORMAL, {"holdot": 1}), cgad.ConfigError, "'holdout'"),

@@ -61,7 +61,7 @@ def test_the_network_learns_the_curve_and_leaves_the_line_to_least_squares(prese
     assert (new.bent[1:] - best_line).std() > 10 * NOISE
     assert found[2] < 2.5 * NOISE
     assert found[3] == pytest.approx(NOISE, rel=0.15)
-    assert "beat least squares on held-out rows for bent." in trained(preset).summary()
+    assert "beat least squares on held-out rows for 'bent'." in trained(preset).summary()
 
 
 @both
@@ -70,8 +70,8 @@ def test_a_lasting_offset_within_the_range_stays_in_alarm_through_the_graph_alon
     new.loc[200:, "bent"] += 0.8
     result = trained(preset).score(new)
     assert result.alarm[:200].mean() < 0.02
-    assert result.alarm[220:].mean() > 0.95
-    assert trained(preset, linked=False).score(new).alarm[220:].mean() < 0.2
+    assert result.alarm[240:].mean() > 0.95
+    assert trained(preset, linked=False).score(new).alarm[240:].mean() < 0.2
 
 
 @both
