@@ -121,7 +121,7 @@ def test_two_processes_train_as_one_with_twice_the_batch(
     def fit(folder, devices, **options):
         batch = {"training.devices": devices, "training.batch_size": 60 // devices}
         settings = {"training.epochs": 3, "discovery.kind": "granger_lasso", "model.blocks": 1}
-        detector = cgad.Detector("te-gcn", settings | batch)
+        detector = cgad.Detector("te-gcn-paper", settings | batch)
         return detector.fit(NORMAL[:400], checkpoints=tmp_path / folder, **options)
 
     alone = fit("alone", 1)
