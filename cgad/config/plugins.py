@@ -61,7 +61,7 @@ class Plugin:
 
     def layers(self) -> list[Any]:
         """Its preset. Only a network that takes a graph is worth a search for one."""
-        own: dict[str, Any] = {"model": {"kind": self.name}}
+        own: dict[str, Any] = {"model": {"kind": self.name}, "data": {"recognise": True}}
         if "graph" not in self.parameters:
             own["discovery"] = {"kind": "none"}
         if isinstance(rate := getattr(self.parameters.get("learning_rate"), "default", 0), float):

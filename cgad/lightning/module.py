@@ -248,11 +248,6 @@ class DetectorModule(LightningModule):
     def on_predict_start(self) -> None:
         self._attach_loaders(self.trainer.predict_dataloaders)
 
-    def transfer_batch_to_device(
-        self, batch: Batch, device: torch.device, dataloader_idx: int
-    ) -> Batch:
-        return batch[0].to(device), batch[1].to(device)
-
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         """Add the signals and the graph, which are too long for a logger's hyperparameters."""
         graph = {key: graph and dump_graph(graph) for key, graph in self._graph.items()}

@@ -187,10 +187,11 @@ def test_the_datas_settings_reach_the_detector_and_others_are_named(caplog):
     assert (config["threshold"]["risk"], config["holdout"]) == (0.05, 0.5)
 
 
-@pytest.mark.parametrize("preset", [name for name in SMALL if name != "gru"])
-def test_the_data_is_prepared_as_each_preset_would(preset, data):
-    assert data._config(preset).data == load_config(preset).data
-    assert data._config(preset).holdout == load_config(preset).holdout
+@every_module
+def test_the_data_is_prepared_as_each_preset_would(name, data):
+    register_network("gru", SMALL["gru"][0])
+    assert data._config(name).data == load_config(name).data
+    assert data._config(name).holdout == load_config(name).holdout
 
 
 def test_without_a_graph_the_presets_method_finds_one():
