@@ -99,7 +99,9 @@ def hold_forward(
                 valid &= grid - times[source] <= max(pause, step)
             latest = np.where(valid, order[latest], -1)
         values = readings[name]
-        held = values.to_numpy(float, na_value=np.nan) if is_numeric(values) else values.array
+        held = values.to_numpy(float, na_value=np.nan) if is_numeric(values) else values
+        if isinstance(held, pd.Series):  # pandas 2 warns of its own wrapper for objects.
+            held = held.to_numpy() if held.dtype == object else held.array
         columns[name] = pd.api.extensions.take(held, latest, allow_fill=True)
     return pd.DataFrame(columns, _index(grid, frame.index))
 
