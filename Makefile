@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := .venv-oldest
 
-.PHONY: demo install test lint bench
+.PHONY: demo install test lint bench oldest
 
 demo: install
 	$(BIN)/cgad demo
@@ -25,3 +26,11 @@ lint: install
 bench: install
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.costs
+
+# The lower bounds of pyproject.toml, all but torch's, in an environment of their own.
+oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python tools/oldest.py > $(OLDEST)/requirements.txt
+	$(OLDEST)/bin/python -m pip install --quiet --requirement $(OLDEST)/requirements.txt \
+		--editable . pytest hypothesis openpyxl
+	$(OLDEST)/bin/python -m pytest tools/smoke.py tests/test_released.py tests/io

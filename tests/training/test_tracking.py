@@ -209,13 +209,13 @@ def test_epochs_that_a_kill_kept_from_the_record_are_sent_on_resuming(
 def test_each_file_keeps_its_own_evaluation(run, no_picture):
     run(QUICK)
     Path("later").mkdir()
-    pd.read_csv("new.csv")[::2].to_csv("later/new.csv", index=False)
+    pd.read_csv("new.csv").eval("truth = 1 - truth").to_csv("later/new.csv", index=False)
     files = "new.csv", "later/new.csv", "later/../new.csv"
     aps = [json.loads(run(f"evaluate m {file} --labels truth --json")[1])["ap"] for file in files]
     wandb.teardown()
     summary = {k: v for each in records("history") for k, v in values(each.item).items()}
     own = [v for k, v in summary.items() if k.startswith("evaluation/new-") and k.endswith("/ap")]
-    assert own == aps[:2] and aps[0] != aps[1]
+    assert own == aps[:2] and aps[0] > aps[1] + 0.1
     assert logged("evaluation/ap") == aps
 
 
