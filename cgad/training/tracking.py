@@ -97,7 +97,8 @@ class Tracker:
         # A sweep's agent overrules all three, so they are read back.
         place = {key: getattr(self._run, key) or None for key in ("id", "project", "entity")}
         self.config = config.model_copy(update=place)
-        notes.inform(f"Weights & Biases record: {self._run.url or Path(self._run.dir).parent}")
+        where = Path(self._run.dir).parent if self._run.offline else self._run.url
+        notes.inform(f"Weights & Biases record: {where}")
 
     @_guarded
     def _close(self, failed: bool) -> None:
