@@ -24,8 +24,9 @@ class Timing:
     """How late a reading may be."""
     step: int = 0
     """Of the grid; 0 for a row at each time that has a reading."""
-    hold: float = math.inf
-    """For how long a reading stands in for the next, on a grid or in long format."""
+    hold: float | None = math.inf
+    """For how long a reading stands in for the next, on a grid or in long format. None: for
+    ``LONG_PAUSE`` times the longest recent interval of its signal."""
 
 
 @dataclass
@@ -45,7 +46,8 @@ class Assembler:
     partial: bool = False
     """Whether the readings are parts of rows, so that each signal's last value is held."""
     waiting: dict[int, list[Values]] = field(default_factory=dict)
-    held: dict[str, tuple[int, float | str]] = field(default_factory=dict)
+    held: dict[str, tuple[int, float | str, int]] = field(default_factory=dict)
+    """By signal: the time and value of its last reading, and its longest recent interval."""
     newest: int | None = None
     spacing: int = 0
     """The longest recent step between two times, by which a pause is called long."""
@@ -85,7 +87,7 @@ class Assembler:
     def _accept(self, time: int, values: Values) -> None:
         if self.newest is None or time > self.newest:
             step = 0 if self.newest is None else time - self.newest
-            self.newest, self.spacing = time, max(step, self.spacing - self.spacing // LONG_PAUSE)
+            self.newest, self.spacing = time, _longest(step, self.spacing)
         if self.given is None or time > self.given:
             _include(self.waiting.setdefault(time, []), values)
         elif time == self.given and not self.partial:  # Coarse timestamps: rows share a time.
@@ -98,8 +100,9 @@ class Assembler:
 
     def _hold(self, time: int, values: Values) -> None:
         for name, value in values.items():
-            if name not in self.held or time >= self.held[name][0]:
-                self.held[name] = time, value
+            before, _, interval = self.held.get(name, (time, value, 0))
+            if time >= before:
+                self.held[name] = time, value, _longest(time - before, interval)
 
     def rows(self, idle: float = 0.0) -> list[Row]:
         """The rows that are now final, ``idle`` seconds after the last reading arrived."""
@@ -143,16 +146,22 @@ class Assembler:
     def _fill(self, first: int, end: int) -> Iterator[Row]:
         """The rows of the grid that have no reading of their own, while any is still held."""
         for slot in range(first, end, self.timing.step)[:MAX_FILL]:
-            if not self.held:
+            if not (row := self._row(slot)):
                 return
-            yield from self._row(slot)
+            yield from row
 
-    def _row(self, slot: int) -> Iterator[Row]:
-        hold = max(self.timing.hold, self.timing.step)
-        self.held = {name: pair for name, pair in self.held.items() if slot - pair[0] <= hold}
-        self.given = slot
-        if self.held:
-            yield slot, {name: value for name, (_, value) in self.held.items()}
+    def _row(self, slot: int) -> list[Row]:
+        self.given, hold = slot, self.timing.hold
+        if hold is None:
+            limits = [
+                LONG_PAUSE * max(own, self.spacing) if own else math.inf
+                for *_, own in self.held.values()
+            ]
+        else:
+            limits = [max(hold, self.timing.step)] * len(self.held)
+        readings = zip(self.held.items(), limits, strict=True)
+        values = {name: value for (name, (time, value, _)), most in readings if slot - time <= most}
+        return [(slot, values)] if values else []
 
     def state_dict(self) -> StateDict:
         stored = vars(self) | {"waiting": list(self.waiting.items())}
@@ -164,6 +173,11 @@ class Assembler:
             return cls(timing)
         fields: StateDict = {**stored, "waiting": dict(stored["waiting"])}
         return cls(timing, **fields)
+
+
+def _longest(step: int, before: int) -> int:
+    """A running maximum that fades, so that one outage is forgotten after some tens of steps."""
+    return max(step, before - before // LONG_PAUSE) if step else before
 
 
 def _same(one: Values, other: Values) -> bool:

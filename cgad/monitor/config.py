@@ -170,7 +170,7 @@ class FileConfig(SourceConfig):
     step: Step | None = None
     """Put the rows on a grid of this step. Unset: a row for each time in the file."""
     hold: Step | None = None
-    """For how long a reading stands in for the next. Unset: 20 steps, or for good without one."""
+    """For how long a reading stands in for the next. Unset: 20 steps, or 20 of its intervals."""
     entity: str | None = None
     """A column, each value of which gets a model of its own."""
 

@@ -3,10 +3,10 @@
 import math
 import shutil
 import sqlite3
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -16,20 +16,17 @@ from cgad.config.data import DataConfig
 from cgad.core import notes
 from cgad.core.durations import spell_duration
 from cgad.errors import CgadError
-from cgad.inference.events import CONTEXT
-from cgad.io.columns.names import match
+from cgad.io.columns.names import fold
 from cgad.io.time.dates import SECOND
 from cgad.monitor.config import MonitorConfig, length
+from cgad.monitor.events import EventLog
 from cgad.monitor.health import EntityStatus
 from cgad.monitor.quiet import gathered
 from cgad.monitor.scoring import WARM_UP, LiveModel, watched_signals
 from cgad.monitor.state.block import Block
 from cgad.monitor.state.ledger import Ledger, Progress, Version
-from cgad.monitor.state.store import Record, Store, entity_folder, version_folder
+from cgad.monitor.state.store import Record, Store, entity_folder, iso, version_folder
 from cgad.preprocessing.dropouts import SILENT_ROWS
-from cgad.report.records import by_name, event_record
-from cgad.report.sentences import verdict
-from cgad.results import Event
 
 CHECKPOINT_ROWS = 256
 """After so many rows the journal is compacted and the stream's state is saved."""
@@ -37,16 +34,9 @@ BACKLOG_ROWS = 20_000
 """The most stored rows that are scored in one round."""
 LEAST_STALE = 30.0
 """Seconds. Below this, a busy machine would be taken for a stalled source."""
-CAUSES = 3
-UPDATE_ROWS = 4
-"""More than a spike, so that the cause of a lasting fault is no longer that of one row."""
 
 Emit = Callable[[str, Record], str]
 """Queues an entity's record, and gives its id."""
-
-
-def iso(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
 
 
 class Entity:
@@ -69,10 +59,8 @@ class Entity:
         self.changed = self._ledger_changed = self._tidy = True
         self._model: LiveModel | None = None
         self._broken = ""
-        self._checkpoint_at = self.progress.rows + 1 + hash(name) % CHECKPOINT_ROWS
-        self._save_stream = False
-        self._latest: Record = self.ledger.event or {}
-        self._closed = -math.inf
+        self._saved_rows, self._save_stream = self.progress.rows, False
+        self._events = EventLog(self.ledger, self.tell)
 
     def tell(self, kind: str, text: str, **fields: Any) -> str:
         self.changed = self._ledger_changed = True
@@ -89,7 +77,8 @@ class Entity:
             reason = str(error) if isinstance(error, CgadError) else f"{error!r}."
             self._model, self._broken = None, reason
             self.tell(
-                "notice", f"Nothing is scored. {reason} Restart, or go back to another model."
+                "notice",
+                f"Nothing is scored. {reason} Restart, use another model, or forget the entity.",
             )
 
     def open(self, now: float) -> None:
@@ -104,7 +93,7 @@ class Entity:
             if not ongoing:
                 self.end_event("model_change", now)
             self._model, self._save_stream = model, True
-            self._follow(ongoing, now)
+            self._events.follow(ongoing, now)
             if math.isfinite(model.last_score):
                 progress.watched = max(progress.watched, progress.heard * (not self.backlog))
 
@@ -135,10 +124,8 @@ class Entity:
         return block.columns(self._not_ignored(list(block.names)))
 
     def _not_ignored(self, names: list[str]) -> list[str]:
-        data = self._data
-        kept = set(match(data.signals, names) if data.signals else range(len(names)))
-        kept -= set(match(data.ignore, names))
-        return [name for at, name in enumerate(names) if at in kept]
+        only, ignored = (set(map(fold, given)) for given in (self._data.signals, self._data.ignore))
+        return [name for name in names if fold(name) in (only or {fold(name)}) - ignored]
 
     def _note_series(self, new: list[str], block: Block) -> None:
         if new := block.columns(new).valued():
@@ -150,8 +137,10 @@ class Entity:
 
     def _unknown(self, series: list[str]) -> list[str]:
         version = self.ledger.find(self.ledger.version)
-        known = set(match(version.offered, series)) if version else range(len(series))
-        return [name for at, name in enumerate(series) if at not in known]
+        if version is None or not (others := set(series).difference(version.offered)):
+            return []
+        offered = set(map(fold, version.offered))
+        return [name for name in series if name in others and fold(name) not in offered]
 
     @property
     def backlog(self) -> bool:
@@ -163,11 +152,9 @@ class Entity:
 
     def catch_up(self, now: float) -> None:
         progress = self.progress
-        top, block = self._store.rows(
-            self.name, progress.scored, progress.scored + BACKLOG_ROWS
-        ) or (progress.scored + BACKLOG_ROWS, None)
+        end = min(progress.scored + BACKLOG_ROWS, progress.rows)
+        top, block = self._store.rows(self.name, progress.scored, end) or (end, None)
         if top > progress.scored:
-            top = min(top, progress.rows)
             self.tell("notice", f"{top - progress.scored:,} rows left the history without a score.")
             progress.scored = top
             self.open(now)
@@ -185,67 +172,14 @@ class Entity:
                 self.progress.watched = self.progress.heard
             for remark in remarks:
                 self.tell("notice", remark)
-            self._follow(result.events, now)
-
-    def _follow(self, events: list[Event], now: float) -> None:
-        """Events come in order, and one that was ongoing comes first, so each is told once."""
-        ledger = self.ledger
-        for event in events:
-            if ledger.event is None:
-                self._begin(event)
-            self._latest = {
-                "causes": by_name(event.causes, CAUSES),
-                "text": verdict(event.explanation, 1),
-            }
-            if not event.ongoing:
-                self._close(event_record(event), now)
-            else:
-                self._update(event)
-        if self._model and ledger.spans and ledger.spans[-1][1] is None and not ledger.event:
-            absorbed = self._model.absorbed
-            if (lasting := [name for name in ledger.offsets if name in absorbed]) != ledger.offsets:
-                ledger.offsets, self._ledger_changed = lasting, True
-            if not lasting:
-                ledger.spans[-1][1], self._ledger_changed = self.progress.scored, True
-
-    def _begin(self, event: Event) -> None:
-        ledger = self.ledger
-        record: Record = event_record(event) | {"ongoing": True, "ended_by": None, "absorbed": {}}
-        record["event"] = self.tell("event_open", **record, model=ledger.version)
-        ledger.event, ledger.events = record, ledger.events + 1
-        first = max(event.start - CONTEXT, 0)  # A fault may begin so long before its alarm.
-        if ledger.spans and (ledger.spans[-1][1] is None or ledger.spans[-1][1] >= first):
-            ledger.spans[-1][1] = None
-        else:
-            ledger.spans.append([first, None])
-
-    def _update(self, event: Event) -> None:
-        """The first cause rests on few rows. Tell of another, whenever the event has doubled."""
-        told = self.ledger.event or {}
-        grown = event.end - told["start"] >= max(2 * (told["end"] - told["start"]), UPDATE_ROWS)
-        if grown and event.causes.index[0] != next(iter(told["causes"])):
-            self.ledger.event = self._of_open_event(event_record(event))
-            self.tell("event_update", **self.ledger.event)
-
-    def _of_open_event(self, record: Record) -> Record:
-        """An event keeps its beginning, even if another model has taken over since."""
-        opened = self.ledger.event or {}
-        own = {key: opened[key] for key in ("event", "start", "start_time")}
-        return record | own | {"model": self.ledger.version}
+            self._events.follow(result.events, now)
+            self._ledger_changed |= self._events.follow_offsets(
+                model.absorbed, self.progress.scored
+            )
 
     def end_event(self, ended_by: str, now: float) -> None:
-        """Close the event in progress, if there is one, though no row has ended it."""
-        if opened := self.ledger.event:
-            end = {"end": self.progress.scored, "end_time": iso((self.progress.time or 0) / SECOND)}
-            self._close(opened | self._latest | end | {"ended_by": ended_by}, now)
-
-    def _close(self, record: Record, now: float) -> None:
-        ledger = self.ledger
-        self.tell("event_close", **self._of_open_event(record | {"ongoing": False}))
-        ledger.event, self._closed = None, now
-        ledger.offsets = list(dict.fromkeys([*ledger.offsets, *record["absorbed"]]))
-        if not ledger.offsets:
-            ledger.spans[-1][1] = record["end"] + CONTEXT
+        last = iso((self.progress.time or 0) / SECOND)
+        self._events.cut_off(ended_by, self.progress.scored, last, now)
 
     def keep(self, draft: Path, version: Version) -> None:
         """Move a model into its place. A folder that no commit has named yet is a leftover."""
@@ -271,6 +205,7 @@ class Entity:
         self.open(now)
         after = set(watched_signals(self._model.pipeline) if self._model else ())
         ledger.lost = [name for name in dict.fromkeys(ledger.lost + before) if name not in after]
+        ledger.series = [name for name in ledger.series if name in version.offered]
         self._tidy = True
 
     @property
@@ -290,8 +225,12 @@ class Entity:
 
     def save(self) -> None:
         progress, ledger, model = self.progress, self.ledger, self._config.model
-        if progress.rows >= self._checkpoint_at:
-            self._checkpoint_at, self._save_stream = progress.rows + CHECKPOINT_ROWS, True
+        phase = zlib.crc32(self.name.encode())  # So that the entities take turns.
+        if (
+            len({(rows + phase) // CHECKPOINT_ROWS for rows in (self._saved_rows, progress.rows)})
+            > 1
+        ):
+            self._save_stream = True
             self._store.compact(self.name)
             oldest = (progress.time or 0) - length(model.history)
             needed = progress.rows - max(model.rows, WARM_UP)
@@ -305,7 +244,7 @@ class Entity:
         if self._ledger_changed or self._tidy:
             ledger.trim(model.versions)
             self._store.put(self.name, "ledger", asdict(ledger))
-        self._ledger_changed = False
+        self._saved_rows, self._ledger_changed = progress.rows, False
 
     def committed(self) -> None:
         if self._save_stream and self._model:
@@ -335,9 +274,9 @@ class Entity:
             model.pipeline.calibration.threshold if model else math.nan,
             ledger.event is not None,
             ledger.events,
-            dict(list(self._latest.get("causes", {}).items())[:CAUSES]),
-            self._latest.get("text", ""),
-            self._closed,
+            self._events.causes,
+            self._events.verdict,
+            self._events.closed,
             {name: dead[name] for name in self._not_ignored(list(dead))},
             model.absorbed if model else {},
             tuple(self._not_ignored(self._unknown(ledger.series))),

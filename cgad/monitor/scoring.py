@@ -1,11 +1,12 @@
 """Handing stored rows to a model, and going on with its stream after a restart."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from cgad.errors import CgadError
 from cgad.inference.scorer import Scorer
-from cgad.io.columns.names import match
+from cgad.io.columns.names import fold
 from cgad.io.table import Loaded
 from cgad.monitor.quiet import gathered
 from cgad.monitor.state.block import Block
@@ -29,10 +30,10 @@ def load_pipeline(folder: Path) -> tuple[Pipeline, str]:
 def table_for(pipeline: Pipeline, block: Block, zone: str) -> Loaded:
     """The model's signals, with a gap for each that the rows lack."""
     names = pipeline.preparer.signals.names
-    spelled = [
-        name if at is None else block.names[at]
-        for name, at in zip(names, match(names, block.names), strict=True)
-    ]
+    spelled: Sequence[str] = names
+    if not (given := set(block.names)).issuperset(names):
+        spare = {fold(name): name for name in sorted(given.difference(names))}
+        spelled = [name if name in given else spare.get(fold(name), name) for name in names]
     return Loaded(Block(block.times, names, block.columns(spelled).values).frame(zone))
 
 

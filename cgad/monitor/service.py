@@ -13,7 +13,7 @@ from cgad.io.time.dates import SECOND
 from cgad.monitor.checks import check
 from cgad.monitor.config import MonitorConfig, length
 from cgad.monitor.connections import Refused, Unavailable
-from cgad.monitor.entity import Entity, iso
+from cgad.monitor.entity import Entity
 from cgad.monitor.health import EntityStatus, Status
 from cgad.monitor.outputs.delivery import Delivery
 from cgad.monitor.outputs.server import Server
@@ -51,7 +51,7 @@ class Service:
             if config.outputs.listen:
                 server = Server(config, lambda: self.status, clock)
                 self.server = parts.enter_context(closing(server))
-            self._delivery = parts.enter_context(closing(Delivery(config, store)))
+            self._delivery = parts.enter_context(closing(Delivery(config, store, clock)))
             self._trainer = parts.enter_context(closing(Trainer(config)))
             self._entities = {name: self._entity(name) for name in store.entities("progress")}
             for entity in self._entities.values():
@@ -82,9 +82,8 @@ class Service:
         return FileSource(config, self._data, self._store, start_schema(self._config))
 
     def _emit(self, entity: str, record: Record) -> str:
-        record = {"at": iso(self._clock()), **record}
         self._unlogged.append({"entity": entity, **record})
-        return self._store.add_record(entity, record)
+        return self._store.add_record(entity, record, self._clock())
 
     @property
     def settled(self) -> bool:

@@ -101,3 +101,11 @@ def test_a_stream_with_a_wait_scores_as_the_batch_over_a_restart(fast_model, tmp
     records += monitor.idle(181)
     scores = [record["score"] for record in records if record["type"] == "row"]
     np.testing.assert_allclose(np.array(scores, float), detector.score(new).score, atol=1e-8)
+
+
+def test_without_a_limit_a_signal_is_held_for_twenty_of_its_own_intervals():
+    assembler = Assembler(Timing(0, hold=None))
+    for second in range(300):
+        slow = {"slow": 1.0} if second in (0, 10, 20) else {}
+        assembler.add(second * SECOND, {"quick": 1.0} | slow, partial=True)
+    assert sum("slow" in values for _, values in assembler.finish()) == 20 + 20 * 10 + 1

@@ -1,6 +1,7 @@
 """The loop: its events are the batch's whatever befalls it, and silence never reads as health."""
 
 import json
+import shutil
 import sqlite3
 
 import numpy as np
@@ -195,3 +196,18 @@ def test_a_folder_takes_one_monitor_and_no_later_format(rig, run_cli):
         database.execute("UPDATE state SET value = ? WHERE key = 'format'", (header,))
     with pytest.raises(cgad.ModelError, match="newer cgad"):
         monitor.start()
+
+
+def test_a_folder_restored_from_a_copy_uses_no_id_again(rig, fast_model, tmp_path):
+    monitor = rig(model={"start": str(fast_model)}, outputs={"events": "all.jsonl"}).start()
+    monitor.feed(NEW[:100])
+    monitor.stop()
+    shutil.copytree(tmp_path / "m.monitor", tmp_path / "copy")
+    monitor.start().feed(NEW[100:300])
+    monitor.stop()
+    shutil.rmtree(tmp_path / "m.monitor")
+    (tmp_path / "copy").rename(tmp_path / "m.monitor")
+    monitor.start().feed(NEW[300:])
+    told = [json.loads(line) for line in (tmp_path / "all.jsonl").read_text().splitlines()]
+    assert len({one["id"] for one in told}) == len(told)
+    assert 300 + FAULT.start in [one.get("start") for one in told]

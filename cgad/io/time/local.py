@@ -32,6 +32,8 @@ def offsets_at(times: Array, offsets: Offsets) -> Array:
 
 def zone_offsets(times: Array, zone: Any) -> Array:
     """[rows], how many microseconds a time zone is ahead of UTC at these times."""
+    if str(zone) == "UTC":
+        return np.zeros_like(times)
     return datetime_index(times, "", zone).tz_localize(None).asi8 - times
 
 

@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
@@ -56,17 +57,23 @@ class _Courier(threading.Thread):
 class Delivery:
     """How far each output has got is stored a round later, so a kill can only repeat a record."""
 
-    def __init__(self, config: MonitorConfig, store: Store) -> None:
+    def __init__(self, config: MonitorConfig, store: Store, clock: Callable[[], float]) -> None:
         self._store, outputs = store, config.outputs
         self._couriers: dict[str, _Courier] = {}
         self._stored = store.get(MONITOR, "delivered", {})
         self.dropped = 0
         try:
-            self._add("file", LinesFile(outputs.events or config.folder / "events.jsonl", store.id))
+            file = LinesFile(outputs.events or config.folder / "events.jsonl", store.id)
+            self._add("file", file)
             if outputs.webhook:
                 self._add("webhook", Webhook(outputs.webhook))
             if outputs.mqtt:
                 self._add("mqtt", MqttTopic(outputs.mqtt, store.id))
+            if (written := file.written()) > store.last_sequence():
+                text = (
+                    "The folder is an older copy, so events since may be told again, under new ids."
+                )
+                store.add_record(MONITOR, {"type": "notice", "text": text}, clock(), after=written)
         except BaseException:
             self.close()
             raise

@@ -45,15 +45,18 @@ class LinesFile(Sink):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             if not self._device:
-                path.open("ab").close()
+                path.open("a+b").close()
         except OSError as error:
             raise ConfigError(f"Cannot write {path}: {error.strerror}.") from None
 
+    def written(self) -> int:
+        """The sequence number of this monitor's last record in the file."""
+        found = [] if self._device else self._own.findall(_tail(self._path) or _tail(self._older))
+        return int(found[-1]) if found else 0
+
     def send(self, records: Sequence[Queued]) -> int:
         try:
-            tail = b"" if self._device else _tail(self._path)
-            found = self._own.findall(tail or (b"" if self._device else _tail(self._older)))
-            written = int(found[-1]) if found else 0
+            tail, written = b"" if self._device else _tail(self._path), self.written()
             lines = "".join(f"{text}\n" for number, _, text in records if number > written).encode()
             torn = tail.rpartition(b"\n")[2]
             if torn:

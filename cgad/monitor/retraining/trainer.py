@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import threading
 import time
 import uuid
@@ -20,10 +21,11 @@ from cgad.fleet.members import folder_name
 from cgad.fleet.workers import IDLE_SECONDS, THREAD_LIMITS
 from cgad.io.schema import NO_SCHEMA, Schema
 from cgad.monitor.config import MonitorConfig, length
-from cgad.monitor.entity import Entity, iso
+from cgad.monitor.entity import Entity
 from cgad.monitor.retraining.gate import Verdict
 from cgad.monitor.retraining.job import Job, Outcome, train
 from cgad.monitor.state.ledger import Version
+from cgad.monitor.state.store import iso
 from cgad.storage import has_model, load_model
 
 RETRY = 0.25
@@ -38,6 +40,7 @@ def _as_worker(parent: int) -> None:
             time.sleep(1)
         os._exit(1)
 
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(os, "nice"):
         os.nice(5)
     threading.Thread(target=watch, daemon=True).start()

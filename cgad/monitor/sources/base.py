@@ -4,12 +4,15 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from cgad.config.data import DataConfig
 from cgad.core import notes
+from cgad.errors import DataError
 from cgad.io.line_parser import LineParser, Reading
 from cgad.io.time.dates import DAY, SECOND
 from cgad.io.time.order import LONG_PAUSE
@@ -32,6 +35,11 @@ RETELL = 3600.0
 """Seconds before a refusal of the same kind is told again."""
 POLL = 0.5
 """Seconds between two looks at a source that has nothing new."""
+
+
+def as_unicode(text: object) -> str:
+    """Without the lone surrogates that JSON can spell, and that no file or page can hold."""
+    return str(text).encode(errors="replace").decode()
 
 
 @dataclass
@@ -99,7 +107,7 @@ class AssembledSource(Source):
     def __init__(self, config: FileConfig | MqttConfig, data: DataConfig, store: Store) -> None:
         super().__init__(config, store)
         step = length(config.step or "0")
-        hold = length(config.hold) if config.hold else LONG_PAUSE * step or math.inf
+        hold = length(config.hold) if config.hold else LONG_PAUSE * step or None
         self._timing, self._data = Timing(length(config.wait), step, hold), data
         self._zone = ZoneInfo(data.timezone) if data.timezone else None
         self._assemblers = {
@@ -110,12 +118,23 @@ class AssembledSource(Source):
         self._series = {name: set(store.get(name, "series", ())) for name in self._assemblers}
         self._arrived: dict[str, float] = {}
         self._changed: set[str] = set()
+        self._unread = ""
+        """Why input could last not be read."""
 
     def forget(self, entity: str) -> None:
         super().forget(entity)
         for by_entity in (self._assemblers, self._series, self._arrived):
             by_entity.pop(entity, None)
         self._changed.discard(entity)
+
+    @contextmanager
+    def _tolerant(self, where: str, now: float) -> Iterator[None]:
+        """Input that stopped the monitor would come again at each start, so none may."""
+        try:
+            yield
+        except (DataError, ValueError, ArithmeticError, LookupError) as error:
+            self._unread = str(error) if isinstance(error, DataError) else f"{error!r}."
+            self.refuse("unreadable", as_unicode(f"{where}. {self._unread}"), now)
 
     def _in_utc(self, time: int, parser: LineParser, entity: str) -> int:
         """A time without a zone is in ``data.timezone``, and in UTC if that is not set.
@@ -137,7 +156,7 @@ class AssembledSource(Source):
         return min(times, key=lambda each: abs(each - (newest or times[0])))
 
     def _add(self, entity: str, time: int, reading: Reading, now: float) -> None:
-        if not self._admits(entity, now):
+        if not self._admits(entity := as_unicode(entity), now):
             return
         if time > now * SECOND + DAY:  # A day is more than any zone is ahead.
             self.refuse("late", f"a time of {entity!r} lies in the future", now)
@@ -157,6 +176,8 @@ class AssembledSource(Source):
 
     def _within_limits(self, entity: str, values: Values, now: float) -> Values:
         known = self._series.setdefault(entity, set())
+        if not known.issuperset(values):
+            values = {as_unicode(name): value for name, value in values.items()}
         if new := [name for name in values if name not in known]:
             room = max(self._limits.max_signals - len(known), 0)
             known.update([name for name in new if len(name) <= MAX_NAME][:room])
@@ -165,7 +186,7 @@ class AssembledSource(Source):
             if len(unknown) < len(new):
                 self._store.put(entity, "series", sorted(known))
         return {
-            name: value[:MAX_NAME] if isinstance(value, str) else value
+            name: as_unicode(value[:MAX_NAME]) if isinstance(value, str) else value
             for name, value in values.items()
             if name in known
         }

@@ -64,8 +64,6 @@ class FileSource(AssembledSource):
             data, (), Schema(order=schema.order, series=schema.series), config.entity
         )
         self._parser.state.update(stored.get("parser", {}))
-        self._unread = ""
-        """Why the last line could not be used, as long as none could."""
 
     def read(self, now: float) -> Batch:
         before = asdict(self._position)
@@ -76,11 +74,8 @@ class FileSource(AssembledSource):
             kind = Unavailable if isinstance(error, FileNotFoundError) else Refused
             raise kind(f"Cannot read {self._path}: {error.strerror}.") from None
         for line in lines:
-            try:
+            with self._tolerant(f"in {self._path.name}", now):
                 self._take(line, now)
-            except DataError as error:
-                self._unread = str(error)
-                self.refuse("unreadable", self._unread, now)
         if self._unread and not self._entities:
             self._position, self._parser.state, reason = _Position(), {}, self._unread
             self._unread = ""

@@ -160,10 +160,8 @@ class MqttSource(AssembledSource):
             client.lost_session = False
             notes.note("The broker had lost the session, so any messages in between are lost too.")
         for message in messages:
-            try:
+            with self._tolerant(f"on {message.topic[:80]!r}", now):
                 self._take(message, now)
-            except DataError as error:
-                self.refuse("unreadable", f"on {message.topic[:80]!r}. {error}", now)
             self._receipts.append(message.receipt)
         return self._batch(now, behind)
 
@@ -181,7 +179,9 @@ class MqttSource(AssembledSource):
             parser = self._parser(message.topic)
             if (reading := parser.read(payload)) is None:
                 return
-            if reading.time is not None and parser.timed:
+            # A count since some start is mostly a device's uptime, which a reboot sets back.
+            dated = self._data.time or (parser.clock and parser.clock.kind != "elapsed")
+            if reading.time is not None and parser.timed and dated:
                 stamp = self._in_utc(reading.time, parser, entity)
             values = {
                 bare if is_value_name(key) else f"{name}/{key}" if name else key: value

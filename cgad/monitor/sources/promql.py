@@ -12,6 +12,7 @@ from cgad.core.series import Array
 from cgad.errors import ConfigError
 from cgad.monitor.config import Connection
 from cgad.monitor.connections import HttpClient, Refused, TooLarge, Unavailable, json_object
+from cgad.monitor.sources.base import as_unicode
 
 MAX_POINTS = 11_000
 """Prometheus's limit for one series in one answer."""
@@ -172,11 +173,7 @@ class RangeQueries:
         values = np.full(len(times), np.nan)
         values[at[inside]] = points[inside, 1]
         labels = series["metric"].items()
-        return {_text(name): _text(value) for name, value in labels}, values
-
-
-def _text(value: object) -> str:
-    return str(value).encode(errors="replace").decode()
+        return {as_unicode(name): as_unicode(value) for name, value in labels}, values
 
 
 def _key(labels: Labels) -> tuple[tuple[str, str], ...]:

@@ -10,6 +10,7 @@ import sqlite3
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,10 @@ def database_errors(folder: Path) -> Iterator[None]:
             f"Cannot use {folder / DATABASE}: {error}. Free some space, or restore the folder "
             "from a copy; the monitor then goes on from the last round that was stored."
         ) from error
+
+
+def iso(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
 
 
 def entity_folder(folder: Path, entity: str) -> Path:
@@ -188,10 +193,10 @@ class Store:
     def last_sequence(self) -> int:
         return int(self._db.execute("SELECT max(sequence) FROM records").fetchone()[0] or 0)
 
-    def add_record(self, entity: str, record: Record) -> str:
-        """Queue a record for delivery, and give its id."""
-        sequence = self.last_sequence() + 1
-        record = {"id": f"{self.id}-{sequence}", "entity": entity or None, **record}
+    def add_record(self, entity: str, record: Record, now: float, after: int = 0) -> str:
+        """Queue a record for delivery, and give its id. Its number is above ``after``."""
+        sequence = max(self.last_sequence(), after) + 1
+        record = {"id": f"{self.id}-{sequence}", "entity": entity or None, "at": iso(now), **record}
         if record["type"] == "event_open":
             record["event"] = record["id"]
         self._db.execute(
