@@ -96,8 +96,6 @@ def replay(retrain: str | None) -> None:
         f"{len(false)}, {sum(e['end'] - e['start'] for e in false) / len(rows):.1%}",
         f"{time.process_time() - began:.0f}",
     )
-    if os.environ.get("VERBOSE"):
-        print("\n".join(one["text"][:200] for one in records if one["type"] == "model"))
 
 
 def year() -> None:

@@ -3,6 +3,9 @@
 Existing folders are left alone: they stand for what users have stored.
 """
 
+import shutil
+import tempfile
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +13,8 @@ import pandas as pd
 
 import cgad
 from cgad.config import presets
+from cgad.monitor.config import read_config
+from cgad.monitor.service import Service
 
 FIXTURES = Path(__file__).parents[1] / "tests" / "fixtures"
 RESTART = 70
@@ -42,6 +47,23 @@ def table(rows: int, seed: int) -> pd.DataFrame:
     return pd.DataFrame(columns, index).round(3)
 
 
+def store_monitor(folder: Path) -> None:
+    """A monitor that was stopped in the middle of the fault, with rows that still wait."""
+    with tempfile.TemporaryDirectory() as name:
+        scratch, lines = Path(name), (FIXTURES / "new.csv").read_text().splitlines(keepends=True)
+        (scratch / "m.yaml").write_text(
+            "source: {kind: file, path: rows.csv, step: 1min, wait: 2min}\n"
+            "model: {preset: fast, rows: 400}\noutputs: {listen: null}\n"
+        )
+        history = table(400, seed=0).shift(-400, freq="min").to_csv()
+        for text in (history, "".join(lines[1 : RESTART + 1])):
+            with (scratch / "rows.csv").open("a") as file:
+                file.write(text)
+            with Service(read_config(scratch / "m.yaml")) as service:
+                service.run(threading.Event(), until_settled=True)
+        shutil.copytree(scratch, folder, ignore=shutil.ignore_patterns("lock", "drafts"))
+
+
 def main() -> None:
     if not (FIXTURES / "new.csv").exists():
         new = table(100, seed=1)
@@ -58,6 +80,8 @@ def main() -> None:
             stream = detector.stream()
             stream.update(new[:RESTART])
             stream.save(folder / "stream.state")
+    if not (FIXTURES / "monitor").exists():
+        store_monitor(FIXTURES / "monitor")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ from lightning.pytorch import LightningDataModule, LightningModule
 import cgad
 from cgad import lightning
 from cgad.config import presets
+from cgad.monitor.config import MonitorConfig
+from cgad.monitor.outputs.metrics import METRICS
 from tools.reference import commands, sections
 
 PINNED = Path(__file__).parents[1] / "tests" / "fixtures" / "interface.json"
@@ -57,7 +59,8 @@ def _python() -> Iterator[str]:
 
 
 def _settings() -> Iterator[str]:
-    for path, kinds, _, fields in sections():
+    yield from (f"metric {name}" for name in METRICS)
+    for path, kinds, _, fields in (*sections(), *sections(MonitorConfig, "monitor: ")):
         for kind in kinds.split(", "):
             prefix = f"config {path}{f'[{kind}] ' * bool(kind)}"
             yield from [prefix.strip()] * bool(kind)

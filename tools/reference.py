@@ -1,4 +1,4 @@
-"""Write docs/configuration.md and docs/commands.md from the code: ``python -m tools.reference``."""
+"""Write the pages of settings and commands from the code: ``python -m tools.reference``."""
 
 import inspect
 import json
@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 
 from cgad.cli import build_app
 from cgad.config import Config
+from cgad.monitor import config as monitor
 
 DOCS = Path(__file__).parents[1] / "docs"
 MADE = "<!-- Made from the code by `python -m tools.reference`. -->\n"
@@ -28,6 +29,24 @@ Results go to standard output, progress and warnings to standard error. Bad inpu
 a message. `python train.py` and `python evaluate.py` in a checkout are `cgad train` and
 `cgad evaluate`.
 """
+MONITOR = """# The monitor's settings
+
+The keys of [`cgad monitor`](monitoring.md)'s file, nested as the headings say. An unknown
+one is an error, and one without a default must be given. Paths count from the file's folder.
+A duration is written like `500ms`, `10s`, `5m`, `1h`, `14d` or `2w`.
+"""
+MONITOR_SECTIONS = {
+    "Top level": monitor.MonitorConfig,
+    "`source`": monitor.SourceConfig,
+    "`source`, kind prometheus": monitor.PrometheusConfig,
+    "`source`, kind mqtt": monitor.MqttConfig,
+    "`source`, kind file": monitor.FileConfig,
+    "`model`": monitor.ModelConfig,
+    "`outputs`": monitor.Outputs,
+    "`outputs.mqtt`": monitor.MqttOutput,
+    "Every server: `source`, `outputs.webhook` and `outputs.mqtt`": monitor.Connection,
+    "Every broker": monitor.Broker,
+}
 
 
 def _classes(field: FieldInfo) -> list[type[BaseModel]]:
@@ -65,22 +84,36 @@ def _cell(text: str | None) -> str:
     return " ".join((text or "").replace("``", "`").replace("|", "\\|").split())
 
 
+def _table(fields: dict[str, FieldInfo]) -> list[str]:
+    lines = ["| Key | Default | Meaning |", "|---|---|---|"]
+    for name, field in fields.items():
+        value = None if field.is_required() else field.get_default(call_default_factory=True)
+        default = "" if field.is_required() else f"`{json.dumps(value, default=str)}`"
+        meaning = _cell(field.description)
+        if get_origin(field.annotation) is Literal:
+            choices = [f"`{choice}`" for choice in get_args(field.annotation)]
+            if not all(choice in meaning for choice in choices):
+                meaning += f" One of {', '.join(choices)}."
+        lines.append(f"| `{name}` | {default} | {meaning} |")
+    return [*lines, ""] if fields else []
+
+
+def monitor_page() -> str:
+    lines = [MADE, MONITOR]
+    for title, section in MONITOR_SECTIONS.items():
+        own = {name: section.model_fields[name] for name in inspect.get_annotations(section)}
+        lines += [f"## {title}\n", _cell(section.__doc__) + "\n"]
+        lines += _table({name: field for name, field in own.items() if field.description})
+    return "\n".join(lines).rstrip() + "\n"
+
+
 def configuration_page() -> str:
     lines = [MADE, CONFIGURATION]
     for path, kind, section, fields in sections():
         title = f"`{path[:-1]}`" if path else "Top level"
         lines += [f"## {title}{f', kind {kind}' * bool(kind)}\n"]
         lines += [_cell(section.__doc__) + "\n"] if section.__doc__ else []
-        lines += ["| Key | Default | Meaning |", "|---|---|---|"] if fields else []
-        for name, field in fields.items():
-            default = json.dumps(field.get_default(call_default_factory=True), default=str)
-            meaning = _cell(field.description)
-            if get_origin(field.annotation) is Literal:
-                choices = [f"`{choice}`" for choice in get_args(field.annotation)]
-                if not all(choice in meaning for choice in choices):
-                    meaning += f" One of {', '.join(choices)}."
-            lines.append(f"| `{name}` | `{default}` | {meaning} |")
-        lines += [""] * bool(fields)
+        lines += _table(fields)
     return "\n".join(lines).rstrip() + "\n"
 
 
@@ -100,7 +133,11 @@ def commands_page() -> str:
     return "\n".join(lines).rstrip() + "\n"
 
 
-PAGES = {"configuration.md": configuration_page, "commands.md": commands_page}
+PAGES = {
+    "configuration.md": configuration_page,
+    "commands.md": commands_page,
+    "monitor-settings.md": monitor_page,
+}
 
 if __name__ == "__main__":
     for file, page in PAGES.items():

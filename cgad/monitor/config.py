@@ -110,7 +110,7 @@ class Connection(Section):
 class Broker(Connection):
     """An MQTT broker, at `mqtt://HOST:PORT` or `mqtts://HOST:PORT`."""
 
-    protocol: Literal["5", "3.1.1", 5] = "5"
+    protocol: Annotated[Literal["5", "3.1.1"], BeforeValidator(str)] = "5"
     """The version of MQTT."""
 
 
@@ -232,8 +232,8 @@ class Outputs(Section):
 class MonitorConfig(Section):
     """A monitor."""
 
-    folder: Path
-    """Where it keeps its rows, models and state. Unset: the file's name, ending in `.monitor`."""
+    folder: Path = Path("FILE.monitor")
+    """Where it keeps its rows, models and state. `FILE` stands for the YAML file's own name."""
     source: PrometheusConfig | MqttConfig | FileConfig = Field(discriminator="kind")
     model: ModelConfig = Field(default_factory=ModelConfig)
     outputs: Outputs = Field(default_factory=Outputs)

@@ -191,7 +191,7 @@ class MqttClient:
         self.endpoint = Endpoint(config, what, ("mqtt", "mqtts"))
         self._config, self._session = config, session
         self._mqtt = mqtt = library("paho.mqtt.client")
-        self._modern = str(config.protocol) == "5"
+        self._modern = config.protocol == "5"
         self.paho = mqtt.Client(
             mqtt.CallbackAPIVersion.VERSION2,
             client_id,

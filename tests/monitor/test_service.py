@@ -14,7 +14,9 @@ from cgad.monitor.outputs.delivery import Delivery
 from cgad.monitor.scoring import LiveModel
 from cgad.monitor.sources.file import FileSource
 from cgad.monitor.state.store import Store
+from tests.monitor.helpers import records
 from tests.plants import FAULT, faulty, plant, timed
+from tools.fixtures import FIXTURES, RESTART, table
 
 NEW = timed(pd.concat([faulty(1), faulty(2, "fan")]))
 NORMAL = timed(plant(900, seed=3))
@@ -211,3 +213,18 @@ def test_a_folder_restored_from_a_copy_uses_no_id_again(rig, fast_model, tmp_pat
     told = [json.loads(line) for line in (tmp_path / "all.jsonl").read_text().splitlines()]
     assert len({one["id"] for one in told}) == len(told)
     assert 300 + FAULT.start in [one.get("start") for one in told]
+
+
+def test_a_stored_folder_of_format_1_goes_on_in_the_middle_of_its_event(tmp_path, run_cli):
+    shutil.copytree(FIXTURES / "monitor", tmp_path, dirs_exist_ok=True)
+    (opened,) = [one for one in records(tmp_path, "event_open") if one["start"] == 460]
+    with (tmp_path / "rows.csv").open("a") as file:
+        file.writelines((FIXTURES / "new.csv").read_text().splitlines(True)[RESTART + 1 :])
+        table(200, seed=2).shift(100, freq="min").to_csv(file, header=False)
+    assert run_cli("monitor", tmp_path / "m.yaml", "--once")[0] == 0
+    model = cgad.Detector.load(
+        tmp_path / "m.monitor/entities/default/v1", {"data.resample": "1min"}
+    )
+    (event,) = [event for event in model.score(tmp_path / "rows.csv").events if event.start == 460]
+    (closed,) = [one for one in records(tmp_path, "event_close") if one["event"] == opened["id"]]
+    assert (closed["end"], closed["peak"]) == (event.end, pytest.approx(event.peak))
