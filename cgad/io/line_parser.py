@@ -18,7 +18,7 @@ from cgad.io.columns.names import check_width, column_names, find, fold, match, 
 from cgad.io.columns.statistics import ColumnStatistics, infer_styles
 from cgad.io.formats.charset import STRAY_BYTES
 from cgad.io.formats.header import header_names
-from cgad.io.formats.json_lines import flatten, parse_json
+from cgad.io.formats.json_lines import as_unicode, flatten, parse_json
 from cgad.io.formats.separators import (
     SEPARATORS,
     declared_separator,
@@ -116,7 +116,8 @@ class LineParser:
         text = self._decode(line)
         if text.lstrip().startswith("{"):
             record = flatten(parse_json(text))
-            return self._row(list(record), list(record.values()), sparse=True)
+            given = [as_unicode(c) if isinstance(c, str) else c for c in record.values()]
+            return self._row(list(record), given, sparse=True)
         if not text.strip():
             return None
         if declared := declared_separator(text):

@@ -102,7 +102,7 @@ def test_the_hour_that_summer_time_repeats_is_not_taken_for_late(read, tmp_path)
 
 
 def test_text_that_is_no_unicode_stops_nothing(read, tmp_path):
-    wide = '{"time": 1700000001, "pump": "\\ud800", "mode": "\\ud801"}\n'
+    wide = '{"time": 1700000001, "pump": "\\ud800", "mode": "a\\ud801"}\n'
     long = '{"time": 1700000002, "pump": "a", "tag": "\\udc00", "value": 1}\n'
     (tmp_path / "log.csv").write_text(wide + long)
-    assert read(entity="pump")[0]["?"].frame("UTC").to_dict("list") == {"mode": ["?"]}
+    assert read(entity="pump")[0]["?"].frame("UTC").to_dict("list") == {"mode": ["a?"]}

@@ -24,6 +24,11 @@ def parse_json(text: str) -> Any:
         raise DataError(f"This is not valid JSON ({error}). Write one object per line.") from error
 
 
+def as_unicode(text: str) -> str:
+    """Without the lone surrogates that JSON can spell, and that no file or page can hold."""
+    return text.encode(errors="replace").decode()
+
+
 def flatten(record: object, prefix: str = "", depth: int = 0) -> dict[str, object]:
     """The cells of a JSON object. Those of an inner object are named ``outer.inner``."""
     if not isinstance(record, dict):
@@ -32,7 +37,7 @@ def flatten(record: object, prefix: str = "", depth: int = 0) -> dict[str, objec
         raise DataError(f"The JSON is nested more than {MAX_DEPTH} deep. Write flat objects.")
     found: dict[str, object] = {}
     for key, value in record.items():
-        name = prefix + key.strip().encode(errors="replace").decode()
+        name = prefix + as_unicode(key.strip())
         if isinstance(value, dict):
             found |= flatten(value, name + ".", depth + 1)
         else:

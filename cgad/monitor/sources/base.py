@@ -37,11 +37,6 @@ POLL = 0.5
 """Seconds between two looks at a source that has nothing new."""
 
 
-def as_unicode(text: object) -> str:
-    """Without the lone surrogates that JSON can spell, and that no file or page can hold."""
-    return str(text).encode(errors="replace").decode()
-
-
 @dataclass
 class Batch:
     rows: dict[str, Block] = field(default_factory=dict)
@@ -134,7 +129,7 @@ class AssembledSource(Source):
             yield
         except (DataError, ValueError, ArithmeticError, LookupError) as error:
             self._unread = str(error) if isinstance(error, DataError) else f"{error!r}."
-            self.refuse("unreadable", as_unicode(f"{where}. {self._unread}"), now)
+            self.refuse("unreadable", f"{where}. {self._unread}", now)
 
     def _in_utc(self, time: int, parser: LineParser, entity: str) -> int:
         """A time without a zone is in ``data.timezone``, and in UTC if that is not set.
@@ -156,7 +151,7 @@ class AssembledSource(Source):
         return min(times, key=lambda each: abs(each - (newest or times[0])))
 
     def _add(self, entity: str, time: int, reading: Reading, now: float) -> None:
-        if not self._admits(entity := as_unicode(entity), now):
+        if not self._admits(entity, now):
             return
         if time > now * SECOND + DAY:  # A day is more than any zone is ahead.
             self.refuse("late", f"a time of {entity!r} lies in the future", now)
@@ -176,8 +171,6 @@ class AssembledSource(Source):
 
     def _within_limits(self, entity: str, values: Values, now: float) -> Values:
         known = self._series.setdefault(entity, set())
-        if not known.issuperset(values):
-            values = {as_unicode(name): value for name, value in values.items()}
         if new := [name for name in values if name not in known]:
             room = max(self._limits.max_signals - len(known), 0)
             known.update([name for name in new if len(name) <= MAX_NAME][:room])
@@ -186,7 +179,7 @@ class AssembledSource(Source):
             if len(unknown) < len(new):
                 self._store.put(entity, "series", sorted(known))
         return {
-            name: as_unicode(value[:MAX_NAME]) if isinstance(value, str) else value
+            name: value[:MAX_NAME] if isinstance(value, str) else value
             for name, value in values.items()
             if name in known
         }

@@ -90,7 +90,8 @@ class FileSource(AssembledSource):
 
     def _take(self, line: bytes, now: float) -> None:
         if (reading := self._parser.read(line)) is None:
-            self._unread *= not line.strip()  # What came before a header was a preamble.
+            if line.strip():  # A header, so what came before it was a preamble.
+                self._unread = ""
             return
         if reading.time is None:
             raise DataError("A line has no time. Name its column in data.time.")

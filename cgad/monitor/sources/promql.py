@@ -10,9 +10,9 @@ import numpy as np
 from cgad.core import notes
 from cgad.core.series import Array
 from cgad.errors import ConfigError
+from cgad.io.formats.json_lines import as_unicode
 from cgad.monitor.config import Connection
 from cgad.monitor.connections import HttpClient, Refused, TooLarge, Unavailable, json_object
-from cgad.monitor.sources.base import as_unicode
 
 MAX_POINTS = 11_000
 """Prometheus's limit for one series in one answer."""
