@@ -35,7 +35,7 @@ def program():
 
     def find(name):
         if not (path := shutil.which(name, path=os.environ["PATH"] + os.pathsep + "/usr/sbin")):
-            pytest.skip(f"{name} is not installed; Debian has it in prometheus or mosquitto")
+            pytest.skip(f"{name} is not installed; .ci/run fetches Debian's packages")
         return path
 
     return find
@@ -55,3 +55,13 @@ def launch(tmp_path):
     for process in started:
         process.kill()
         process.wait()
+
+
+@pytest.fixture
+def certificates(program, tmp_path):
+    """A certificate for 127.0.0.1 that vouches for itself, and its key."""
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    make = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext"
+    files = ["subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run([program("openssl"), *make.split(), *files], check=True, capture_output=True)
+    return certificate, key

@@ -4,6 +4,7 @@ import getpass
 import json
 import signal
 import socket
+import subprocess
 import sys
 import time
 from contextlib import closing
@@ -27,12 +28,12 @@ NEW = timed(faulty())
 class Broker:
     """It is made to save just before a kill, since what a broker forgets no client can get."""
 
-    def __init__(self, program, launch, folder):
+    def __init__(self, program, launch, folder, access="allow_anonymous true"):
         self.port, self.clients = free_port(), []
         self.url, self._saved = f"mqtt://127.0.0.1:{self.port}", folder / "mosquitto.db"
         self._start = lambda: launch("mosquitto", program, "-c", folder / "mosquitto.conf")
         (folder / "mosquitto.conf").write_text(
-            f"listener {self.port} 127.0.0.1\nallow_anonymous true\nuser {getpass.getuser()}\n"
+            f"listener {self.port} 127.0.0.1\n{access}\nuser {getpass.getuser()}\n"
             f"persistence true\npersistence_location {folder}/\n"
         )
 
@@ -174,3 +175,29 @@ def test_bare_values_go_on_a_grid_and_bad_payloads_are_refused(broker, tmp_path,
         "level": 5,
     }
     assert +source.refused == {"oversized": 1, "unreadable": 2}
+
+
+def test_an_untrusted_broker_or_a_wrong_password_ends_the_start(
+    program, launch, certificates, tmp_path, run_cli
+):
+    (certificate, key), users = certificates, tmp_path / "users"
+    subprocess.run([program("mosquitto_passwd"), "-c", "-b", users, "me", "right"], check=True)
+    access = f"certfile {certificate}\nkeyfile {key}\npassword_file {users}"
+    (broker := Broker(program("mosquitto"), launch, tmp_path, access)).start()
+    source = {
+        "kind": "mqtt",
+        "url": f"mqtts://127.0.0.1:{broker.port}",
+        "topics": "#",
+        "step": "1s",
+    }
+    source |= {"username": "me", "token_file": "password"}
+    trusting = {"ca_file": str(certificate)}
+    for more, password, code, said in [
+        ({}, "right", 2, "Cannot trust"),
+        (trusting, "wrong", 2, "Turned away"),
+        (trusting, "right", 0, "The monitor runs"),
+    ]:
+        (tmp_path / "password").write_text(password)
+        config = write_config(tmp_path, source=source | more, outputs={"listen": None})
+        found, _, error = run_cli("monitor", config, "--once")
+        assert (found, said in error) == (code, True), error

@@ -2,7 +2,6 @@
 
 import json
 import ssl
-import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -84,11 +83,8 @@ def test_a_token_that_a_server_repeats_is_not_printed(hook, run_cli, tmp_path):
     assert (code, "Bearer ***" in error, TOKEN in error) == (2, True, False)
 
 
-def test_tls_is_verified(program, tmp_path):
-    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
-    make = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext"
-    files = ["subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run([program("openssl"), *make.split(), *files], check=True, capture_output=True)
+def test_tls_is_verified(certificates):
+    certificate, key = certificates
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(certificate, key)
     with ThreadingHTTPServer(("127.0.0.1", 0), Hook) as server:
@@ -129,8 +125,10 @@ def test_the_routes_only_read_and_names_stay_text(rig, fast_model):
     assert parsed(fetch(url + "/metrics")[1])["cgad_alarm"] == [({"entity": name}, 1)]
     page = fetch(url)[1]
     assert ("&lt;b&gt;" in page, "<b>" in page) == (True, False)
+    monitor.ahead = 3600
     status, report = fetch(url + "/" + page.split('<a href="')[1].split('"')[0])
     assert (status, "likely cause is flow" in report) == (200, True)
+    assert "The entity is stalled" in report
     assert fetch(url + "/report?entity=other")[0] == 404
     assert fetch(url + "/metrics", method="POST")[0] == 405
     assert fetch(url + "/metrics", headers={"Host": "other.invalid"})[0] == 403

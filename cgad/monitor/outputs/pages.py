@@ -54,18 +54,18 @@ class Pages:
         )
         return page.encode(errors="replace")
 
-    def report(self, entity: EntityStatus) -> bytes:
-        """The latest days, as the model in use scores them."""
+    def report(self, entity: EntityStatus, state: str = "watching") -> bytes:
+        """The latest days, as the model in use scores them. Any other state is among its notes."""
         if entity.version is None:
             raise DataError(entity.detail("recording"))
         with self._one_at_a_time:
             name, made, _ = self._last
             if name != entity.name or time.monotonic() - made > REPORT_SECONDS:
-                page = self._report(entity, entity.version.number)
+                page = self._report(entity, entity.version.number, state)
                 self._last = entity.name, time.monotonic(), page
             return self._last[2]
 
-    def _report(self, entity: EntityStatus, version: int) -> bytes:
+    def _report(self, entity: EntityStatus, version: int, state: str) -> bytes:
         config, progress = self._config, entity.progress
         pipeline, preset = load_pipeline(version_folder(config.folder, entity.name, version))
         first = progress.rows - REPORT_CELLS // len(pipeline.preparer.signals)
@@ -75,4 +75,8 @@ class Pages:
                 raise DataError("There are no rows to report on.")
         with gathered(), tempfile.TemporaryDirectory() as folder:
             result = Scorer(pipeline, preset).update(table_for(pipeline, found[1], self._zone))
+            if state != "watching":
+                result.notes.insert(
+                    0, f"The entity is {state.replace('_', ' ')}. {entity.detail(state)}"
+                )
             return result.report(Path(folder) / "report.html").read_bytes()

@@ -125,7 +125,8 @@ class Server(ThreadingHTTPServer):
         if url.path == "/report":
             names = parse_qs(url.query).get("entity", list(status.entities))
             if len(names) == 1 and names[0] in status.entities:
-                return 200, _HTML, self._pages.report(status.entities[names[0]])
+                entity = status.entities[names[0]]
+                return 200, _HTML, self._pages.report(entity, entity.state(now, status.behind))
             return 404, _TEXT, b"Ask for /report?entity=NAME, with a name that / lists.\n"
         return 404, _TEXT, b"The routes are /, /report, /metrics, /healthz and /livez.\n"
 
