@@ -79,4 +79,16 @@ class MahalanobisConfig(Section):
     kind: Literal["mahalanobis"] = "mahalanobis"
 
 
-ClassicalModels = LinksConfig | GgmConfig | PcaConfig | IsolationForestConfig | MahalanobisConfig
+class ZscoreConfig(Section):
+    """Each signal's distance from its training mean, in standard deviations."""
+
+    kind: Literal["zscore"] = "zscore"
+    statistic: Literal["max", "mean_square"] = "max"
+    """The row's score: the largest z-score, or the mean of their squares."""
+    floor: float = Field(0.0, ge=0, le=1)
+    """The least standard deviation of a signal, as a share of its mean."""
+
+
+ClassicalModels = (
+    LinksConfig | GgmConfig | PcaConfig | IsolationForestConfig | MahalanobisConfig | ZscoreConfig
+)

@@ -9,7 +9,7 @@ WORKERS_PER_GPU = 4
 """By default. A worker spends much of its time on the CPU, finding the graph, so one would leave
 the GPU idle; but each holds a CUDA context of several hundred MB. Not tuned on a GPU."""
 
-_NO_NETWORK = {"linear", "kde", "links", "ggm", "pca", "iforest", "mahalanobis"}
+_NO_NETWORK = {"linear", "kde", "links", "ggm", "pca", "iforest", "mahalanobis", "zscore"}
 """Kinds of model that keep a worker per core, and need not import torch to learn that."""
 
 Gpu = str | None

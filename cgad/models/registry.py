@@ -22,6 +22,7 @@ _MODELS = {
     "pca": ("baselines.pca", "PcaModel"),
     "iforest": ("baselines.iforest", "IsolationForestModel"),
     "mahalanobis": ("baselines.mahalanobis", "MahalanobisModel"),
+    "zscore": ("baselines.zscore", "ZscoreModel"),
 }
 
 

@@ -42,6 +42,16 @@ def test_mahalanobis_matches_scikit_learn(fitted, evidence_of):
     np.testing.assert_allclose(evidence.values[:, 0], (new - train.mean(0)) / train.std(0))
 
 
+@pytest.mark.parametrize("floor", [0, 0.02])
+def test_z_scores_match_their_definition(fitted, evidence_of, floor):
+    levels = [0, 1, -500, 10, 1000, 0]
+    train, new = mixed(400) + levels, mixed(30, seed=1) + levels
+    z = np.abs(new - train.mean(0)) / np.maximum(train.std(0), floor * np.abs(train.mean(0)))
+    for statistic, expected in {"max": z.max(1), "mean_square": (z**2).mean(1)}.items():
+        model = fitted(train, kind="zscore", statistic=statistic, floor=floor)
+        np.testing.assert_allclose(evidence_of(model, new).row, expected)
+
+
 @pytest.mark.parametrize("lags", [0, 2])
 def test_t2_and_q_match_scikit_learn(fitted, evidence_of, lags):
     train, new = mixed(400), mixed(30, seed=1)
