@@ -1,14 +1,35 @@
 """The code of the manual, for the tests that run it."""
 
+import os
 import re
+import subprocess
+import sys
 from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 
 
+def blocks(page, languages):
+    return re.findall(rf"^```({languages})\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
 def examples(page):
-    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    return blocks(page, "sh|python")
+
+
+def run_examples(page):
+    """Run a page's examples in the current folder, and give what its commands printed."""
+    names, printed = {}, ""
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for language, code in examples(page):
+        if language == "python":
+            exec(code, names)
+        else:
+            done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True, env=env)
+            assert done.returncode == 0, code + done.stderr
+            printed += done.stderr + done.stdout
+    return printed
 
 
 def gru_source():

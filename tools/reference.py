@@ -10,6 +10,7 @@ import typer
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from cgad.benchmark.headline import publish
 from cgad.cli import build_app
 from cgad.config import Config
 from cgad.monitor import config as monitor
@@ -142,3 +143,4 @@ PAGES = {
 if __name__ == "__main__":
     for file, page in PAGES.items():
         (DOCS / file).write_text(page(), "utf-8")
+    publish(DOCS.parent)

@@ -8,6 +8,7 @@ import typer
 
 from cgad.cli.common import AsJson, ConfigFile, Settings, layers
 from cgad.cli.fleet import Jobs, Scheduler
+from cgad.errors import ConfigError
 
 
 def command(
@@ -40,6 +41,14 @@ def command(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     fresh: Annotated[bool, typer.Option("--fresh", help="Run finished cells again.")] = False,
+    publish: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="NAME.json",
+            help="Run nothing: keep this finished run's results in the checkout, and rewrite "
+            "the manual's tables; repeatable.",
+        ),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run presets on public data, your own labelled data or simulations, and print a table."""
@@ -51,6 +60,15 @@ def command(
     from cgad.storage.state_dicts import write_json
 
     choices = (preset, variant, dataset, entity, seed, measure)
+    if publish:
+        from cgad.benchmark import headline
+
+        if any((*choices, experiment, config, settings, fresh)):
+            raise ConfigError("--publish runs nothing. Run the experiment first, then publish it.")
+        for path in headline.publish(Path(), publish):
+            print(f"Wrote {path}.")
+        return
+
     request = Request(experiment, *(list[Any](given or ()) for given in choices))
     workers, overrides = Workers(jobs, scheduler), tuple(layers(config, settings))
     results = run_experiment(request.resolve(data), data, out, workers, overrides, fresh)
