@@ -13,7 +13,7 @@ import pandas as pd
 from cgad.core import notes
 from cgad.core.evidence import Trace
 from cgad.core.files import PathLike
-from cgad.core.series import StateDict
+from cgad.core.series import BLOCK_CELLS, StateDict
 from cgad.diagnosis.findings import Describer
 from cgad.diagnosis.findings.originals import Originals
 from cgad.errors import ModelError
@@ -25,14 +25,14 @@ from cgad.storage import fingerprint, load_state_dict, save_state_dict
 
 FORMAT = "cgad stream state"
 FORMAT_VERSION = 1
-BLOCK_CELLS = 1_000_000
-"""Rows are scored in blocks of about this many cells, which bounds the working memory."""
+BLOCK_ROWS = 200
+"""The fewest rows scored at once, so that a wide system shares the work done once per signal."""
 
 
 def traces(pipeline: Pipeline, table: Table, state: StateDict) -> Iterator[tuple[int, bool, Trace]]:
     """Score a table in blocks. Gives each one's first row, if a run begins there, and its trace."""
     starts = set(table.starts[table.starts < len(table)].tolist())
-    block = max(BLOCK_CELLS // len(pipeline.preparer.signals), 1)
+    block = max(BLOCK_CELLS // len(pipeline.preparer.signals), BLOCK_ROWS)
     cuts = sorted({*starts, *range(0, len(table), block), len(table)})
     for start, end in pairwise(cuts):
         if start in starts:

@@ -12,7 +12,16 @@ from cgad.errors import DataError
 from cgad.io.columns import units
 from cgad.io.columns.cells import Style, number, text_of
 from cgad.io.columns.convert import is_numeric, numbers, texts
-from cgad.io.columns.names import check_width, find, fold, match, require, set_aside, words
+from cgad.io.columns.names import (
+    check_width,
+    find,
+    fold,
+    match,
+    names_of,
+    require,
+    set_aside,
+    words,
+)
 from cgad.io.columns.series_search import (
     Label,
     combined,
@@ -51,7 +60,7 @@ def is_value_name(name: str) -> bool:
 
 def may_be_long(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> bool:
     """A quick test that spares most tables ``long_columns``, those already widened among them."""
-    names = frame.columns.tolist()
+    names = names_of(frame)
     free = set(names).difference(schema.names)
     values = (name == config.value or _VALUE.fullmatch(words(name)) for name in free)
     if config.tag is None:

@@ -123,7 +123,9 @@ class Encoder:
         present = positions[positions >= 0]
         values = np.full((len(frame), len(names)), np.nan)
         if not self.states and all(dtype.kind in "biuf" for dtype in frame.dtypes.iloc[present]):
-            values[:, positions >= 0] = frame.iloc[:, present].to_numpy(float, na_value=np.nan)
+            whole = np.array_equal(present, np.arange(frame.shape[1]))
+            own = frame if whole else frame.iloc[:, present]
+            values[:, positions >= 0] = own.to_numpy(float, na_value=np.nan)
             return values
         for slot in np.flatnonzero(positions >= 0).tolist():
             values[:, slot] = self.column(names[slot], frame.iloc[:, positions[slot]], odd)

@@ -12,6 +12,7 @@ from cgad.config.data import DataConfig
 from cgad.core.notes import listing, note
 from cgad.core.series import Array, Rows, Runs, Signals, StateDict
 from cgad.errors import DataError
+from cgad.io.columns.names import names_of
 from cgad.io.conform import common_schema
 from cgad.io.periods import Period, apply_periods, read_periods
 from cgad.io.reader import ordered_table
@@ -258,7 +259,7 @@ class Preparer:
 
     def _locate(self, frame: pd.DataFrame) -> matching.Placement:
         placement = self._placement
-        if placement is None or placement.columns != frame.columns.tolist():
+        if placement is None or placement.columns != names_of(frame):
             placement = self._placement = matching.place(self.signals, frame, self.timeline.config)
         return placement
 

@@ -32,23 +32,26 @@ def running_means(
     That takes one row after a large shift, and dozens after a faint one.
     """
     means = np.empty((len(z), len(views), z.shape[2]))
-    for row in range(len(z)):
-        for check in range(len(views)):
-            view, rate, size = views[check], 2 / (spans[check] + 1), sized[check]
-            clip = CLIP if rate < 1 else np.inf
-            for signal in range(z.shape[2]):
-                value, usual = z[row, view, signal], centre[check, signal]
-                bounded = min(abs(value), clip) if size else min(max(value, -clip), clip)
+    for check in range(len(views)):
+        view, rate, size = views[check], 2 / (spans[check] + 1), sized[check]
+        clip = CLIP if rate < 1 else np.inf
+        for signal in range(z.shape[2]):
+            usual, raised = centre[check, signal], limit[check, signal] if rate < 1 else np.inf
+            mean, ended = memory[0, check, signal], memory[1, check, signal]
+            for row in range(len(z)):
+                value = z[row, view, signal]
+                bounded = min(max(abs(value) if size else value, -clip), clip)
                 value = bounded - usual if value == value else 0.0
-                mean, ended = memory[0, check, signal], 0.0
-                if (mean if size else abs(mean)) > limit[check, signal]:
-                    ended = max(memory[1, check, signal] + _normality(value, mean, usual, size), 0)
-                mean = (1 - rate) * mean + rate * value
-                # Letting a mean decay into subnormal numbers would slow every later row.
-                if ended > ENDED or abs(mean) < 1e-30:
-                    mean = ended = 0.0
-                memory[0, check, signal] = means[row, check, signal] = mean
-                memory[1, check, signal] = ended
+                if (mean if size else abs(mean)) > raised:
+                    ended = max(ended + _normality(value, mean, usual, size), 0.0)
+                    if ended > ENDED:
+                        mean = ended = 0.0
+                else:
+                    ended = 0.0
+                    if abs(mean) < 1e-30:  # Subnormal numbers would slow every later row.
+                        mean = 0.0
+                means[row, check, signal] = mean = (1 - rate) * mean + rate * value
+            memory[0, check, signal], memory[1, check, signal] = mean, ended
     return means
 
 
@@ -63,19 +66,27 @@ def _normality(value: float, mean: float, usual: float, sized: bool) -> float:
     return float(np.log1p(mean / usual) - (value + usual) * (1 / usual - 1 / (usual + mean)))
 
 
-@compiled(error_model="numpy")
 def weigh(means: Array, sized: Array, spread: Array) -> tuple[Array, Array]:
     """[rows, signals], the sum over the checks of log(1 + (z / KNEE)^4); and [rows], the top z."""
-    product, largest = np.ones((len(means), means.shape[2])), np.zeros(len(means))
+    product, largest = _products(means, sized, spread)
+    return np.log(product, out=product), largest  # numpy's logarithm is vectorised, numba's is not.
+
+
+@compiled(error_model="numpy")
+def _products(means: Array, sized: Array, spread: Array) -> tuple[Array, Array]:
+    shape, inverse = (len(means), means.shape[2]), 1 / (KNEE * spread)
+    product, top, largest = np.ones(shape), np.empty(shape[1]), np.empty(len(means))
     for row in range(len(means)):
+        top[:] = 0.0
         for check in range(len(sized)):
             lowest = 0.0 if sized[check] else -1e6
-            for signal in range(means.shape[2]):
-                ratio = means[row, check, signal] / (KNEE * spread[check, signal])
+            for signal in range(shape[1]):
+                ratio = means[row, check, signal] * inverse[check, signal]
                 ratio = abs(min(max(ratio, lowest), 1e6))
-                largest[row] = max(largest[row], KNEE * ratio)
+                top[signal] = max(top[signal], ratio)
                 product[row, signal] *= 1 + (ratio * ratio) ** 2
-    return np.log(product), largest
+        largest[row] = KNEE * top.max()
+    return product, largest
 
 
 @compiled(error_model="numpy")

@@ -5,7 +5,6 @@ import numpy as np
 from cgad.core.evidence import Evidence, HeldOut
 from cgad.core.series import Array, StateDict
 from cgad.scoring.base import Scorer, Scores
-from cgad.stats.ewma import ewma
 from cgad.stats.scale import LEAST_SCALE, column_scales
 
 TAIL_WEIGHT = 0.56
@@ -34,6 +33,8 @@ class MadScorer(Scorer):
     def _smooth(self, score: Array, state: StateDict) -> Array:
         known = ~np.isnan(score)
         if self.config.smooth > 1 and known.any():
+            from cgad.stats.ewma import ewma  # Imports numba.
+
             # The state holds (1 - a) m, as released stream states do.
             decay = 1 - 2 / (self.config.smooth + 1)
             last = state["memory"] / decay if state else score[known][:1]

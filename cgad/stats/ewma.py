@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from cgad.stats.jit import compiled
+
 
 def ewma(x: NDArray, span: float, last: NDArray) -> NDArray:
     """m[t] = m[t-1] + a (x[t] - m[t-1]), a = 2 / (span + 1), along the rows of [rows, signals].
@@ -10,9 +12,16 @@ def ewma(x: NDArray, span: float, last: NDArray) -> NDArray:
     On white noise m has 1 / sqrt(span) of the noise's standard deviation. ``last`` is m before
     the first row, and is updated in place.
     """
-    from scipy.signal import lfilter
-
-    rate = 2 / (span + 1)
-    means = lfilter([rate], [1, rate - 1], x, axis=0, zi=(1 - rate) * last[None])[0]
+    means = _smooth(
+        np.array(x, dtype=float, order="C"), 2 / (span + 1), np.array(last, dtype=float)
+    )
     last[:] = means[-1]
-    return np.asarray(means)
+    return means
+
+
+@compiled()
+def _smooth(x: NDArray, rate: float, mean: NDArray) -> NDArray:
+    for row in range(len(x)):
+        for signal in range(len(mean)):
+            x[row, signal] = mean[signal] = (1 - rate) * mean[signal] + rate * x[row, signal]
+    return x

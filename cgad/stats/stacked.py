@@ -73,8 +73,21 @@ def _residuals(
     first, most = len(table) - len(residuals), mean.shape[1]
     offsets, unknown = np.empty(most), np.empty(most, dtype=np.int64)
     system = np.empty((most, most + 1))
-    for row in range(len(residuals)):
-        for at in range(len(sizes)):
+    pulls, complete = np.empty(len(residuals)), np.empty(len(residuals), dtype=np.bool_)
+    for at in range(len(sizes)):
+        # Most rows have every input, and need only a weighted sum.
+        pulls[:], complete[:] = 0.0, True
+        for slot in range(sizes[at]):
+            signal, top = variables[at, slot, 0], first - variables[at, slot, 1]
+            weight, centre = precision[at, 0, slot], mean[at, slot]
+            column, known = table[top:, signal], seen[top:, signal]
+            for row in range(len(residuals)):
+                pulls[row] += weight * (column[row] - centre)
+                complete[row] &= known[row] | (slot == 0)
+        for row in range(len(residuals)):
+            if complete[row]:
+                residuals[row, at], shrink[row, at] = pulls[row] / precision[at, 0, 0], 1.0
+                continue
             count = 0
             for slot in range(sizes[at] - 1, -1, -1):
                 signal, moment = variables[at, slot, 0], first + row - variables[at, slot, 1]

@@ -48,7 +48,12 @@ def test_a_running_mean_holds_a_faint_fault_through_quiet_rows(sized, shift, sca
     truth = shift + (scale - 1) * centre
     means = running_mean(z, 32, sized, limit=0.3, centre=centre)
     assert (means[100:2000] > truth / 2).mean() > 0.85
-    assert (means[2000:2040] == 0).any(axis=0).all()
+    assert (means[2020] < truth / 4).all()
+
+
+def test_a_spike_shows_whatever_came_before_it():
+    z = np.array([[9.0], [-7.0], [30.0], [5.0]])
+    np.testing.assert_array_equal(running_mean(z, 1, limit=2.0), z)
 
 
 @pytest.mark.parametrize("pool", ["max", "mean", "sum"])

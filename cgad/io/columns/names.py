@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cgad.config.base import MAX_SIGNALS
@@ -61,6 +63,12 @@ def unique_names(labels: Iterable[object]) -> list[str]:
 def column_names(header: Iterable[str]) -> list[str]:
     """Unique names for the cells of a header. An empty cell is named after its position."""
     return unique_names(name or f"Unnamed: {at}" for at, name in enumerate(header))
+
+
+def names_of(frame: pd.DataFrame) -> list[Any]:
+    """The columns' names. pandas's own ``tolist`` takes a tenth of a streamed row's time."""
+    names: list[Any] = np.asarray(frame.columns).tolist()
+    return names
 
 
 def with_plain_names(frame: pd.DataFrame) -> pd.DataFrame:

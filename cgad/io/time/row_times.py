@@ -10,6 +10,7 @@ from cgad.config.data import DataConfig
 from cgad.core.notes import note
 from cgad.core.series import Array, StateDict
 from cgad.errors import DataError
+from cgad.io.columns.names import names_of
 from cgad.io.schema import Schema
 from cgad.io.time import dates
 from cgad.io.time.local import Offsets, offset_changes
@@ -49,7 +50,7 @@ def holds_times(index: pd.Index) -> bool:
 
 def frame_time_parser(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> TimeParser | None:
     """The parser for the times among a DataFrame's columns, whose names are unique text."""
-    if config.time is None and set(schema.names).issuperset(frame.columns):
+    if config.time is None and set(schema.names).issuperset(names_of(frame)):
         return None
     sample = {
         name: frame[name].iloc[:SAMPLE].tolist()
