@@ -10,6 +10,7 @@ import pandas as pd
 
 from cgad import storage
 from cgad.config import Config, Layer, amend, load_config
+from cgad.config.load import PAPERS, gives_views
 from cgad.core import notes
 from cgad.core.files import PathLike
 from cgad.core.holdout import check_length
@@ -65,6 +66,8 @@ class Detector:
     ) -> None:
         self._preset = preset
         self._config = load_config(preset, *as_list(config))
+        if preset in PAPERS and not gives_views(self._config):
+            notes.inform(f"These settings ask for the method as published: {PAPERS[preset]}.")
         self._known = None if graph is None else as_graph(graph)
         self._pipeline: Pipeline | None = None
         self._writes = True

@@ -11,7 +11,6 @@ from pydantic import BaseModel, ValidationError
 
 from cgad.config import plugins
 from cgad.config.root import Config, find_plugin
-from cgad.core import notes
 from cgad.core.files import PathLike
 from cgad.errors import ConfigError
 
@@ -65,11 +64,9 @@ def load_config(preset: str = "default", *layers: Layer) -> Config:
     except ConfigError as error:
         problem = error
     try:
-        config = _laid_over(PAPERS[preset], given)
+        return _laid_over(PAPERS[preset], given)
     except ConfigError as error:
         raise problem or error from None
-    notes.inform(f"These settings are for the method as published: the preset {PAPERS[preset]}.")
-    return config
 
 
 def gives_views(config: Config) -> bool:

@@ -150,6 +150,13 @@ def test_a_key_of_the_published_method_gives_the_published_method(preset, keys):
     assert load_config(preset, keys) == load_config(PAPERS[preset], keys)
 
 
+def test_the_change_of_preset_is_told_once(caplog):
+    with caplog.at_level("INFO", "cgad"):
+        settings = {"model.score": "tail", "training.epochs": 1}
+        cgad.Detector("cvae", settings, GRAPH).fit(system(100, 0))
+    assert caplog.text.count("as published: cvae-paper") == 1
+
+
 def test_other_keys_and_mistakes_do_not():
     assert load_config("cvae", {"scoring.kind": "mad"}).model.score == "residual"
     assert load_config("te-gcn", {"model.gcn": False}).scoring.kind == "multiscale"
