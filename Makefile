@@ -29,6 +29,7 @@ manual: install
 bench: install
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.costs
+	$(BIN)/python -m benchmarks.release
 
 # The lower bounds of pyproject.toml, all but torch's, in an environment of their own.
 oldest:
