@@ -28,15 +28,21 @@ class Correlation:
     width: int
 
 
+def too_wide(width: int, depth: int) -> str | None:
+    """What to change, if so many signals cannot be correlated at lags 0 to ``depth``."""
+    if width * (depth + 1) <= MOST_COLUMNS:
+        return None
+    return (
+        f"{width} signals at {depth + 1} lags are more than the {MOST_COLUMNS} lagged signals that "
+        "discovery can compare. Lower discovery.max_lag, leave signals out, or give a known graph."
+    )
+
+
 def correlate(problem: Problem, depth: int, normal_scores: bool = False) -> Correlation:
     """Correlate the signals at lags 0 to ``depth``, a block of rows at a time."""
     size = problem.width * (depth + 1)
-    if size > MOST_COLUMNS:
-        raise ConfigError(
-            f"{problem.width} signals at {depth + 1} lags are more than the {MOST_COLUMNS} lagged "
-            "signals that discovery can compare. Lower discovery.max_lag, leave signals out, "
-            "or give a known graph."
-        )
+    if message := too_wide(problem.width, depth):
+        raise ConfigError(message)
     rows = problem.rows(depth)
     if normal_scores and len(rows) * size > _RANKED_CELLS:
         rows = rows[np.linspace(0, len(rows) - 1, _RANKED_CELLS // size).astype(int)]

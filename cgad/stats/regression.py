@@ -24,7 +24,11 @@ def fold_of(rows: NDArray, length: int) -> NDArray:
 
 def lagged(values: NDArray, variables: Sequence[Variable], rows: NDArray) -> NDArray:
     """[variables, rows], gathered from [all rows, signals]."""
-    return np.array([values[rows - lag, signal] for signal, lag in variables])
+    sample = np.empty((len(variables), len(rows)), dtype=values.dtype)
+    shifted = {lag: rows - lag for lag in {lag for _, lag in variables}}
+    for own, (signal, lag) in zip(sample, variables, strict=True):
+        own[:] = values[:, signal][shifted[lag]]
+    return sample
 
 
 class Regression(NamedTuple):
