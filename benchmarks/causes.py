@@ -111,7 +111,7 @@ def main(data: Path, seed: int = 0, each: int = 6) -> pd.DataFrame:
             first = detector.explain(trial.rows, trial.start).causes.index[0]
             found.append((name, trial.scenario, first in trial.right))
     table = pd.DataFrame(found, columns=["set", "scenario", "right"])
-    print(table.pivot_table("right", "set", "scenario", margins=True).round(2))
+    print(table.pivot_table("right", "set", "scenario", margins=True).round(2).to_string())
     return table
 
 
