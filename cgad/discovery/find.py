@@ -73,7 +73,7 @@ def find_graph(data: Runs, config: Config, known: Graph | None = None) -> Graph:
 def warn_if_too_wide(columns: int, config: Config) -> None:
     """Preparing thousands of columns takes a minute, and only then is it known how many count."""
     settings, chosen = config.discovery, config.data.signals or config.data.ignore
-    if chosen or settings.kind not in METHODS or settings.kind == "transfer_entropy":
+    if chosen or not isinstance(settings, SearchConfig) or settings.kind == "transfer_entropy":
         return
     if message := too_wide(columns, METHODS[settings.kind].reach * settings.max_lag):
         notes.note(f"Unless many columns are constant or copies, training will stop: {message}")
