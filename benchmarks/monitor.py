@@ -69,7 +69,7 @@ def a_year() -> tuple[pd.DataFrame, list[tuple[int, str]]]:
 def replay(retrain: str | None) -> None:
     rows, faults = apart(a_year)
     with tempfile.TemporaryDirectory() as name:
-        folder, sizes, began = Path(name), {}, time.process_time()
+        folder, sizes = Path(name), {}
         model = {"preset": "fast", "rows": 3 * DAY, "retrain": retrain}
         with started(folder, {"wait": "0s"}, model) as service:
             for hour in range(0, 365 * 24, 6):
@@ -94,19 +94,18 @@ def replay(retrain: str | None) -> None:
         f"{sum(accepted)} of {len(accepted)}",
         f"{sum(map(bool, hits))}, {sum(right)} of {len(faults)}",
         f"{len(false)}, {sum(e['end'] - e['start'] for e in false) / len(rows):.1%}",
-        f"{time.process_time() - began:.0f}",
     )
 
 
 def year() -> None:
     days = "at day 60 / 120 / 240 / 365"
     outcomes = "Models accepted", "Faults found, named", "False events, their rows"
-    header("Retraining", f"Memory (MB) {days}", "Disk (MB)", *outcomes, "Loop's CPU (s)")
+    header("Retraining", f"Memory (MB) {days}", "Disk (MB)", *outcomes)
     for retrain in ("7d", None):
         replay(retrain)
 
 
-def many(entities: int = 200, width: int = 20, seconds: int = 300) -> None:
+def many(entities: int = 200, width: int = 20, seconds: int = 100) -> None:
     """A round for each second's rows, and a scrape every 15 seconds.
 
     From the middle on, a twentieth of the entities are in alarm, which costs their diagnosis.

@@ -120,7 +120,7 @@ class SourceConfig(Section):
     wait: Duration = "30s"
     """How late a reading may be and still count for its row. It delays every alarm as much."""
     stale_after: Step | None = None
-    """An entity without a scored row for so long is stalled. Unset: the wait and ten steps."""
+    """No row for so long, and an entity is stalled. Unset: the wait and ten steps, or 30 s."""
     forget_after: Step | None = None
     """Delete an entity, models and all, that has sent nothing for so long. Unset: never."""
     max_entities: int = Field(1000, ge=1)
