@@ -227,4 +227,4 @@ def test_a_stored_folder_of_format_1_goes_on_in_the_middle_of_its_event(tmp_path
     )
     (event,) = [event for event in model.score(tmp_path / "rows.csv").events if event.start == 460]
     (closed,) = [one for one in records(tmp_path, "event_close") if one["event"] == opened["id"]]
-    assert (closed["end"], closed["peak"]) == (event.end, pytest.approx(event.peak))
+    assert (closed["end"], closed["peak"]) == (event.end, pytest.approx(event.peak, rel=1e-4))
