@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -93,6 +94,14 @@ def _graphs(root: Path) -> Rows:
         yield name, _cell(line, "directed_f1"), _cell(line, "undirected_f1")
 
 
+def _side_by_side(experiment: str, root: Path) -> Rows:
+    kept = _figures(root, experiment)
+    columns = {name: _with_mean(kept.loc[name]) for name in kept.index.unique("variant")}
+    yield "AP / FAR", *columns
+    for name in next(iter(columns.values())):
+        yield name, *(_cell(column[name], AP, FAR) for column in columns.values())
+
+
 def _summary(root: Path) -> Rows:
     alarms, simple = _figures(root, "alarms"), _figures(root, "causes-rivals").loc[["simple"]]
     causes = pd.concat([_figures(root, "causes-headline"), simple])
@@ -123,6 +132,7 @@ TABLES: dict[str, Callable[[Path], Rows]] = {
     "rules": _rules,
     "causes": _causes,
     "graphs": _graphs,
+    **{name: partial(_side_by_side, name) for name in ("networks", "te-gcn-graph")},
 }
 
 
