@@ -97,9 +97,9 @@ def _graphs(root: Path) -> Rows:
 def _side_by_side(experiment: str, root: Path) -> Rows:
     kept = _figures(root, experiment)
     columns = {name: _with_mean(kept.loc[name]) for name in kept.index.unique("variant")}
-    yield "AP / FAR", *columns
+    yield "AP / FAR / found", *columns
     for name in next(iter(columns.values())):
-        yield name, *(_cell(column[name], AP, FAR) for column in columns.values())
+        yield name, *(_cell(column[name], AP, FAR, FOUND) for column in columns.values())
 
 
 def _summary(root: Path) -> Rows:

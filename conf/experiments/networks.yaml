@@ -1,5 +1,5 @@
 # The networks beside the default and the Mahalanobis distance, and the mean over five data sets.
-measures: [ap_or_rate, false_alarm_rate]
+measures: [ap_or_rate, false_alarm_rate, event_recall]
 datasets: [tep, batadal, skab, pronto, lbnl]
 variants:
   default: {preset: default}

@@ -1,6 +1,6 @@
 # What the graph and the training earn te-gcn, on the five sets of the experiment `networks`.
 seeds: [0, 1, 2]
-measures: [ap_or_rate, false_alarm_rate]
+measures: [ap_or_rate, false_alarm_rate, event_recall]
 datasets: [tep, batadal, skab, pronto, lbnl]
 variants:
   te-gcn: {preset: te-gcn}
