@@ -144,7 +144,7 @@ def widen(
     if len(alike := spellings[spellings.duplicated(keep=False)]):
         note(f"Tags that differ only in case or spelling are kept apart: {listing(alike.index)}.")
     readings = {name: frame[value].iloc[at] for name, at in rows.items()}
-    styles = _make_numbers(readings, config, schema, points_group and not schema.legacy)
+    styles = _make_numbers(readings, config, schema, points_group)
     if unit := next((name for name in labels if name in others and is_unit_name(name)), None):
         for name in rows if unit not in naming.keys else ():
             style = style_of(name, schema.styles, config.units, not schema.legacy)
@@ -221,6 +221,7 @@ def _make_numbers(
         config.units,
         schema.names,
         not schema.legacy,
+        strict=False,  # Historians write 1.234 beside 987 too, and release 0.1.0 read it so.
     )
     note_unread(statistics, styles)
     for name, style in styles.items():

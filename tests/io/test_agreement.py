@@ -70,11 +70,15 @@ def test_what_nothing_decides_is_never_guessed_in_silence(trained_on, new, key, 
     assert key in " ".join(said)
 
 
-@pytest.mark.parametrize("way", WAYS[:2])
-def test_a_point_that_may_group_thousands(way, given):
+def test_a_point_that_may_group_thousands(given):
     frame = table(14, US, "{}").assign(a=["1.234", "987"] * 15)
     with pytest.raises(DataError, match="data.decimal"):
-        read_table(given(frame, way))
+        read_table(given(frame, "file"))
+    path = given(frame, "long file")
+    for decimal, reading in ((None, 1.234), (".", 1.234), (",", 1234)):
+        with notes.collect() as said:
+            assert read_table(path, decimal=decimal)["a"].tolist()[:2] == [reading, 987]
+        assert ("In 'a', the point of '1.234'" in " ".join(said)) == (decimal is None)
 
 
 @pytest.mark.parametrize("start", [0, 12])

@@ -129,6 +129,7 @@ def infer_styles(
     given: Mapping[str, str] | None = None,
     signals: Collection[str] = (),
     converts: bool = True,
+    strict: bool = True,
 ) -> dict[str, Style]:
     """The style of each column of numbers.
 
@@ -136,7 +137,7 @@ def infer_styles(
     trained on. ``converts`` is that of the model's styles.
     """
     styles = {}
-    for name, mark in decimal_marks(statistics, decimal, known, points_group).items():
+    for name, mark in decimal_marks(statistics, decimal, known, points_group, strict).items():
         style = style_of(name, known, given or {}, converts)._replace(decimal=mark)
         styles[name] = with_unit(style, name, statistics[name], name in signals)
     return styles
@@ -147,32 +148,41 @@ def decimal_marks(
     decimal: str | None,
     known: Mapping[str, Style],
     points_group: bool = False,
+    strict: bool = True,
 ) -> dict[str, str]:
     """The decimal mark of each column of numbers.
 
     ``1,234`` is decided by the setting, else by the rest of its column, by the other columns, or
     by the style in training. ``points_group`` says that the file is of a kind in which ``1.234``
-    beside ``987`` may well be above a thousand.
+    beside ``987`` may well be above a thousand. Unless ``strict``, that doubt alone is a warning.
     """
     in_file = set().union(*(found.proven for found in statistics.values()))
-    decided = {}
+    decided, assumed = {}, []
     for name, found in statistics.items():
         trained = {known[name].decimal} if name in known else set()
         sources = [{decimal} if decimal else set(), found.proven, in_file, trained]
         mark = next((min(marks) for marks in sources if len(marks) == 1), None)
-        suspect = len(found.proven) > 1 or "," in in_file or (points_group and found.whole)
+        may_group = points_group and found.whole
+        suspect = len(found.proven) > 1 or "," in in_file or (may_group and strict)
         if mark is None and ("," in found.doubtful or (found.doubtful and suspect)):
             cell = found.doubtful.get(",") or found.doubtful["."]
             raise DataError(
                 f"In column {name!r}, {cell!r} may have a decimal mark or a thousands mark. "
                 "Set data.decimal to ',' or '.'."
             )
+        if mark is None and found.doubtful and may_group:
+            assumed.append(name)
         decided[name] = mark or "."
         if trained - {mark} and found.doubtful and not found.proven and not decimal:
             note(
                 f"Column {name!r} is read with the decimal mark {mark!r} of the other columns, "
                 "which is not the one in training. If that is wrong, set data.decimal."
             )
+    if assumed:
+        note(
+            f"In {listing(assumed)}, the point of {statistics[assumed[0]].doubtful['.']!r} is read "
+            "as a decimal mark. If it marks thousands, set data.decimal to ','."
+        )
     return decided
 
 
