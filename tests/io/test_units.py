@@ -46,6 +46,11 @@ def test_names_and_other_quantities_stay_text(cells, save):
     assert read_table(save(column(*cells)))["x"].tolist() == cells
 
 
+@pytest.mark.parametrize("states", [["50Hz", "60Hz", "off"], ["100Mb", "1Gb", "10Gb"]])
+def test_a_few_settings_that_recur_stay_states(states, save):
+    assert read_table(save(column(*states * 20)))["x"].tolist() == states * 20
+
+
 def test_kelvin_is_no_thousand(save):
     assert read_table(save(column("293.5 K", "294 K")))["x"].tolist() == [293.5, 294]
 

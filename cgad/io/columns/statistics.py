@@ -18,6 +18,8 @@ from cgad.io.columns.names import UNNAMED, is_counter_name
 _TWO_WAYS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _MANY = 24
 """More spellings than the states of a switch have, and more units than a quantity has."""
+_SETTINGS = 5
+"""A selector has about this many positions at most, as a port's 10Mb, 100Mb, 1Gb and 10Gb."""
 
 
 @dataclass
@@ -100,14 +102,16 @@ class ColumnStatistics:
         """The unit that most cells carry or convert to, if there is one.
 
         ``1 open`` beside ``2 shut``, or ``1A`` beside ``2A``, are states. Such cells are readings
-        only if they have fractions or many values.
+        only if they have fractions or many values. ``50Hz`` is a reading, unless a few such cells
+        recur all through the column, where an ``off`` among them must not become a gap.
         """
         unit, count = units.common_unit(self.units)
         if len(self.quantities) == _MANY:
             agreed = count >= 0.9 * self.units.total()
         else:
             spaced = any(cells.split_unit(text)[1] for text in self.quantities)
-            measured = spaced or len(unit) > 1 or self.proven or self.doubtful
+            settings = len(self.quantities) <= _SETTINGS and count >= _MANY
+            measured = spaced or (len(unit) > 1 and not settings) or self.proven or self.doubtful
             agreed = count == self.units.total() and bool(measured)
         return unit if agreed and (count >= self.numbers or units.is_multiple(unit)) else ""
 
