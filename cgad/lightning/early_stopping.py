@@ -37,7 +37,8 @@ class BestEpoch(Callback):
         return bool((len(self.history) - 1 - self.epoch >= self.patience).all())
 
     def on_train_batch_end(self, trainer: Trainer, _: Any, loss: Any, batch: Any, *__: Any) -> None:
-        self._add("train", loss, len(batch[0]))
+        # Lightning hands over the loss divided by the number of batches that it accumulates.
+        self._add("train", loss, len(batch[0]), trainer.accumulate_grad_batches)
 
     def on_validation_batch_end(
         self, trainer: Trainer, _: Any, loss: Any, batch: Any, *__: Any
@@ -68,11 +69,12 @@ class BestEpoch(Callback):
 
     on_sanity_check_end = on_train_epoch_end
 
-    def _add(self, part: str, output: Any, windows: int) -> None:
+    def _add(self, part: str, output: Any, windows: int, factor: int = 1) -> None:
         loss = output.get("loss") if isinstance(output, dict) else output
         if loss is not None:
             total, count = self._sums.get(part, (0.0, 0))
-            self._sums[part] = (total + loss.detach().double() * windows, count + windows)
+            summed = loss.detach().double() * (windows * factor)
+            self._sums[part] = (total + summed, count + windows)
 
     def _take(self, part: str, trainer: Trainer) -> Tensor | None:
         """The mean loss since the last call, over the windows of all processes."""

@@ -42,16 +42,21 @@ class Observers:
                         f"{name}= takes a {kind.__name__} of lightning.pytorch, or a list of them, "
                         f"and not {wrong[0]!r}."
                     )
-        states = [copy.deepcopy(callback.state_dict()) for callback in given[0]]
+        states = [(copy.deepcopy(each.state_dict()), dict(vars(each))) for each in given[0]]
         return cls(tuple(given[0]), tuple(given[1]), states)
 
     def __bool__(self) -> bool:
         return bool(self.callbacks or self.loggers)
 
     def for_network(self, name: str, config: Config, run: Path | None) -> Self:
-        """Each callback as it was given, so that one network's best loss is no bar to the next."""
-        for callback, state in zip(self.callbacks, self._states, strict=True):
+        """Each callback as it was given, so that one network's best loss is no bar to the next.
+
+        Its state alone would not do: ``ModelCheckpoint`` ignores one from before it had a folder,
+        and ``StochasticWeightAveraging`` keeps the last network.
+        """
+        for callback, (state, attributes) in zip(self.callbacks, self._states, strict=True):
             if state:
+                vars(callback).update(attributes)
                 callback.load_state_dict(copy.deepcopy(state))
         if not config.training.tensorboard:
             return self

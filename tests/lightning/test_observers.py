@@ -56,6 +56,20 @@ def test_a_callback_can_stop_training_and_starts_afresh_for_each_network():
         assert pd.read_csv(f"out/run/{network}/log.csv")["epoch"].max() == 3
 
 
+def test_each_network_keeps_its_own_checkpoint_and_its_own_average():
+    best = callbacks.ModelCheckpoint(monitor="val_loss")
+    average = callbacks.StochasticWeightAveraging(1e-3, swa_epoch_start=1, annealing_epochs=1)
+    fit({"cleaning.share": 0.1, "cleaning.rounds": 1}, callbacks=[best, average])
+    assert len(os.listdir(best.dirpath)) == 2
+
+
+def test_accumulating_gradients_does_not_shrink_the_loss_in_the_runs_log():
+    logger, pairs = loggers.CSVLogger("logs"), callbacks.GradientAccumulationScheduler({0: 2})
+    fit(checkpoints="out", callbacks=pairs, logger=logger)
+    own = pd.read_csv("out/run/ae/log.csv")[1:]
+    np.testing.assert_allclose(curves(logger)["train_loss"], own["train_loss"], rtol=1e-5)
+
+
 def test_what_would_log_nothing_is_said(monkeypatch, caplog):
     with pytest.raises(cgad.ConfigError, match="logger= takes a Logger"):
         fit(logger=True)
