@@ -497,7 +497,7 @@ class Detector:
         Raises:
             ConfigError: The module's class is not registered.
             DataError: The data is not the module's, or has too few held-out rows.
-            ModelError: Some weights are not finite.
+            ModelError: Some weights are not finite, or its constructor does not make it again.
 
         Example:
             >>> import cgad, lightning, numpy as np

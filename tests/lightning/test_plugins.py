@@ -188,3 +188,15 @@ def test_a_wrong_prediction_is_an_error_and_never_health(data):
     assert np.isfinite(detector.score(NEW).score[1:]).all()
     with pytest.raises(cgad.ModelError, match="not finite"):
         detector.score(NEW * 100)
+
+
+def test_from_module_refuses_a_network_that_its_keywords_do_not_make_again(data):
+    class Narrow(GRU):
+        def __init__(self, signals, **others):
+            super().__init__(signals, hidden=4, **others)
+
+    register_network("narrow", Narrow)
+    module = Narrow(data.signals).bfloat16()
+    assert cgad.Detector.from_module(module, data).signals == list(NORMAL) and module.training
+    with pytest.raises(cgad.ModelError, match="predicts otherwise"):
+        cgad.Detector.from_module(Narrow(data.signals, window=2), data)
