@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,17 +23,38 @@ def good():
     return fitted(ROWS[:1500])
 
 
-def verdict(old, new, loss=1.0):
+def verdict(old, new, loss=1.0, losses=None):
     recent = ROWS[2000:3200]
     block = Block(recent.index.as_unit("us").asi8, list(recent), recent.to_numpy())
     everywhere = np.ones(len(block), dtype=bool)
     rows = gate.Rows(block, "UTC", everywhere, ~everywhere, everywhere)
-    return gate.compare(old, new, rows, np.arange(len(block)) >= 400, loss)
+    return gate.compare(old, new, rows, np.arange(len(block)) >= 400, loss, losses or {})
 
 
 def test_the_gate_passes_an_equal_model_but_losses_do_not_add_up(good):
-    assert verdict(good, good) == (True, verdict(good, good).text, 1.0)
+    assert verdict(good, good) == (True, verdict(good, good).text, 1.0, {})
     assert not verdict(good, good, loss=1.2).accepted
+    assert "'level'" in verdict(good, good, losses={"level": 2.1}).text
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_run_of_accepted_models_goes_blind_in_any_signal(seed):
+    """Each candidate is worse in one signal, and the others' gains hide that in the mean."""
+    random, offsets, last = np.random.default_rng(seed), np.ones(20), gate.Verdict(True, "")
+    best, accepted = offsets, 0
+    for _ in range(100):
+        ratios = np.append(random.uniform(1, 1.9), np.exp(random.normal(-0.02, 0.05, 19)))
+        found = gate._judge_sensitivity("", pd.Series(ratios).rename(str), *last[2:])
+        if found.accepted:
+            offsets, last, accepted = offsets * ratios, found, accepted + 1
+            best = np.minimum(best, offsets)
+            assert (offsets / best).max() <= 2
+    assert accepted > 1
+
+
+def test_the_gate_tries_every_signal_however_long_that_takes(good, monkeypatch):
+    monkeypatch.setattr("time.process_time", itertools.count(step=1000).__next__)
+    assert "'level'" in verdict(good, fitted(ROWS[:1500].drop(columns="level"))).text
 
 
 def test_the_gate_refuses_more_false_alarms_and_accepts_fewer(good):
@@ -93,13 +116,17 @@ def test_a_lasting_fault_is_not_learnt_once_its_alarm_has_faded(rig, seen):
 
 
 def test_versions_are_kept_and_one_command_goes_back(rig, run_cli, monkeypatch):
-    outcomes = iter([True, False, True])
-    monkeypatch.setattr(
-        "cgad.monitor.retraining.job.compare", lambda *_: gate.Verdict(next(outcomes), "So it is.")
-    )
+    outcomes, spent = iter([True, False, True]), []
+
+    def compare(*given):
+        spent.append(given[-2:])
+        return gate.Verdict(next(outcomes), "So it is.", 1.05, {"flow": 1.5})
+
+    monkeypatch.setattr("cgad.monitor.retraining.job.compare", compare)
     monitor = rig(model={"retrain": "10h", "versions": 2}).start()
     for start in range(0, 2800, 700):
-        monitor.feed(ROWS[start : start + 700])
+        monitor.start().feed(ROWS[start : start + 700])
+    assert spent == [(1.0, {}), *[(1.05, {"flow": 1.5})] * 2]
     told = [(one["model"], one["accepted"]) for one in monitor.records("model")]
     assert told == [(1, True), (2, True), (3, False), (4, True)]
     folder = monitor.folder / "m.monitor/entities/default"

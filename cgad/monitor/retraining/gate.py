@@ -1,5 +1,7 @@
 """Whether a new model is no worse than the one in use, on rows that neither was trained on."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -22,7 +24,7 @@ MEAN_LOSS = 1.1
 """Caught offsets may be this much larger on average: half a step of the search for them, which
 cannot tell less apart. The allowance is for all retrainings together, so losses never add up."""
 SIGNAL_LOSS = 2.0
-"""And this much for any one signal: four steps."""
+"""And this much for any one signal, likewise for all retrainings together: four steps."""
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,18 @@ class Verdict(NamedTuple):
     accepted: bool
     text: str
     loss: float = 1.0
+    losses: Mapping[str, float] = {}
 
 
-def compare(old: Pipeline, new: Pipeline, rows: Rows, held_out: Array, loss: float) -> Verdict:
-    """``loss`` is the old model's: how much of the allowance is spent already."""
+def compare(
+    old: Pipeline,
+    new: Pipeline,
+    rows: Rows,
+    held_out: Array,
+    loss: float,
+    losses: Mapping[str, float],
+) -> Verdict:
+    """``loss`` and ``losses`` are the old model's: how much of each allowance is spent already."""
     count = int((held_out & rows.usable).sum())
     before, after = _false_alarms(old, new, rows, held_out)
     head = f"On {count:,} held-out rows it has {after:,} in false alarm against {before:,}"
@@ -56,15 +66,28 @@ def compare(old: Pipeline, new: Pipeline, rows: Rows, held_out: Array, loss: flo
         return Verdict(False, f"{head}, but is never quiet long enough to test its sensitivity.")
     was = _offsets(old, rows, held_out)
     if was is None:  # It is in alarm throughout, so it is taken at what it caught when new.
-        was = old.excerpt and Sensitivity(old).table(faults=["offset"])["offset"]
+        was = old.excerpt and _smallest_offsets(old)
     ratios = pd.Series() if was is None else _ratios(was, caught, old, new, rows, held_out)
-    if len(worse := ratios.index[ratios > SIGNAL_LOSS]):
-        return Verdict(False, f"{head}, but misses offsets twice as large in {listing(worse)}.")
-    mean = float(np.exp(np.log(ratios.clip(lower=1 / SIGNAL_LOSS)).mean())) if len(ratios) else 1.0
+    if ratios.empty:
+        text = f"{head}. The model in use has no sensitivity to hold it against."
+        return Verdict(True, text, loss, losses)
+    return _judge_sensitivity(head, ratios, loss, losses)
+
+
+def _judge_sensitivity(
+    head: str, ratios: pd.Series, loss: float, losses: Mapping[str, float]
+) -> Verdict:
+    """A gain makes up for earlier losses, but is not saved up for later ones."""
+    own = dict(losses) | {str(name): losses.get(str(name), 1.0) * x for name, x in ratios.items()}
+    if worse := [name for name, factor in own.items() if factor > SIGNAL_LOSS]:
+        earlier = ", with earlier losses," * any(name in losses for name in worse)
+        text = f"{head}, but{earlier} misses offsets twice as large in {listing(worse)}."
+        return Verdict(False, text)
+    mean = float(np.exp(np.log(ratios.clip(lower=1 / SIGNAL_LOSS)).mean()))
     text = f"{head}, and the smallest offsets that it catches are {mean:.2f} times as large"
     if (total := max(loss * mean, 1.0)) > MEAN_LOSS:
         return Verdict(False, text + f", {total:.2f} with earlier losses" * (loss > 1) + ".")
-    return Verdict(True, f"{text}.", total)
+    return Verdict(True, f"{text}.", total, {name: x for name, x in own.items() if x > 1})
 
 
 def _false_alarms(old: Pipeline, new: Pipeline, rows: Rows, held_out: Array) -> tuple[int, int]:
@@ -93,8 +116,13 @@ def _offsets(pipeline: Pipeline, rows: Rows, held_out: Array) -> pd.Series | Non
         [pipeline.read(table_for(pipeline, run, rows.zone)) for run in runs]
     )
     planted = replace(pipeline, excerpt=Excerpt.cut(data, held_out[rows.clean]))
-    offsets = Sensitivity(planted).table(faults=["offset"])["offset"]
+    offsets = _smallest_offsets(planted)
     return offsets if offsets.notna().any() or not data.signals.varying.any() else None
+
+
+def _smallest_offsets(pipeline: Pipeline) -> pd.Series:
+    """However long it takes, since a signal that is not tried would pass."""
+    return Sensitivity(pipeline).table(faults=["offset"], seconds=math.inf)["offset"]
 
 
 def _ratios(

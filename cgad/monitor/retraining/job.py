@@ -106,7 +106,9 @@ def _train(job: Job, remarks: list[str]) -> Outcome:
         masks = (mask[lead:] for mask in (rows.usable, rows.normal, rows.clean))
         recent = Rows(rows.block[lead:], rows.zone, *masks)
         held_out = np.arange(lead, len(block)) >= split
-        verdict = compare(old, pipeline_of(detector), recent, held_out, current.loss)
+        verdict = compare(
+            old, pipeline_of(detector), recent, held_out, current.loss, current.losses
+        )
     detector.save(job.draft)
     return Outcome(verdict, True, top + split, list(block.names), told)
 

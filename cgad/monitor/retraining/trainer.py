@@ -166,13 +166,13 @@ class Trainer:
 
 
 def _apply(entity: Entity, job: Job, outcome: Outcome, now: float) -> None:
-    ledger, (accepted, text, loss) = entity.ledger, outcome.verdict
+    ledger, (accepted, text, loss, losses) = entity.ledger, outcome.verdict
     ledger.attempt, ledger.failure = (job.end, job.time), text
     if not outcome.saved:
         entity.tell("model", f"No model was trained. {text}", model=None, accepted=False)
         return
     version = Version(
-        ledger.made + 1, "refused", iso(now), outcome.end, outcome.offered, text, loss
+        ledger.made + 1, "refused", iso(now), outcome.end, outcome.offered, text, loss, dict(losses)
     )
     entity.keep(job.draft, version)
     if accepted:

@@ -39,6 +39,8 @@ class Version:
     """Why it was accepted or refused."""
     loss: float = 1.0
     """The factor by which its smallest caught offsets have grown since an ancestor's were least."""
+    losses: dict[str, float] = field(default_factory=dict)
+    """The same for each signal in which they have."""
 
 
 @dataclass
