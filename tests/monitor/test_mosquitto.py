@@ -177,6 +177,28 @@ def test_bare_values_go_on_a_grid_and_bad_payloads_are_refused(broker, tmp_path,
     assert +source.refused == {"oversized": 1, "unreadable": 2}
 
 
+@pytest.mark.parametrize("payload, told", [("1", 1), ('{"time": 1700000000, "value": 1}', 0)])
+def test_kept_messages_without_a_time_are_told_of(broker, rig, payload, told):
+    monitor, client = rig(), broker.client("plant")
+    source = {"kind": "mqtt", "url": broker.url, "topics": "site/#", "step": "1s"}
+    write_config(monitor.folder, source=source, outputs={"listen": None})
+
+    def take(count):
+        until(lambda: len(monitor.service._source._client.messages) >= count)
+        monitor.settle()
+        return sum("fall into one row" in one["text"] for one in monitor.records("notice"))
+
+    monitor.start()
+    until(lambda: monitor.service._source._client.subscribed)
+    publish(client, "site/flow", payload)
+    assert take(1) == 0
+    monitor.stop()
+    for _ in range(3):
+        publish(client, "site/flow", payload)
+    monitor.start()
+    assert take(3) == told
+
+
 def test_an_untrusted_broker_or_a_wrong_password_ends_the_start(
     program, launch, certificates, tmp_path, run_cli
 ):

@@ -77,6 +77,8 @@ class _Subscriber(MqttClient):
         self._dropped = [each for each in old if each not in filters]
         self._had_session, self.lost_session = bool(old), False
         self.connection, self.subscribed = 0, False
+        self.resumed = False
+        """Set whenever the broker may have kept messages during an absence."""
         self.messages: deque[_Message] = deque()
         self._bytes, self._closing = 0, False
         self._room = threading.Condition()
@@ -85,7 +87,7 @@ class _Subscriber(MqttClient):
     def on_session(self, resumed: bool) -> None:
         self.connection += 1
         self.lost_session |= self._had_session and not resumed
-        self._had_session = True
+        self._had_session, self.resumed = True, resumed
         if self._dropped:
             self.paho.unsubscribe(self._dropped)
         self.paho.subscribe([(each, 1) for each in self._filters])
@@ -189,9 +191,18 @@ class MqttSource(AssembledSource):
             }
         else:
             values = {bare: _bare_value(payload)}
-        if stamp is not None or not message.retained:  # A retained value may be of any age.
-            stamp = round(message.arrived * SECOND) if stamp is None else stamp
-            self._add(entity, stamp, Reading(stamp, values), now)
+        if stamp is None:
+            if message.retained:  # It may be of any age.
+                return
+            stamp = round(message.arrived * SECOND)
+            if self._client.resumed:
+                self._client.resumed = False
+                notes.note(
+                    f"Messages such as those on {message.topic[:80]!r} have no time, so any that "
+                    "the broker kept while the monitor was away fall into one row. A fault that "
+                    "came and went meanwhile is not seen. Put a time in the payload."
+                )
+        self._add(entity, stamp, Reading(stamp, values), now)
 
     def _parser(self, topic: str) -> LineParser:
         if topic not in self._parsers:
