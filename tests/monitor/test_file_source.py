@@ -106,3 +106,9 @@ def test_text_that_is_no_unicode_stops_nothing(read, tmp_path):
     long = '{"time": 1700000002, "pump": "a", "tag": "\\udc00", "value": 1}\n'
     (tmp_path / "log.csv").write_text(wide + long)
     assert read(entity="pump")[0]["?"].frame("UTC").to_dict("list") == {"mode": ["a?"]}
+
+
+def test_an_entity_that_gives_no_row_takes_no_place(read, tmp_path):
+    text = '{"time": 1700000001, "pump": "a"}\n{"time": 4000000000, "pump": "b", "x": 1}\n'
+    (tmp_path / "log.csv").write_text(text + '{"time": 1700000002, "pump": "c", "x": 1}\n')
+    assert list(read(entity="pump", max_entities=1)[0]) == ["c"]

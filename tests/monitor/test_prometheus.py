@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlencode
 
@@ -17,6 +18,7 @@ import yaml
 import cgad
 from cgad.config.load import conf_folder
 from cgad.monitor.outputs.metrics import METRICS
+from cgad.monitor.state.store import Store
 from tests.monitor.helpers import fetch, free_port, parsed, records, until, write_config
 from tests.plants import NAMES, plant
 
@@ -182,3 +184,28 @@ def test_each_kind_of_silence_fires_its_rule(program, tmp_path, series, alert):
     command = [program("promtool"), "test", "rules", tmp_path / "test.yml"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_a_query_that_fails_for_a_while_holds_up_no_later_row(prometheus, tmp_path, run_cli):
+    """While two versions of a series overlap, a join with it is refused. One host is all NaN."""
+    last = int(time.time()) // 60 * 60
+    load = pd.Series(np.arange(300.0), last - 60 * np.arange(300)[::-1])
+    one = load * 0 + 1
+    history = {'load{host="a"}': load, 'load{host="idle"}': load * np.nan}
+    history |= {'info{v="1"}': one.iloc[:150], 'info{v="2"}': one.iloc[150:]}
+    source = {"kind": "prometheus", "url": prometheus(history), "entity": "host", "max_entities": 1}
+    source["queries"] = {"load": "load", "joined": "load * on () group_left info"}
+    config = write_config(tmp_path, source=source, model={"rows": 400}, outputs={"listen": None})
+    assert run_cli("monitor", config, "--once")[0] == 0
+    with closing(Store(tmp_path / "m.monitor")) as store:
+        rows = store.rows("a", 0, 290)[1].frame("UTC")
+    assert rows["load"].tolist() == list(range(290))
+    gaps = set(np.flatnonzero(rows["joined"] != rows["load"]))
+    assert set(range(150, 154)) <= gaps <= set(range(150, 156))
+    told = " ".join(one["text"] for one in records(tmp_path))
+    assert ("duplicate series" in told, "max_entities" in told) == (True, False)
+    source["queries"] = ["info * on () load"]
+    code, _, error = run_cli(
+        "monitor", write_config(tmp_path, source=source, outputs={"listen": None}), "--once"
+    )
+    assert (code, "duplicate series" in error) == (2, True)

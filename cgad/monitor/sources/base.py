@@ -151,10 +151,10 @@ class AssembledSource(Source):
         return min(times, key=lambda each: abs(each - (newest or times[0])))
 
     def _add(self, entity: str, time: int, reading: Reading, now: float) -> None:
-        if not self._admits(entity, now):
-            return
         if time > now * SECOND + DAY:  # A day is more than any zone is ahead.
             self.refuse("late", f"a time of {entity!r} lies in the future", now)
+            return
+        if not (reading.values and self._admits(entity, now)):
             return
         assembler = self._assemblers.get(entity)
         if assembler is None:

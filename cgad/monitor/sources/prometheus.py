@@ -104,7 +104,8 @@ class PrometheusSource(Source):
         blocks, entities = {}, _by_entity(found, self._label)
         own = {entity: set(series) for entity, series in entities.items()}
         for entity, series in _with_shared(entities, self._label).items():
-            if self._admits(entity, now) and (names := self._named(entity, series, now)):
+            valued = any(np.isfinite(series[key].values).any() for key in own[entity])
+            if valued and self._admits(entity, now) and (names := self._named(entity, series, now)):
                 values = np.column_stack([series[key].values for key in names])
                 alive = np.isfinite(values[:, [key in own[entity] for key in names]]).any(axis=1)
                 if alive.any():

@@ -20,11 +20,17 @@ FIRST_POINTS = 100
 """The size of the first page, when the number of series is not known yet."""
 PAGE_SAMPLES = 500_000
 """Later pages are sized to hold about so many samples, which is 15 MB of JSON."""
+MAX_REQUESTS = 128
+"""For one page of a query that fails at some times: a short spell is found to the point."""
 
 _NAMED = re.compile(r"\s*([A-Za-z_][\w:]*)\s*=(?![=~])(.*)", re.S)
 _SELECTOR = re.compile(r"[A-Za-z_:][\w:]*|([A-Za-z_:][\w:]*)?\s*\{.*\}", re.S)
 
 Labels = dict[str, str]
+
+
+class _Failed(Refused):
+    """A sound query cannot be worked out on the data at some time, as with a many-to-many match."""
 
 
 class Query(NamedTuple):
@@ -66,6 +72,7 @@ class RangeQueries:
         self._step, self._http = step, HttpClient(connection, "Prometheus")
         self._points, self._most = FIRST_POINTS, MAX_POINTS
         self._stamps: dict[Any, list[float]] = {}
+        self._sound: set[str] = set()
         self.answered: set[Query] = set()
         """The queries that have given a series so far."""
 
@@ -142,6 +149,32 @@ class RangeQueries:
         return list(stamps[-3:])
 
     def _ask(self, text: str, times: Array) -> list[tuple[Labels, Array]]:
+        """The times at which a query fails are gaps, unless it has never worked.
+
+        They would fail again at every attempt, and so hold up all later rows for good.
+        """
+        found: dict[Any, tuple[Labels, Array]] = {}
+        spans, failure = [(0, len(times))], None
+        for first, end in spans:  # It grows by the halves of each span that fails.
+            try:
+                answer = self._request(text, times[first:end])
+            except _Failed as error:
+                if end - first > 1 and len(spans) < MAX_REQUESTS:
+                    spans += [(first, middle := (first + end) // 2), (middle, end)]
+                else:
+                    failure = error
+                continue
+            self._sound.add(text)
+            for labels, values in answer:
+                whole = found.setdefault(_key(labels), (labels, np.full(len(times), np.nan)))
+                whole[1][first:end] = values
+        if failure and text not in self._sound:
+            raise failure
+        if failure:
+            notes.note(f"{failure} It has gaps at the times at which it fails.")
+        return list(found.values())
+
+    def _request(self, text: str, times: Array) -> list[tuple[Labels, Array]]:
         endpoint = self._http.endpoint
         span = {"start": times[0], "end": times[-1], "step": self._step}
         form = {key: f"{value / 1e6:.3f}" for key, value in span.items()} | {"query": text}
@@ -153,7 +186,8 @@ class RangeQueries:
         if status in (401, 403):
             raise Refused(f"Turned away by {endpoint.name}: {reason}. Check the token.")
         if status in (400, 422):
-            raise Refused(f"The query {text!r} is refused by {endpoint.name}: {reason}.")
+            kind = _Failed if status == 422 else Refused
+            raise kind(f"The query {text!r} is refused by {endpoint.name}: {reason}.")
         if status == 429 or status >= 500:
             raise Unavailable(f"No answer from {endpoint.name}: {reason}.")
         try:
