@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cgad.cli.running import on_stop
-from cgad.errors import ConfigError
+from cgad.errors import CgadError, ConfigError
 
 if TYPE_CHECKING:
     from cgad.monitor.config import MonitorConfig
@@ -76,6 +76,11 @@ def _run(file: Path, stop: threading.Event, once: bool) -> None:
         service.run(stop, until_settled=once)
     if once and service.status.source_problem:
         raise Unavailable(service.status.source_problem)
+    entities = service.status.entities if once else {}
+    if unscored := [
+        f"{name!r}: {why}" for name, one in entities.items() if (why := one.unscored())
+    ]:
+        raise CgadError("\n".join(unscored[:10]))
 
 
 def _list(config: "MonitorConfig", entity: str | None) -> None:

@@ -204,7 +204,8 @@ class Entity:
         self.tell("model", text, model=version.number, accepted=True)
         self.open(now)
         after = set(watched_signals(self._model.pipeline) if self._model else ())
-        ledger.lost = [name for name in dict.fromkeys(ledger.lost + before) if name not in after]
+        lost = [name for name in dict.fromkeys(ledger.lost + before) if name not in after]
+        ledger.lost = lost[-self._config.source.max_signals :]
         ledger.series = [name for name in ledger.series if name in version.offered]
         self._tidy = True
 
@@ -280,4 +281,5 @@ class Entity:
             {name: dead[name] for name in self._not_ignored(list(dead))},
             model.absorbed if model else {},
             tuple(self._not_ignored(self._unknown(ledger.series))),
+            bool(model and model.outage),
         )

@@ -53,6 +53,8 @@ class EntityStatus:
     absorbed: dict[str, float] = field(default_factory=dict)
     unwatched: tuple[str, ...] = ()
     """Series that have appeared since the model was trained."""
+    outage: bool = False
+    """Whether the last rows hold no signal of the model."""
 
     def state(self, now: float, behind: bool = False) -> str:
         progress = self.progress
@@ -61,7 +63,7 @@ class EntityStatus:
             "failed": bool(self.broken),
             "recording": self.version is None,
             "catching_up": behind or progress.scored < progress.rows,
-            "blind": now - progress.watched > self.stale_after,
+            "blind": self.outage or now - progress.watched > self.stale_after,
             "degraded": bool(self.dead),
         }
         return next((state for state, holds in found.items() if holds), "watching")
@@ -77,6 +79,14 @@ class EntityStatus:
             dead = "; ".join(f"{name} is {how}" for name, how in list(self.dead.items())[:8])
             return f"{STATES[state][:-1]}: {dead}."
         return f"{STATES[state]} {self.broken * (state == 'failed')}".strip()
+
+    def unscored(self) -> str:
+        """Why the last rows got no score, unless more rows are all that a first model lacks."""
+        if self.version is None:
+            return self.detail("recording") if self.failure else ""
+        if self.broken:
+            return self.detail("failed")
+        return self.detail("blind") if self.outage else ""
 
     def leading(self, now: float) -> dict[str, float]:
         return self.causes if self.alarm or now - self.closed <= CAUSE_LINGERS else {}

@@ -97,5 +97,9 @@ class LiveModel:
     def dead(self) -> dict[str, str]:
         return self.pipeline.preparer.dropouts.dead(self.scorer.state.get("dropouts", {}))
 
+    @property
+    def outage(self) -> bool:
+        return self.pipeline.preparer.dropouts.outage(self.scorer.state.get("dropouts", {}))
+
     def save(self) -> None:
         self.scorer.save(self._path)

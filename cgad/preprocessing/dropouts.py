@@ -91,6 +91,10 @@ class Dropouts:
         over = np.flatnonzero((state["runs"][1] >= self._repeats)[:-1])[::-1]
         return {self._names[at % width]: ("silent", "stuck")[at // width] for at in over}
 
+    def outage(self, state: StateDict) -> bool:
+        """Whether the last rows watched are a dropout of all signals."""
+        return "runs" in state and bool(state["runs"][1, -1] >= self._repeats[-1])
+
     def _jumps(
         self, moments: Array, pauses: Array | None, state: StateDict
     ) -> Iterator[tuple[int, int, str, str, int]]:

@@ -162,6 +162,35 @@ def test_rows_of_other_signals_alone_are_not_health(rig, fast_model):
     assert (monitor.state(), monitor.healthy()) == ("blind", False)
 
 
+def test_rows_that_have_turned_empty_are_not_health(rig, fast_model, run_cli):
+    monitor, rows = rig(model={"start": str(fast_model)}).start(), NORMAL[:100].copy()
+    rows.iloc[50:80] = np.nan
+    monitor.feed(rows[:80])
+    assert (monitor.state(), "cgad_alarm" in monitor.metrics()) == ("blind", False)
+    monitor.stop()
+    code, _, error = run_cli("monitor", monitor.file, "--once")
+    assert (code, "none can be scored" in error) == (2, True)
+    monitor.start().feed(rows[80:])
+    assert monitor.healthy()
+
+
+def test_once_fails_if_a_first_model_cannot_be_trained_or_loaded(rig, run_cli, tmp_path):
+    periods = tmp_path / "p.csv"
+    periods.write_text("start,end,kind\n2024-03-01 00:00,2024-03-01 03:00,fault\n")
+    monitor = rig(model={"periods": "p.csv"})
+
+    def once(rows):
+        monitor.write(rows)
+        return run_cli("monitor", monitor.file, "--once")[::2]
+
+    assert once(NORMAL[:500])[0] == 0
+    code, error = once(NORMAL[500:650])
+    assert (code, "The periods leave" in error) == (2, True)
+    assert once(NORMAL[650:])[0] == 0
+    (tmp_path / "m.monitor/entities/default/v1/manifest.json").write_text("{}")
+    assert once(NORMAL[:0])[0] == 2
+
+
 def test_a_damaged_model_stops_no_other_entity_and_can_be_forgotten(rig, fast_model, run_cli):
     monitor = rig(source={"entity": "pump"}, model={"start": str(fast_model)}).start()
     both = pd.concat([NEW.assign(pump="a"), NEW.assign(pump="b")]).sort_index()
