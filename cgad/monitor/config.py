@@ -41,6 +41,8 @@ def _queries(value: object) -> object:
     if isinstance(value, Mapping):
         if odd := [name for name in value if not re.fullmatch(r"[A-Za-z_][\w:]*", str(name))]:
             raise ValueError(f"{odd[0]!r} cannot name a query; use letters, digits and _")
+        if odd := [name for name, query in value.items() if not isinstance(query, str)]:
+            raise ValueError(f"the query {odd[0]!r} must be text; put it in quotes")
         return [f"{name}= {query}" for name, query in value.items()]
     return _one_or_many(value)
 
@@ -95,6 +97,11 @@ class Connection(Section):
     """A client certificate."""
     key_file: Path | None = None
     """Its key, if that is not in the same file."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_url(cls, value: object) -> object:
+        return {"url": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
@@ -242,6 +249,8 @@ class MonitorConfig(Section):
 def read_config(path: Path) -> MonitorConfig:
     """The settings in a file, or a ``ConfigError`` that says what is wrong with them."""
     tree = {"folder": f"{path.stem}.monitor"} | read_yaml(path)
+    # A section whose keys are all commented out is null.
+    tree |= {key: {} for key in ("source", "model", "outputs") if tree.get(key, {}) is None}
     try:
         config = validated(_anchored(tree, path.expanduser().absolute().parent), MonitorConfig)
         data = config.model.detector_config().data

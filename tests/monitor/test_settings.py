@@ -3,6 +3,7 @@ import signal
 import pytest
 
 from cgad.config.load import conf_folder
+from cgad.monitor.config import read_config
 from cgad.monitor.sources.mqtt import Topics
 from cgad.monitor.sources.naming import name_series
 from tests.monitor.helpers import write_config
@@ -26,6 +27,8 @@ MQTT = {"kind": "mqtt", "url": "mqtt://127.0.0.1:9", "topics": "#", "step": "1s"
         ({"source": PROMETHEUS | {"url": "127.0.0.1:9"}}, "http://HOST:PORT"),
         ({"source": PROMETHEUS | {"url": "https://127.0.0.1:9", "ca_file": "no"}}, "certificates"),
         ({"source": PROMETHEUS | {"queries": []}}, "source.queries"),
+        ({"source": PROMETHEUS | {"queries": {"load": None}}}, "'load' must be text"),
+        ({"source": FILE, "outputs": {"webhook": "127.0.0.1/hunter2"}}, "http://HOST:PORT"),
         ({"source": MQTT | {"topics": "a/#/b"}}, "the last may be #"),
         ({"source": MQTT, "outputs": {"mqtt": {"url": MQTT["url"]}}}, "its own events"),
         ({"source": FILE, "outputs": {"listen": "everywhere"}}, "HOST:PORT"),
@@ -42,6 +45,12 @@ def test_a_bad_configuration_is_refused_with_its_cause(run_cli, tmp_path, settin
     code, _, error = run_cli("monitor", write_config(tmp_path, **settings), "--once")
     assert (code, cause in error, "hunter2" in error) == (2, True, False), error
     assert not (tmp_path / "m.monitor").exists()
+
+
+def test_a_section_may_be_empty_and_an_output_just_its_url(tmp_path):
+    outputs = {"webhook": "http://127.0.0.1:9/hook"}
+    config = read_config(write_config(tmp_path, source=FILE, model=None, outputs=outputs))
+    assert (config.model.preset, config.outputs.webhook.url) == ("default", outputs["webhook"])
 
 
 def test_a_model_of_another_step_is_refused(run_cli, tmp_path, fast_model):
