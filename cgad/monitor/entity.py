@@ -91,7 +91,7 @@ class Entity:
             model = LiveModel(self._store, self.name, self.ledger.version, progress.scored, zone)
             ongoing = model.scorer.events.ongoing()
             if not ongoing:
-                self.end_event("model_change", now)
+                self.end_event("model_change", now, model.absorbed)
             self._model, self._save_stream = model, True
             self._events.follow(ongoing, now)
             if math.isfinite(model.last_score):
@@ -177,9 +177,11 @@ class Entity:
                 model.absorbed, self.progress.scored
             )
 
-    def end_event(self, ended_by: str, now: float) -> None:
+    def end_event(
+        self, ended_by: str, now: float, absorbed: dict[str, float] | None = None
+    ) -> None:
         last = iso((self.progress.time or 0) / SECOND)
-        self._events.cut_off(ended_by, self.progress.scored, last, now)
+        self._events.cut_off(ended_by, self.progress.scored, last, absorbed or {}, now)
 
     def keep(self, draft: Path, version: Version) -> None:
         """Move a model into its place. A folder that no commit has named yet is a leftover."""

@@ -42,10 +42,16 @@ class EventLog:
             else:
                 self._close(event_record(event), now)
 
-    def cut_off(self, ended_by: str, end: int, end_time: str, now: float) -> None:
-        """Close the event in progress, if there is one, though no row has ended it."""
+    def cut_off(
+        self, ended_by: str, end: int, end_time: str, absorbed: dict[str, float], now: float
+    ) -> None:
+        """Close the event in progress, if there is one, though no row has ended it.
+
+        ``absorbed`` is what the next model has adapted to, so the fault may well go on.
+        """
         if told := self._ledger.event:
-            self._close(told | {"end": end, "end_time": end_time, "ended_by": ended_by}, now)
+            ending = {"end": end, "end_time": end_time, "ended_by": ended_by, "absorbed": absorbed}
+            self._close(told | ending, now)
 
     def follow_offsets(self, absorbed: Collection[str], row: int) -> bool:
         """An event that ended by adaptation keeps rows out of training while its offset lasts.

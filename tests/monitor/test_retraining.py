@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -159,3 +160,24 @@ def test_retraining_does_not_hide_a_dead_sensor(rig, monkeypatch):
     acknowledged = rig(model=model | {"settings": {"data.ignore": ["level"]}}).start()
     acknowledged.settle()
     assert acknowledged.healthy()
+
+
+def test_a_fault_that_the_next_model_has_adapted_to_stays_out_of_training(
+    rig, tmp_path, monkeypatch
+):
+    rows = ROWS[:2000].copy()
+    rows.iloc[1300:, 2] += 12
+    for name, wander in [("steady", 0), ("adapting", 3)]:
+        level = ROWS["level"][:1000] + wander * np.sin(np.arange(1000) / 150)
+        cgad.Detector("fast").fit(ROWS[:1000].assign(level=level)).save(tmp_path / name)
+    monitor = rig(model={"start": "steady"}).start()
+    monitor.feed(rows[1000:1900])
+    entity = monitor.service._entities["default"]
+    assert entity.ledger.event
+    monkeypatch.setattr("cgad.monitor.scoring.LiveModel.absorbed", {"level": 12.0})
+    entity.keep(tmp_path / "adapting", version := replace(entity.ledger.versions[0], number=2))
+    entity.use(version, "", monitor.now())
+    monitor.feed(rows[1900:])
+    closed = monitor.records("event_close")[-1]
+    assert (closed["ended_by"], "level" in closed["absorbed"]) == ("model_change", True)
+    assert entity.ledger.spans[-1][1] is None
