@@ -14,6 +14,7 @@ import pytest
 import cgad
 from cgad.config import Config
 from cgad.config.data import DataConfig
+from cgad.fleet.manifest import reads_as_released
 from cgad.preprocessing import Preparer
 from cgad.training.run_folder import RunFolder
 from tools.fixtures import FIXTURES
@@ -123,3 +124,18 @@ def test_a_stored_fleet_resumes_with_the_entity_that_it_lacks(copy_of, run_cli):
     status = pd.read_csv("models/summary.csv", index_col="entity")["status"]
     assert status.to_dict() == {"South 2": "kept", "north": "trained"}
     assert run_cli("fleet", "score", "models", "new.csv", "--jobs", 1, "--out", "scored")[0] == 0
+
+
+def test_training_a_stored_fleet_again_leaves_its_models_their_way_of_reading(copy_of, run_cli):
+    expected = copy_of("fleet")
+    normal, new = pd.read_csv("normal.csv", dtype=str), pd.read_csv("new.csv", dtype=str)
+    normal[normal["site"] == "north"].assign(site="east").to_csv("east.csv", index=False)
+    new.loc[1:, "a"] += " K"  # Beside a bare number, today's reader takes that for thousands.
+    new.to_csv("new.csv", index=False)
+    train = "--entity site --preset mahalanobis --jobs 1 --out models --overwrite"
+    assert run_cli("fleet", "train", "east.csv", *train.split())[0] == 0
+    assert run_cli("fleet", "score", "models", "new.csv", "--jobs", 1, "--out", "scored")[0] == 0
+    for folder in expected:
+        assert_same(pd.read_csv(f"scored/{folder}/scores.csv")["score"], expected[folder])
+    assert run_cli("fleet", "train", "east.csv", "normal.csv", *train.split())[0] == 0
+    assert not reads_as_released(Path("models"))

@@ -46,3 +46,11 @@ def open_fleet(folder: Path) -> tuple[str | None, DataConfig, Schema]:
         check_format(content, FORMAT, FORMAT_VERSION, folder)
         data = DataConfig.model_validate(content["data"])
         return content["entity"], data, Schema.load(content[SCHEMA_KEY])
+
+
+def reads_as_released(folder: Path) -> bool:
+    """Whether the folder holds a fleet whose models need their tables read as ``Schema.legacy``."""
+    try:
+        return open_fleet(folder)[2].legacy
+    except ModelError:
+        return False

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,12 @@ from cgad.detector import Detector
 from cgad.errors import ModelError
 from cgad.fleet.cache import digest, read_record, write_record
 from cgad.fleet.jobs import check_shared, check_single_device
-from cgad.fleet.manifest import create_fleet
+from cgad.fleet.manifest import create_fleet, reads_as_released
 from cgad.fleet.members import Member, checksum, find_members, folder_name
 from cgad.fleet.summary import gather, write_summary
 from cgad.fleet.workers import Workers
 from cgad.graph import Graph, as_graph, dump_graph
-from cgad.io.schema import NO_SCHEMA
+from cgad.io.schema import NO_SCHEMA, Schema
 from cgad.storage import has_model
 from cgad.storage.legacy.settings import as_in_format_1
 from cgad.storage.model_folder import MANIFEST
@@ -46,9 +47,12 @@ def train_fleet(
     config = load_config(preset, *layers)
     check_single_device(config)
     known = None if graph is None else as_graph(graph)
-    members = find_members(files, column, config.data)
+    legacy = column is not None and reads_as_released(out)
+    members = find_members(files, column, config.data, Schema(legacy=legacy))
+    if legacy and overwrite and _replace_every_model(members, out):
+        legacy, members = False, find_members(files, column, config.data)
     first = members[0].tables[0]
-    schema = NO_SCHEMA if isinstance(first, Path) else first.schema
+    schema = NO_SCHEMA if isinstance(first, Path) else replace(first.schema, legacy=legacy)
     create_fleet(out, column, config.data, schema, overwrite)
     train = partial(
         _train, out.absolute(), preset, config.model_dump(mode="json"), known, overwrite
@@ -56,6 +60,12 @@ def train_fleet(
     summary = gather(members, train, workers.for_training([config]), "Training the fleet", FIGURES)
     write_summary(summary, out)
     return summary
+
+
+def _replace_every_model(members: Sequence[Member], out: Path) -> bool:
+    """All entities of a table are read alike, so one that stays holds the fleet to its old way."""
+    folders = {folder_name(member.name) for member in members}
+    return all(path.name in folders for path in out.iterdir() if has_model(path))
 
 
 def _train(
