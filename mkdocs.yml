@@ -53,6 +53,7 @@ nav:
   - Use:
       - your-data.md
       - presets.md
+      - results.md
       - sensitivity.md
       - monitoring.md
       - fleets.md

@@ -9,7 +9,7 @@ LINK_COLUMNS = ["source", "target", "lag", "strength"]
 FINDING_COLUMNS = ["signal", "kind", "observed", "expected", "since", "text"]
 CLOSE = 0.5
 """A cause with this share of the first one's strength is a candidate too. On planted faults the
-first is then wrong far more often (docs/monitoring.md has the figures)."""
+first is then wrong far more often (docs/results.md has the figures)."""
 
 
 def candidates(ranking: pd.Series) -> list[str]:
