@@ -1,6 +1,7 @@
 """Assembling a configuration: defaults, then the preset, then each layer in turn."""
 
 import difflib
+import re
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from pathlib import Path
@@ -25,6 +26,8 @@ PAPERS = {"cvae": "cvae-paper", "te-gcn": "te-gcn-paper"}
 release meant by the name, so the keys that were given with it then keep their effect."""
 _BY_SIGNAL = ("kinds", "units")
 """The settings of ``data`` whose keys are the names of signals."""
+_QUOTED = re.compile(r""" ?(['"])((?:\\.|(?!\1).)*)\1""")
+_TOKEN = re.compile(r"\\?.|<[a-z ]+>")
 
 
 def conf_folder() -> Path:
@@ -171,8 +174,27 @@ def _parse(text: str | bytes, origin: str) -> Any:
     try:
         _check_events(yaml.parse(text, yaml.SafeLoader), origin)
         return yaml.load(text, _UniqueKeyLoader)
+    except _RepeatedKey as error:
+        raise ConfigError(f"{origin} is not valid YAML: {error}.") from None
     except (yaml.YAMLError, ValueError, TypeError, KeyError, AttributeError) as error:
-        raise ConfigError(f"{origin} is not valid YAML: {' '.join(str(error).split())}") from None
+        raise ConfigError(f"{origin} is not valid YAML{_yaml_problem(error)}.") from None
+
+
+def _yaml_problem(error: Exception) -> str:
+    """Where and what, without the text itself, since a line may hold a secret."""
+    if isinstance(error, yaml.reader.ReaderError):
+        return f" at position {error.position}: {error.reason}"
+    if not isinstance(error, yaml.MarkedYAMLError):
+        return ": a value is not the number or date that it is written as; put it in quotes"
+    mark = error.problem_mark or error.context_mark
+    where = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+    context = error.context or ""
+    if context and error.context_mark and error.context_mark is not mark:
+        context += f" from line {error.context_mark.line + 1}"
+    said = ", ".join(filter(None, [context, error.problem]))
+    # PyYAML quotes its own tokens and single characters, but also an alias or a tag of the text.
+    said = _QUOTED.sub(lambda found: found[0] if _TOKEN.fullmatch(found[2]) else "", said)
+    return f"{where}: {said}"
 
 
 def _check_events(events: Iterable[yaml.Event], origin: str) -> None:
@@ -193,6 +215,10 @@ def _check_events(events: Iterable[yaml.Event], origin: str) -> None:
             )
 
 
+class _RepeatedKey(Exception):
+    """Its message may be shown."""
+
+
 class _UniqueKeyLoader(yaml.SafeLoader):
     """Refuses a repeated key, of which YAML would silently keep the last."""
 
@@ -201,9 +227,16 @@ class _UniqueKeyLoader(yaml.SafeLoader):
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
-                    raise ValueError(f"{key.value!r} is repeated on line {key.start_mark.line + 1}")
+                    raise _RepeatedKey(
+                        f"{_key_alone(key.value)!r} is repeated on line {key.start_mark.line + 1}"
+                    )
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
+
+
+def _key_alone(key: str) -> str:
+    """Without the value that a missing space has joined to it, which may be a secret."""
+    return re.sub(r"(?s)([:= ]).+", r"\1...", key)
 
 
 def _nested(layer: Mapping[Any, Any], above: tuple[str, ...] = ()) -> dict[str, Any]:
@@ -252,7 +285,7 @@ def _explain(problem: Any, tree: dict[str, Any], root: type[BaseModel]) -> str:
         while isinstance(node, dict) and node:
             name, node = next(iter(node.items()))
             key += f".{name}"
-        return f"Unknown key {key!r}.{_choices(key, keys)}"
+        return f"Unknown key {_key_alone(key)!r}.{_choices(key, keys)}"
     if problem["type"] in ("missing", "union_tag_not_found"):
         lacking = problem["loc"][-1] if problem["type"] == "missing" else "kind"
         return f"The key {'.'.join([*path, str(lacking)])!r} is missing."
@@ -266,6 +299,8 @@ def _explain(problem: Any, tree: dict[str, Any], root: type[BaseModel]) -> str:
     reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
     if isinstance(node, dict):
         return f"Bad settings in {key or 'the configuration'!r}: {reason}."
+    if path and (field := owner.model_fields.get(path[-1])) and not field.repr:
+        return f"Bad value for {key!r}: {reason}."  # It may be a secret.
     return f"Bad value {repr(problem['input'])[:80]} for {key!r}: {reason}."
 
 

@@ -81,13 +81,13 @@ Step = Annotated[str, AfterValidator(_positive)]
 class Connection(Section):
     """A server, and how to be let in. No secret can be written in the file itself."""
 
-    url: str | None = None
+    url: str | None = Field(None, repr=False)
     """The address, without a user or a password."""
-    url_env: str | None = None
+    url_env: str | None = Field(None, repr=False)
     """A variable of the environment that holds the address, if that is a secret itself."""
-    token_env: str | None = None
+    token_env: str | None = Field(None, repr=False)
     """A variable of the environment that holds the bearer token, or the password."""
-    token_file: Path | None = None
+    token_file: Path | None = Field(None, repr=False)
     """A file that holds it. It is read again for each request, so the token may be rotated."""
     username: str | None = None
     """With a user's name, the token is sent as that user's password."""
@@ -203,6 +203,8 @@ class ModelConfig(Section):
     """And no more than about so many for each entity."""
     retrain: Step | None = "7d"
     """The time between retrainings, by the rows' own times. `null`: never."""
+    timeout: Step = "6h"
+    """A training that takes longer is ended, so that it holds up no later one."""
     versions: int = Field(5, ge=2)
     """How many models are kept for each entity."""
 

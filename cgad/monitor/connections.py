@@ -107,7 +107,8 @@ class Endpoint:
                 with config.token_file.open(encoding="utf-8", errors="replace") as file:
                     secret = file.read(2**16).strip()
             except OSError as error:
-                raise ConfigError(f"Cannot read {config.token_file}: {error.strerror}.") from None
+                # Without its name, which may likewise be the secret itself.
+                raise ConfigError(f"Cannot read the token's file: {error.strerror}.") from None
         if secret is None or (
             secret and secret.isprintable() and (config.username or secret.isascii())
         ):

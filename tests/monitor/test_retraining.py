@@ -1,5 +1,8 @@
 import itertools
+import os
+import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -7,8 +10,11 @@ import pytest
 
 import cgad
 from cgad.detector import pipeline_of
-from cgad.monitor.retraining import gate
+from cgad.monitor.config import read_config
+from cgad.monitor.outputs.pages import Pages
+from cgad.monitor.retraining import gate, trainer
 from cgad.monitor.state.block import Block
+from tests.monitor.helpers import Rig, until
 from tests.plants import plant, timed
 
 ROWS = timed(plant(4000, seed=5)[["feed", "flow", "level"]])
@@ -181,3 +187,32 @@ def test_a_fault_that_the_next_model_has_adapted_to_stays_out_of_training(
     closed = monitor.records("event_close")[-1]
     assert (closed["ended_by"], "level" in closed["absorbed"]) == ("model_change", True)
     assert entity.ledger.spans[-1][1] is None
+
+
+def test_a_training_that_hangs_is_ended_and_told_and_the_next_one_runs(tmp_path, monkeypatch):
+    def hang(job):
+        (tmp_path / "pid").write_text(str(os.getpid()))
+        (tmp_path / "hanging").touch()
+        time.sleep(600)
+
+    cgad.Detector("fast").fit(ROWS[:1000]).save(tmp_path / "first")
+    monitor = Rig(tmp_path, model=DAILY | {"start": "first", "timeout": "1h"}).start()
+    try:
+        with monkeypatch.context() as patch:
+            patch.setattr(trainer, "train", hang)
+            monitor.write(ROWS[:1500])
+            until(lambda: not monitor.service.round() and not monitor.service.settled)
+            until((tmp_path / "hanging").exists)
+            later = SimpleNamespace(monotonic=lambda: time.monotonic() + 3600)
+            patch.setattr(trainer, "time", later)
+            monitor.settle()
+        with pytest.raises(ProcessLookupError):
+            os.kill(int((tmp_path / "pid").read_text()), 0)
+        assert "ended after 1h" in monitor.records("model")[-1]["text"]
+        assert monitor.metrics()["cgad_training_failed"][0][1] == 1
+        page = Pages(read_config(monitor.file)).overview(monitor.service.status, monitor.now())
+        assert b"gave no model to use. The training was ended" in page
+        monitor.feed(ROWS[1500:3000])
+        assert monitor.records("model")[-1]["model"] == 2
+    finally:
+        monitor.stop()

@@ -47,6 +47,30 @@ def test_a_bad_configuration_is_refused_with_its_cause(run_cli, tmp_path, settin
     assert not (tmp_path / "m.monitor").exists()
 
 
+@pytest.mark.parametrize(
+    "line, cause",
+    [
+        ("url: http://127.0.0.1/hunter2: x", "line 4, column 34: mapping values are not allowed"),
+        ('url: "http://127.0.0.1/hunter2', "quoted scalar from line 4"),
+        ("\turl: hunter2", "found character '\\t'"),
+        ("url: [hunter2", "expected ',' or ']'"),
+        ("token_env: *hunter2", "undefined alias"),
+        ("token_env: !hunter2'", "for the tag"),
+        ("token_env: !!int hunter2", "put it in quotes"),
+        ("token_env: !!bool hunter2", "put it in quotes"),
+        ("token_env: hunter2\x01", "special characters"),
+        ("{url:http://127.0.0.1/hunter2}", "Unknown key 'outputs.webhook.url:...'"),
+        ("url: [http://127.0.0.1/hunter2]", "Bad value for 'outputs.webhook.url'"),
+        ("{url: 'http://127.0.0.1:9', token_file: hunter2}", "the token's file"),
+    ],
+)
+def test_a_slip_in_the_file_is_told_without_its_text(run_cli, tmp_path, line, cause):
+    path = tmp_path / "m.yaml"
+    path.write_text(f"source: {{kind: file, path: x}}\noutputs:\n  webhook:\n    {line}\n")
+    code, _, error = run_cli("monitor", path, "--check")
+    assert (code, cause in error, "hunter2" in error) == (2, True, False), error
+
+
 def test_a_section_may_be_empty_and_an_output_just_its_url(tmp_path):
     outputs = {"webhook": "http://127.0.0.1:9/hook"}
     config = read_config(write_config(tmp_path, source=FILE, model=None, outputs=outputs))

@@ -20,6 +20,7 @@ from cgad.fleet.manifest import open_fleet
 from cgad.fleet.members import folder_name
 from cgad.fleet.workers import IDLE_SECONDS, THREAD_LIMITS
 from cgad.io.schema import NO_SCHEMA, Schema
+from cgad.io.time.dates import SECOND
 from cgad.monitor.config import MonitorConfig, length
 from cgad.monitor.entity import Entity
 from cgad.monitor.retraining.gate import Verdict
@@ -71,6 +72,7 @@ class Trainer:
         self._config, self._drafts = config, config.folder / "drafts"
         self._every = length(config.model.retrain) if config.model.retrain else None
         self._pool: Any = None
+        self._deadline = 0.0
         self._running: tuple[Job, Future[Outcome]] | None = None
         shutil.rmtree(self._drafts, ignore_errors=True)
 
@@ -119,6 +121,7 @@ class Trainer:
         job = Job(
             self._config, entity.name, progress.rows, progress.time or 0, ledger, self._draft()
         )
+        self._deadline = time.monotonic() + length(self._config.model.timeout) / SECOND
         self._running = job, self._submit(job)
 
     def _submit(self, job: Job) -> "Future[Outcome]":
@@ -140,11 +143,19 @@ class Trainer:
         return self._pool.submit(train, job)
 
     def finish(self, entities: dict[str, Entity], now: float) -> None:
-        """Act on the job's outcome, if it is there."""
-        if self._running is None or not self._running[1].done():
+        """Act on the job's outcome, if it is there or overdue."""
+        if self._running is None:
             return
-        (job, future), self._running = self._running, None
-        if isinstance(error := future.exception(), BrokenExecutor | CgadError):
+        job, future = self._running
+        if not (done := future.done()) and time.monotonic() < self._deadline:
+            return
+        self._running = None
+        if not done:
+            self.close()
+            limit = self._config.model.timeout
+            text = f"The training was ended after {limit}. If it needs longer, raise model.timeout."
+            outcome = Outcome(Verdict(False, text))
+        elif isinstance(error := future.exception(), BrokenExecutor | CgadError):
             outcome = Outcome(
                 Verdict(False, "The training process died, perhaps for lack of memory.")
             )
@@ -163,6 +174,7 @@ class Trainer:
     def close(self) -> None:
         if self._pool is not None:
             self._pool.shutdown(kill_workers=True)
+            self._pool = None
 
 
 def _apply(entity: Entity, job: Job, outcome: Outcome, now: float) -> None:
