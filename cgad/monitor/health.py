@@ -96,6 +96,8 @@ class EntityStatus:
 class OutputStatus:
     pending: int
     problem: str
+    rejected: str = ""
+    """The file of the records that it would not take, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,12 @@ class Status:
     def problems(self, now: float) -> list[str]:
         """Every reason why a fault could now go unseen or untold."""
         found = [self.source_problem, *(output.problem for output in self.outputs.values())]
+        found += [
+            f"The {name} output rejected the records in {output.rejected}, in the monitor's "
+            "folder. Remove that file once you have dealt with them."
+            for name, output in self.outputs.items()
+            if output.rejected
+        ]
         found.append("The loop hangs." * (not self.alive(now)))
         found.append("No entity has sent a row yet." * (not self.entities))
         found.append("Series are refused at a limit." * (now - self.limited <= LIMIT_LINGERS))

@@ -19,8 +19,11 @@ MAX_INCIDENTS = 200
 ASSETS = Path(__file__).parent / "assets"
 
 
-def write_report(result: Result, backdrop: Backdrop, path: PathLike) -> None:
-    """Write the report. Of more than ``MAX_INCIDENTS`` incidents, it lists the most severe."""
+def write_report(result: Result, backdrop: Backdrop, path: PathLike, subject: str = "") -> None:
+    """Write the report. Of more than ``MAX_INCIDENTS`` incidents, it lists the most severe.
+
+    ``subject`` names what was watched, in the title.
+    """
     index = backdrop.table.labels
     if len(index) == 0:
         raise DataError("There are no rows to report on.")
@@ -32,6 +35,7 @@ def write_report(result: Result, backdrop: Backdrop, path: PathLike) -> None:
     )
     page = templates.get_template("report.html").render(
         result=result,
+        subject=subject,
         preset=backdrop.preset,
         period=f"{index.min()} to {index.max()}" if isinstance(index, pd.DatetimeIndex) else "",
         count=merged.count,

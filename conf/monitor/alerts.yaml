@@ -64,6 +64,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Events cannot be delivered to the {{ $labels.output }} output. They wait."
+      - alert: CgadRecordRejected
+        expr: cgad_output_rejected == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The {{ $labels.output }} output rejected a record. It is in rejected-{{ $labels.output }}.jsonl, in the monitor's folder."
       - alert: CgadUnhealthy
         # For whatever the other rules miss, such as two troubles that take turns.
         expr: avg_over_time(cgad_healthy[30m]) < 0.5

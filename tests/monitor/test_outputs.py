@@ -6,10 +6,11 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from markupsafe import escape
 
 from cgad.monitor.config import Connection
 from cgad.monitor.connections import HttpClient, Refused
-from cgad.monitor.outputs import delivery, sinks
+from cgad.monitor.outputs import courier, delivery, sinks
 from tests.monitor.helpers import fetch, parsed, until
 from tests.plants import faulty, timed
 
@@ -20,8 +21,10 @@ TOKEN = "s3cr3t-t0ken"
 class Hook(BaseHTTPRequestHandler):
     def do_POST(self):
         body = self.rfile.read(int(self.headers["Content-Length"]))
-        self.server.got.append((self.server.status, dict(self.headers), body))
-        self.send_response(self.server.status)
+        status = self.server.status
+        status = status(json.loads(body)) if callable(status) else status
+        self.server.got.append((status, dict(self.headers), body))
+        self.send_response(status)
         self.end_headers()
         self.wfile.write(json.dumps({"error": str(self.headers["Authorization"])}).encode())
 
@@ -32,7 +35,7 @@ class Hook(BaseHTTPRequestHandler):
 @pytest.fixture
 def hook(monkeypatch):
     """A server that answers with ``status``, and repeats the token as a careless one might."""
-    monkeypatch.setattr(delivery, "RETRY", (0.01, 0.02))
+    monkeypatch.setattr(courier, "RETRY", (0.01, 0.02))
     with ThreadingHTTPServer(("127.0.0.1", 0), Hook) as server:
         server.got, server.status, server.url = [], 200, f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -63,6 +66,58 @@ def test_a_webhook_that_is_down_gets_everything_later_under_the_same_ids(
     files = [path.read_bytes() for path in monitor.folder.rglob("*") if path.is_file()]
     assert not any(TOKEN.encode() in content for content in files)
     assert TOKEN not in " ".join([*pages, caplog.text])
+
+
+def tell(monitor, *texts):
+    for text in texts:
+        monitor.service._emit("", {"type": "notice", "text": text})
+    monitor.settle()
+
+
+def taken(hook):
+    return [json.loads(body)["text"] for status, _, body in hook.got if status == 200]
+
+
+@pytest.mark.parametrize("status", [400, 403, 413, 500])
+def test_a_rejected_record_is_kept_and_shown_and_holds_up_no_other(rig, hook, fast_model, status):
+    hook.status = lambda record: status if record["text"].startswith("bad") else 200
+    monitor = rig(model={"start": str(fast_model)}, outputs={"webhook": hook.url}).start()
+    monitor.feed(NEW[:50])
+    assert monitor.healthy()
+    tell(monitor, "a", "bad 1", "bad 2", "b", "c", "bad 3")
+    assert taken(hook)[-3:] == ["a", "b", "c"]
+    tell(monitor.start(), "d")
+    until(lambda: monitor.settle() or not monitor.service.status.outputs["webhook"].pending)
+    assert taken(hook)[-4:] == ["a", "b", "c", "d"]
+    aside = monitor.folder / "m.monitor/rejected-webhook.jsonl"
+    bad = [one for one in monitor.records() if one["text"].startswith("bad")]
+    assert (len(bad), list(map(json.loads, aside.read_text().splitlines()))) == (3, bad)
+    monitor.start().settle()
+    (problem,) = monitor.service.status.problems(monitor.now())
+    assert aside.name in problem
+    assert ({"output": "webhook"}, 1) in monitor.metrics()["cgad_output_rejected"]
+    aside.unlink()
+    monitor.settle()
+    assert monitor.healthy()
+
+
+@pytest.mark.parametrize("statuses", [[400, 500], [503] * 9, [429] * 9])
+def test_a_receiver_that_fails_for_a_while_gets_all_in_order(rig, hook, statuses):
+    answers = iter(statuses)
+    hook.status = lambda _: next(answers, 200)
+    monitor = rig(outputs={"webhook": hook.url}).start()
+    tell(monitor, "a", "b", "c")
+    until(lambda: len(taken(hook)) >= 3)
+    assert taken(hook)[:3] == ["a", "b", "c"]
+    assert not list(monitor.folder.rglob("rejected-*"))
+
+
+def test_records_behind_a_rejected_one_get_through_after_an_outage(rig, hook, monkeypatch):
+    hook.status, monitor = 500, rig(outputs={"webhook": hook.url}).start()
+    tell(monitor, "bad", "a", "b")
+    hook.status = lambda record: 400 if record["text"] == "bad" else 200
+    monkeypatch.setattr(courier, "OFFER_AGAIN", 0)
+    until(lambda: taken(hook)[:2] == ["a", "b"])
 
 
 def test_records_that_wait_are_bounded_and_the_loss_is_counted(rig, hook, monkeypatch):
@@ -129,6 +184,7 @@ def test_the_routes_only_read_and_names_stay_text(rig, fast_model):
     status, report = fetch(url + "/" + page.split('<a href="')[1].split('"')[0])
     assert (status, "likely cause is flow" in report) == (200, True)
     assert "The entity is stalled" in report
+    assert f"<h1>{escape(name)}: 1 incident" in report
     assert fetch(url + "/report?entity=other")[0] == 404
     assert fetch(url + "/metrics", method="POST")[0] == 405
     assert fetch(url + "/metrics", headers={"Host": "other.invalid"})[0] == 403

@@ -165,6 +165,7 @@ def test_the_rules_and_the_dashboard_use_only_metrics_that_exist():
         ({"cgad_recorded_ratio": "0x20"}, "CgadUntrained"),
         ({'cgad_dead_signal{how="stuck"}': "1x20"}, "CgadDeadSensor"),
         ({"cgad_output_up": "0x20"}, "CgadOutputDown"),
+        ({"cgad_output_rejected": "1x20"}, "CgadRecordRejected"),
         ({"cgad_healthy": "0x20"}, "CgadUnhealthy"),
         ({'cgad_entity_state{state="watching"}': "1x20", "cgad_alarm": "0x20"}, None),
     ],

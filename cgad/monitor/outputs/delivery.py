@@ -1,15 +1,11 @@
 """Taking committed records to the outputs, in order and at least once."""
 
-import sqlite3
-import threading
 from collections.abc import Callable
-from contextlib import closing
-from pathlib import Path
 
 from cgad.core import notes
 from cgad.monitor.config import MonitorConfig
-from cgad.monitor.connections import Unavailable
 from cgad.monitor.health import OutputStatus
+from cgad.monitor.outputs.courier import Courier
 from cgad.monitor.outputs.sinks import LinesFile, MqttTopic, Sink, Webhook
 from cgad.monitor.state.store import MONITOR, Store
 
@@ -17,41 +13,6 @@ MAX_PENDING = 100_000
 """Records that may wait for an output, at about 2 kB each. Then the oldest are given up."""
 KEPT = 200
 """So many delivered records stay, for the page."""
-BATCH = 100
-RETRY = (0.5, 15.0)
-"""Seconds before the first new attempt, and the most between two."""
-
-
-class _Courier(threading.Thread):
-    """One output's thread, so that a slow one holds up neither scoring nor the others."""
-
-    def __init__(self, sink: Sink, folder: Path, delivered: int) -> None:
-        super().__init__(daemon=True)
-        self.sink, self._folder = sink, folder
-        self.delivered, self.problem = delivered, ""
-        self.wake, self.stop = threading.Event(), threading.Event()
-
-    def run(self) -> None:
-        delay = RETRY[0]
-        with closing(Store(self._folder)) as store:
-            while not self.stop.is_set():
-                self.wake.clear()
-                try:
-                    self.sink.check()
-                    if records := store.records(self.delivered, BATCH):
-                        self.delivered = records[self.sink.send(records) - 1][0]
-                except Exception as error:
-                    known = isinstance(error, Unavailable | sqlite3.Error)
-                    problem = str(error) if known else f"Delivery failed: {type(error).__name__}."
-                    if not self.problem and not self.stop.is_set():
-                        notes.note(f"{problem} The records wait, and are sent when it is back.")
-                    self.problem = problem
-                    self.stop.wait(delay)
-                    delay = min(2 * delay, RETRY[1])
-                    continue
-                self.problem, delay = "", RETRY[0]
-                if not records:
-                    self.wake.wait(5)
 
 
 class Delivery:
@@ -59,7 +20,7 @@ class Delivery:
 
     def __init__(self, config: MonitorConfig, store: Store, clock: Callable[[], float]) -> None:
         self._store, outputs = store, config.outputs
-        self._couriers: dict[str, _Courier] = {}
+        self._couriers: dict[str, Courier] = {}
         self._stored = store.get(MONITOR, "delivered", {})
         self.dropped = 0
         try:
@@ -81,7 +42,7 @@ class Delivery:
     def _add(self, name: str, sink: Sink) -> None:
         """An output that is new begins with the next record."""
         delivered = self._stored.get(name, self._store.last_sequence())
-        self._couriers[name] = _Courier(sink, self._store.folder, delivered)
+        self._couriers[name] = Courier(name, sink, self._store.folder, delivered)
         self._couriers[name].start()
 
     def save(self) -> None:
@@ -100,7 +61,8 @@ class Delivery:
     def committed(self) -> dict[str, OutputStatus]:
         last, found = self._store.last_sequence(), {}
         for name, courier in self._couriers.items():
-            found[name] = OutputStatus(min(last - courier.delivered, MAX_PENDING), courier.problem)
+            pending = min(last - courier.delivered, MAX_PENDING)
+            found[name] = OutputStatus(pending, courier.problem, courier.rejected())
             if found[name].pending:
                 courier.wake.set()
         return found

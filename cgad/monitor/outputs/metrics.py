@@ -16,6 +16,7 @@ METRICS = {
     "cgad_refused_total": "Input that was passed over, by reason.",
     "cgad_output_up": "1 if the output takes records.",
     "cgad_output_pending": "Records that wait for the output.",
+    "cgad_output_rejected": "1 while there is a file of records that the output would not take.",
     "cgad_output_dropped_total": "Records that were given up because too many waited.",
     "cgad_entity_state": "1 for the entity's state, and 0 for the others. Only watching is health.",
     "cgad_score_ratio": "The last row's score over the threshold. Absent unless that is current.",
@@ -53,6 +54,7 @@ def samples(status: Status, now: float) -> Iterator[Sample]:
     for name, output in status.outputs.items():
         yield "cgad_output_up", {"output": name}, not output.problem
         yield "cgad_output_pending", {"output": name}, output.pending
+        yield "cgad_output_rejected", {"output": name}, bool(output.rejected)
     for name, entity in status.entities.items():
         for metric, labels, value in _of_entity(entity, entity.state(now, status.behind), now):
             yield metric, {"entity": name, **labels}, value

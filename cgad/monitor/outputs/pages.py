@@ -18,7 +18,8 @@ from cgad.monitor.outputs.metrics import score_ratio
 from cgad.monitor.quiet import gathered
 from cgad.monitor.scoring import load_pipeline, table_for
 from cgad.monitor.state.store import Store, version_folder
-from cgad.report.page import ASSETS
+from cgad.report.backdrop import Backdrop
+from cgad.report.page import ASSETS, write_report
 
 LATEST_RECORDS = 30
 REPORT_CELLS = 2_000_000
@@ -36,7 +37,7 @@ class Pages:
             undefined=StrictUndefined,
         )
         self._one_at_a_time = threading.Lock()
-        self._last: tuple[str, float, bytes] = "", -math.inf, b""
+        self._last: tuple[object, float, bytes] = None, -math.inf, b""
 
     def overview(self, status: Status, now: float) -> bytes:
         with closing(Store(self._config.folder)) as store:
@@ -59,10 +60,10 @@ class Pages:
         if entity.version is None:
             raise DataError(entity.detail("recording"))
         with self._one_at_a_time:
-            name, made, _ = self._last
-            if name != entity.name or time.monotonic() - made > REPORT_SECONDS:
+            (last, made, _), asked = self._last, (entity.name, entity.version.number, state)
+            if last != asked or time.monotonic() - made > REPORT_SECONDS:
                 page = self._report(entity, entity.version.number, state)
-                self._last = entity.name, time.monotonic(), page
+                self._last = asked, time.monotonic(), page
             return self._last[2]
 
     def _report(self, entity: EntityStatus, version: int, state: str) -> bytes:
@@ -73,10 +74,15 @@ class Pages:
         with closing(Store(config.folder)) as store:
             if (found := store.rows(entity.name, first, progress.rows, since)) is None:
                 raise DataError("There are no rows to report on.")
-        with gathered(), tempfile.TemporaryDirectory() as folder:
-            result = Scorer(pipeline, preset).update(table_for(pipeline, found[1], self._zone))
+        with gathered() as remarks, tempfile.TemporaryDirectory() as folder:
+            scorer = Scorer(pipeline, preset)
+            table = scorer.read(table_for(pipeline, found[1], self._zone))
+            result = scorer.score(table)
+            result.notes.extend(remarks)
             if state != "watching":
                 result.notes.insert(
                     0, f"The entity is {state.replace('_', ' ')}. {entity.detail(state)}"
                 )
-            return result.report(Path(folder) / "report.html").read_bytes()
+            path = Path(folder) / "report.html"
+            write_report(result, Backdrop(pipeline, preset, table, 0), path, entity.name)
+            return path.read_bytes()

@@ -21,6 +21,12 @@ Queued = tuple[int, str, str]
 ROTATE_BYTES = 50_000_000
 """A file of records of this size replaces the one before it, under the ending ``.1``."""
 _TAIL_BYTES = 2**18
+_BUSY = (408, 425, 429, 502, 503, 504)
+"""The statuses by which HTTP says to come back later, whatever was sent."""
+
+
+class Rejected(Unavailable):
+    """The receiver turned a record down. It may or may not take others."""
 
 
 class Sink(ABC):
@@ -40,7 +46,7 @@ class LinesFile(Sink):
 
     def __init__(self, path: Path, monitor: str) -> None:
         self._path, self._device = path, is_device(path)
-        self._older = path.with_name(path.name + ".1")
+        self._older = rotated(path)
         self._own = re.compile(rb'^\{"id": "%s-(\d+)".*\}\n' % monitor.encode(), re.M)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -73,6 +79,10 @@ class LinesFile(Sink):
         return len(records)
 
 
+def rotated(path: Path) -> Path:
+    return path.with_name(path.name + ".1")
+
+
 def _tail(path: Path) -> bytes:
     with suppress(FileNotFoundError), path.open("rb") as file:
         file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
@@ -81,7 +91,7 @@ def _tail(path: Path) -> bytes:
 
 
 class Webhook(Sink):
-    """A POST for each record, repeated until it is answered with a 2xx status."""
+    """A POST for each record, which counts as delivered if it is answered with a 2xx status."""
 
     def __init__(self, config: Connection) -> None:
         self._http = HttpClient(config, "the webhook")
@@ -91,7 +101,8 @@ class Webhook(Sink):
         headers = {"Content-Type": "application/json", "Idempotency-Key": json.loads(text)["id"]}
         status, _ = self._http.post(most=_TAIL_BYTES, content=text, headers=headers)
         if not 200 <= status < 300:
-            raise Unavailable(f"The status from {self._http.endpoint.name} is {status}.")
+            kind = Unavailable if status in _BUSY else Rejected
+            raise kind(f"The status from {self._http.endpoint.name} is {status}.")
         return 1
 
     def close(self) -> None:
@@ -144,7 +155,7 @@ class MqttTopic(Sink):
             time.sleep(0.005)
         self._sent = None
         if reason.is_failure:
-            raise Unavailable(f"A record was turned down by {name}: {reason}.")
+            raise Rejected(f"A record was turned down by {name}: {reason}.")
         return 1
 
     def close(self) -> None:
