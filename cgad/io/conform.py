@@ -12,7 +12,7 @@ from cgad.errors import DataError
 from cgad.io.columns.cells import Style
 from cgad.io.columns.convert import is_numeric, numbers, texts
 from cgad.io.columns.names import match
-from cgad.io.columns.statistics import ColumnStatistics, decimal_marks
+from cgad.io.columns.statistics import ColumnStatistics, decimal_marks, note_factor
 from cgad.io.schema import Schema
 from cgad.io.series_names import SeriesNames
 from cgad.io.table import Loaded, Table
@@ -65,6 +65,8 @@ def with_own_marks(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> p
             found.add(texts(frame[name]))
             if signal in schema.styles:
                 known[name] = schema.styles[signal]
+            if not known.get(name, Style()).unit:
+                note_factor(signal, found)
     try:
         marks = decimal_marks(statistics, config.decimal, known)
     except DataError as error:

@@ -295,6 +295,9 @@ class LineParser:
             return text or np.nan
         if styles[name][:2] == (".", "") and _PLAIN.fullmatch(text):
             return float(text)
+        if styles[name].factor("") != 1 and _PLAIN.fullmatch(text):
+            unit = styles[name].unit
+            self._note_once(f"ones {name}", f"A bare number in {name!r} is in ones, not in {unit}.")
         if not self._names and cells.quantity(text)[1]:
             return text
         number = cells.number(text, styles[name])

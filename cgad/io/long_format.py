@@ -31,6 +31,7 @@ from cgad.io.columns.series_search import (
 )
 from cgad.io.columns.statistics import (
     ColumnStatistics,
+    conversions,
     infer_styles,
     note_unread,
     shown_styles,
@@ -125,7 +126,7 @@ def widen(
     config: DataConfig,
     schema: Schema,
     points_group: bool,
-) -> tuple[pd.DataFrame, dict[str, Style], SeriesNames]:
+) -> tuple[pd.DataFrame, Schema]:
     """A column per series, and a row per distinct time or per step of ``config.resample``.
 
     Also gives how each series writes its numbers, and how it is named.
@@ -144,12 +145,13 @@ def widen(
     if len(alike := spellings[spellings.duplicated(keep=False)]):
         note(f"Tags that differ only in case or spelling are kept apart: {listing(alike.index)}.")
     readings = {name: frame[value].iloc[at] for name, at in rows.items()}
-    styles = _make_numbers(readings, config, schema, points_group)
+    styles, converted = _make_numbers(readings, config, schema, points_group)
     if unit := next((name for name in labels if name in others and is_unit_name(name)), None):
         for name in rows if unit not in naming.keys else ():
             style = style_of(name, schema.styles, config.units, not schema.legacy)
             given = Label(labels[unit].codes[rows[name]], labels[unit].values)
-            _convert(name, given, readings, styles, style)
+            if written := _convert(name, given, readings, styles, style):
+                converted[name] = written
     _note_overwritten(rows, readings, times, runs)
     count = len(rows)
     for role in (config.run, config.label):
@@ -160,9 +162,9 @@ def widen(
     unused = [name for name in others if name not in (*naming.keys, unit)]
     unused = [name for name in unused if not (name in labels and labels[name].paired)]
     how = [f"{count} signals named by {listing(naming.keys)}, held forward over {len(wide):,} rows"]
-    how += [*told_units(styles), *([f"{listing(unused)} not used"] if unused else [])]
+    how += [*told_units(styles, converted), *([f"{listing(unused)} not used"] if unused else [])]
     inform(f"Long format: {'; '.join(how)}.")
-    return wide, styles, naming
+    return wide, Schema(styles=styles, series=naming, converted=converted)
 
 
 def _series(
@@ -204,8 +206,11 @@ def _series(
 
 def _make_numbers(
     readings: dict[str, pd.Series], config: DataConfig, schema: Schema, points_group: bool
-) -> dict[str, Style]:
-    """Turn the series that are numbers written as text into numbers, and give their styles."""
+) -> tuple[dict[str, Style], dict[str, list[str]]]:
+    """Turn the series that are numbers written as text into numbers.
+
+    Gives their styles, and the units that were converted.
+    """
     statistics = {}
     for name, column in readings.items():
         if not is_numeric(column) and name not in schema.states:
@@ -226,13 +231,16 @@ def _make_numbers(
     note_unread(statistics, styles)
     for name, style in styles.items():
         readings[name] = pd.Series(numbers(texts(readings[name]), style)[0])
-    return shown_styles(styles, statistics)
+    return shown_styles(styles, statistics), conversions(statistics, styles)
 
 
 def _convert(
     name: str, unit: Label, readings: dict[str, pd.Series], styles: dict[str, Style], known: Style
-) -> None:
-    """Bring a series to one unit, where the unit of each reading stands in a column of its own."""
+) -> list[str]:
+    """Bring a series to one unit, where the unit of each reading stands in a column of its own.
+
+    Gives the units that were converted.
+    """
     counts = dict(zip(unit.values, np.bincount(unit.codes).tolist(), strict=False))
     counts = {symbol: count for symbol, count in counts.items() if symbol and count}
     target = known.unit or units.common_unit(counts)[0]
@@ -244,6 +252,8 @@ def _convert(
             note(f"Readings of {name!r} in {listing(odd)} are not in {target!r} and count as gaps.")
         each = np.array([factors.get(symbol, 1.0) for symbol in unit.values], float)
         readings[name], styles[name] = readings[name] * each[unit.codes], style
+        return [symbol for symbol, factor in factors.items() if factor not in (1, None)]
+    return []
 
 
 def _note_overwritten(

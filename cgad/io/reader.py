@@ -25,6 +25,7 @@ from cgad.io.formats.unpack import unpacked
 from cgad.io.long_format import LONG_SAMPLE, long_columns, may_be_long, widen
 from cgad.io.schema import NO_SCHEMA, Schema
 from cgad.io.schema_inference import SchemaInference
+from cgad.io.stamp import STAMP, stamped, unstamped
 from cgad.io.table import Loaded, Table
 from cgad.io.time.grid import is_resampled, resample
 from cgad.io.time.order import MAX_REPEATS
@@ -39,7 +40,8 @@ def read_table(path: PathLike, **options: Any) -> pd.DataFrame:
 
     The time column becomes the index, the rows are put in time order, and a repeated row is kept
     once. The result is a plain DataFrame: to let a model remember how its training file wrote
-    numbers and dates, give ``fit`` the path.
+    numbers and dates, give ``fit`` the path. Units that the cells had are noted in its ``attrs``,
+    so that a model can tell when they are not its own.
 
     Args:
         path: The file. It may be compressed, or be in a zip archive.
@@ -65,7 +67,8 @@ def read_table(path: PathLike, **options: Any) -> pd.DataFrame:
         problem = error.errors()[0]
         remedy = f"The options are {listing(DataConfig.model_fields, most=30)}."
         raise ConfigError(f"Option {problem['loc'][0]!r}: {problem['msg']}. {remedy}") from None
-    return ordered_table(path, config).frame
+    table = ordered_table(path, config)
+    return stamped(table.frame, table.schema)
 
 
 def ordered_table(source: Any, config: DataConfig) -> Table:
@@ -87,6 +90,8 @@ def load_table(source: Any, config: DataConfig, schema: Schema = NO_SCHEMA) -> L
         with _inferred(source, config, schema) as inferred:
             return _whole(inferred, config, schema)
     frame = _as_frame(source)
+    if STAMP in frame.attrs:
+        return _load_stamped(frame, config, schema)
     if is_sideways(len(frame), frame.shape[1], config, schema) and not _is_upright(frame, schema):
         frame = frame.T.infer_objects()
     frame = with_own_marks(with_plain_names(frame), config, schema)
@@ -101,6 +106,12 @@ def load_table(source: Any, config: DataConfig, schema: Schema = NO_SCHEMA) -> L
     if long or (config.resample and not is_resampled(timed, times, config)):
         return _reshaped(Loaded(timed, written), long, config, schema)
     return Loaded(timed, written) if config.resample else Loaded(frame)
+
+
+def _load_stamped(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> Loaded:
+    frame, styles = unstamped(frame, schema)
+    loaded = load_table(frame, config, schema)
+    return Loaded(loaded.frame, replace(loaded.schema, styles=styles | loaded.schema.styles))
 
 
 def _is_upright(frame: pd.DataFrame, schema: Schema) -> bool:
@@ -199,8 +210,10 @@ def _reshaped(
     points_group: bool = False,
 ) -> Loaded:
     if long:
-        frame, styles, series = widen(loaded.frame, *long, config, schema, points_group)
-        return Loaded(frame, replace(loaded.schema, styles=styles, series=series))
+        frame, wide = widen(loaded.frame, *long, config, schema, points_group)
+        return Loaded(
+            frame, replace(wide, order=loaded.schema.order, offsets=loaded.schema.offsets)
+        )
     if config.resample:
         return Loaded(resample(loaded.frame, config, schema), loaded.schema)
     return loaded

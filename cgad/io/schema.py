@@ -29,6 +29,8 @@ class Schema:
     """Whether it was stored without ``series``. Its files are then read as they were in training:
     no unit is converted, a series is named by its tag alone, and the code page is
     guessed as it was then."""
+    converted: dict[str, list[str]] = field(default_factory=dict, compare=False)
+    """For each column that reading rescaled, the units it was converted from. It is not stored."""
 
     @property
     def plain(self) -> Style:

@@ -18,6 +18,7 @@ from cgad.io.columns.convert import is_numeric, numbers, texts, trimmed
 from cgad.io.columns.names import UNNAMED, column_names, match, require, set_aside
 from cgad.io.columns.statistics import (
     ColumnStatistics,
+    conversions,
     infer_styles,
     is_row_number,
     note_unread,
@@ -157,7 +158,10 @@ class SchemaInference:
         note_unread({n: found for n, found in numeric.items() if n not in verbatim}, self._styles)
         offsets = self._times.offsets.get(self._order or "dmy", ())
         self.schema = Schema(
-            styles=shown_styles(self._styles, numeric), order=self._order, offsets=offsets
+            styles=shown_styles(self._styles, numeric),
+            order=self._order,
+            offsets=offsets,
+            converted=conversions(numeric, self._styles),
         )
 
     def how(self) -> list[str]:
@@ -165,7 +169,7 @@ class SchemaInference:
         found = list(self._source.how)
         if any(style.decimal == "," for style in self._styles.values()):
             found.append("decimal commas")
-        found += told_units(self._styles)
+        found += told_units(self._styles, self.schema.converted)
         if self.parser:
             ways = {"epoch": "since 1970", "serial": "in spreadsheet days", "elapsed": "elapsed"}
             way = dates.ORDERS.get(self._order or "") or ways.get(self.parser.kind)

@@ -55,6 +55,33 @@ def test_kelvin_is_no_thousand(save):
     assert read_table(save(column("293.5 K", "294 K")))["x"].tolist() == [293.5, 294]
 
 
+@pytest.mark.parametrize(
+    ("cells", "expected", "told"),
+    [
+        (["10 T", "11.5 T", "9.5"], [10, 11.5, 9.5], "'x in T'"),
+        (["1.2 T", "900 mT"], [1200, 900], "'x from T to mT'"),
+        (["1.2 T", "900 kg"], [1200, 900], "'x from T to kg'"),
+        (["1.2 T", "1.5 MT"], [1.2, 1.5], "'x in "),
+        (["4.2 K", "900 mK"], [4200, 900], "'x from K to mK'"),
+        (["900 G", "1.2 T"], [9e11, 1.2e12], "'x from G and T to ones'"),
+        (["1.5 Mil", "2 Mil"], [1.5, 2], "'x in Mil'"),
+        (["0", *["293.5 K"] * 30], [0, *[293.5] * 30], "If K is kelvin"),
+        (["950", "1.2 K"], [950, 1200], "'K' is read as a factor of 1,000"),
+    ],
+)
+def test_a_letter_is_never_a_factor_without_a_word(cells, expected, told, save, caplog):
+    with caplog.at_level("INFO", "cgad"):
+        assert read_table(save(column(*cells)))["x"].tolist() == expected
+    assert told in caplog.text
+
+
+def test_a_column_that_is_set_to_kelvin_has_no_thousands(save):
+    assert read_table(save(column("293.5 K", "294")), units={"x": "K"})["x"].tolist() == [
+        293.5,
+        294,
+    ]
+
+
 def test_the_user_sets_the_unit(save):
     assert read_table(save(column("200 ms", "2 s")), units={"x": "s"})["x"].tolist() == [0.2, 2]
 
@@ -89,6 +116,23 @@ def test_every_way_of_scoring_uses_the_unit_of_training(
     frames = [pd.concat(chunks), pd.read_csv(save(text), sep=";", dtype=str)]
     for found in (*(preparer.raw(frame)[:, 0] for frame in frames), streamed(text, preparer)):
         np.testing.assert_array_equal(found, expected * 40)
+
+
+@pytest.mark.parametrize(
+    ("training", "cell", "value", "warns"),
+    [("{}", "10 K", 1e4, True), ("{} K", "10", 0.01, True), ("{} T", "10", 10, False)],
+)
+def test_a_stream_warns_of_a_doubtful_factor(training, cell, value, warns, save):
+    preparer = trained(save(column(*map(training.format, NORMAL))))
+    with notes.collect() as said:
+        assert streamed(column(cell, cell), preparer) == [value] * 2
+    assert len(said) == warns
+
+
+def test_a_dataframe_warns_of_a_doubtful_factor(save):
+    detector = cgad.Detector("pca").fit(save(column(*NORMAL)))
+    frame = pd.DataFrame({"x": ["230 K"] * 9, "other": 1})
+    assert "'K' is read as a factor" in " ".join(detector.score(frame).notes)
 
 
 def test_training_files_in_different_units(save):

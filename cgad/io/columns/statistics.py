@@ -206,7 +206,7 @@ def style_of(
     """A column's style in training, with the unit that the user gave if it converts to none."""
     style = known.get(name, Style(converts=converts))
     if name in given and not (style.unit and style.converts):
-        return Style(style.decimal, given[name])
+        return Style(style.decimal, units.KELVIN if given[name] == "K" else given[name])
     return style
 
 
@@ -219,16 +219,15 @@ def with_unit(style: Style, name: str, found: ColumnStatistics, trained: bool) -
     unit = found.unit
     if trained and not (unit or found.numbers):  # A signal is no state, however few its cells.
         unit = units.common_unit(found.units)[0]
-    alone = len(found.units) == 1 and not found.numbers
-    if len(found.units) == 1 and units.is_kelvin(unit, name):
+    # One symbol nearly throughout may also be kelvin or gauss, so in training it stays the unit.
+    bare = units.is_usual(found.numbers, found.numbers + found.units.total())
+    kept = len(found.units) == 1 and not (bare or trained)
+    if (len(found.units) == 1 and units.is_kelvin(unit, name)) or (
+        unit == "K" and "mK" in found.units
+    ):
         unit = units.KELVIN
-    elif units.is_multiple(unit) and not (alone and len(unit) == 1 and not trained):
-        # One letter throughout may also be kelvin or tonnes, so in training it stays the unit.
-        if alone and len(unit) == 1:
-            note(
-                f"In {name!r}, {unit!r} is read as a factor of {units.factor(unit, ''):,.0f}. "
-                f"If it is a unit, set data.units.{name}={unit}."
-            )
+    elif unit and units.is_count(s for s in found.units if units.factor(s, unit)) and not kept:
+        note_factor(name, found)
         unit = ""
     elif trained and units.has_multiples(unit):
         note(
@@ -236,6 +235,16 @@ def with_unit(style: Style, name: str, found: ColumnStatistics, trained: bool) -
             f"set data.units.{name} to that."
         )
     return Style(style.decimal, unit)
+
+
+def note_factor(name: str, found: ColumnStatistics) -> None:
+    """Warn where a column's only symbol is taken for a factor, and could as well be a unit."""
+    symbol, *others = list(found.units) or [""]
+    if not others and len(symbol) == 1 and symbol.isupper() and (size := units.factor(symbol, "")):
+        note(
+            f"In {name!r}, {symbol!r} is read as a factor of {size:,.0f}. "
+            f"If it is a unit, set data.units.{name}={symbol}."
+        )
 
 
 def _with_only_unit(style: Style, name: str, found: ColumnStatistics) -> Style:
@@ -252,9 +261,30 @@ def _with_only_unit(style: Style, name: str, found: ColumnStatistics) -> Style:
     return style._replace(unit=unit)
 
 
-def told_units(styles: Mapping[str, Style]) -> list[str]:
-    """A phrase on the units that columns were brought to, if any could have been another."""
-    scaled = [f"{name} in {s.unit}" for name, s in styles.items() if units.has_multiples(s.unit)]
+def conversions(
+    statistics: Mapping[str, ColumnStatistics], styles: Mapping[str, Style]
+) -> dict[str, list[str]]:
+    """For each column in which numbers were rescaled, the units that those were written in."""
+    found = {}
+    for name, column in statistics.items():
+        written = [*column.units, *[""] * bool(column.numbers)]
+        if others := [unit for unit in written if styles[name].factor(unit) not in (1, None)]:
+            found[name] = others
+    return found
+
+
+def told_units(styles: Mapping[str, Style], converted: Mapping[str, list[str]]) -> list[str]:
+    """A phrase on what was converted, and on the units that could have been others."""
+    scaled = [
+        f"{name} from {' and '.join(unit or 'ones' for unit in others[:4])} to "
+        f"{styles.get(name, Style()).unit or 'ones'}"
+        for name, others in converted.items()
+    ]
+    scaled += [
+        f"{name} in {style.unit}"
+        for name, style in styles.items()
+        if name not in converted and units.has_multiples(style.unit)
+    ]
     return [listing(scaled)] if scaled else []
 
 
@@ -274,7 +304,9 @@ def note_unread(statistics: Mapping[str, ColumnStatistics], styles: Mapping[str,
         what = "numbers in their column's unit" if odd else "numbers"
         note(f"Cells such as {listing(examples, 4)} are not {what} and count as gaps: {columns}.")
     if assumed:
-        note(f"Numbers that have no unit are taken as follows: {listing(assumed)}.")
+        kelvin = any(styles[name].unit == "K" and statistics[name].numbers for name in statistics)
+        remedy = " If K is kelvin, train with data.units.NAME=K." * kelvin
+        note(f"Numbers that have no unit are taken as follows: {listing(assumed)}.{remedy}")
 
 
 def is_row_number(name: str, values: list[object]) -> bool:

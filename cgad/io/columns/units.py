@@ -5,7 +5,7 @@ its own, which converts to nothing but itself.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -61,6 +61,10 @@ def _symbols() -> Iterator[tuple[str, Unit]]:
     multiples = {**_SHORT, **_BINARY, **{letter: _LARGE[letter] for letter in "kMGT"}}
     yield from ((symbol, Unit("", size)) for symbol, size in multiples.items())
     yield from ((symbol, Unit(KELVIN, 1.0)) for symbol in ("K", KELVIN))
+    yield "mK", Unit(KELVIN, 1e-3)
+    yield "T", Unit("T", 1.0)
+    yield from ((prefix + "T", Unit("T", _SMALL[prefix])) for prefix in "nµμum")
+    yield from ((tonne, Unit("g", 1e6)) for tonne in ("T", "MT", "mt"))
 
 
 @lru_cache(maxsize=2)
@@ -101,8 +105,11 @@ def has_multiples(symbol: str) -> bool:
 
 
 def is_multiple(symbol: str) -> bool:
-    """Whether a symbol may be a pure number, as ``K`` and ``Mil`` are."""
-    return bool(symbol) and factor(symbol, "") is not None
+    """Whether a symbol may be a pure number, as ``K`` and ``Mil`` are.
+
+    A column in ``T`` is in tesla or tonnes, since no count leaps from ones to trillions.
+    """
+    return symbol not in ("", "T") and factor(symbol, "") is not None
 
 
 @lru_cache(maxsize=1024)
@@ -121,6 +128,11 @@ def factor(source: str, target: str) -> float | None:
     return ratios.pop() if len(ratios) == 1 else None
 
 
+def is_usual(cells: int, total: int) -> bool:
+    """Whether so many cells have a say in their column's unit: one in twenty."""
+    return 20 * cells >= total
+
+
 def common_unit(counts: Mapping[str, int]) -> tuple[str, int]:
     """The unit to give a column whose cells have these units, and how many cells convert to it.
 
@@ -131,8 +143,14 @@ def common_unit(counts: Mapping[str, int]) -> tuple[str, int]:
     family = max(families, key=lambda symbols: sum(counts[one] for one in symbols), default=[])
     total = sum(counts[one] for one in family)
     usual = sorted(family, key=lambda one: (-counts[one], one))
-    usual = usual[:1] + [one for one in usual[1:] if 20 * counts[one] >= total]
+    usual = usual[:1] + [one for one in usual[1:] if is_usual(counts[one], total)]
     return min(usual, key=lambda one: factor(one, usual[0]) or 1.0, default=""), total
+
+
+def is_count(symbols: Iterable[str]) -> bool:
+    """Whether cells with these symbols are all pure numbers."""
+    symbols = list(symbols)
+    return any(map(is_multiple, symbols)) and all(factor(symbol, "") for symbol in symbols)
 
 
 def is_kelvin(symbol: str, column: str) -> bool:
