@@ -31,6 +31,7 @@ bench: install
 	$(BIN)/python -m benchmarks.costs
 	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.end_to_end
+	$(BIN)/python -m benchmarks.monitor
 
 # The lower bounds of pyproject.toml, all but torch's, in an environment of their own.
 oldest:

@@ -140,9 +140,16 @@ def test_a_planted_fault_fires_the_shipped_rule_with_its_cause(prometheus, launc
     metrics = fetch(f"http://127.0.0.1:{port}/metrics")[1]
     assert ({"entity": "b"}, 1) in parsed(metrics)["cgad_alarm"]
     dashboard = json.loads((RULES.parent / "dashboard.json").read_text())
+    shown = {}
     for panel in dashboard["panels"]:
-        query = urlencode({"query": panel["targets"][0]["expr"].replace("$entity", ".+")})
-        assert fetch(f"{url}/api/v1/query?{query}")[0] == 200, panel["title"]
+        expression = panel["targets"][0]["expr"].replace("$entity", "b")
+        query = urlencode({"query": expression.replace("$__interval", "2m")})
+        status, answer = fetch(f"{url}/api/v1/query?{query}")
+        assert status == 200, panel["title"]
+        shown[panel["title"]] = json.loads(answer)["data"]["result"]
+    assert [one["value"][1] for one in shown["In alarm"]] == ["1"]
+    assert [float(one["value"][1]) > 1 for one in shown["Score over threshold"]] == [True]
+    assert "pump_flow" in [one["metric"]["signal"] for one in shown["Leading cause"]]
     monitor.terminate()
     assert monitor.wait(60) == 0
     assert "b" in {record["entity"] for record in records(tmp_path, "event_open")}
