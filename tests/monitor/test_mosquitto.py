@@ -223,3 +223,16 @@ def test_an_untrusted_broker_or_a_wrong_password_ends_the_start(
         config = write_config(tmp_path, source=source | more, outputs={"listen": None})
         found, _, error = run_cli("monitor", config, "--once")
         assert (found, said in error) == (code, True), error
+
+
+def test_a_topic_that_the_broker_forbids_holds_up_no_other(program, launch, tmp_path, rig):
+    (tmp_path / "acl").write_text("topic write cgad/events/allowed\n")
+    access = f"allow_anonymous true\nacl_file {tmp_path / 'acl'}"
+    (broker := Broker(program("mosquitto"), launch, tmp_path, access)).start()
+    (tmp_path / "rows.csv").touch()
+    monitor = rig(outputs={"mqtt": broker.url}).start()
+    for entity in ("forbidden", "allowed"):
+        monitor.service._emit(entity, {"type": "notice", "text": "x"})
+    until(lambda: monitor.settle() or not monitor.service.status.outputs["mqtt"].pending)
+    (line,) = (tmp_path / "m.monitor/rejected-mqtt.jsonl").read_text().splitlines()
+    assert json.loads(line)["entity"] == "forbidden"
