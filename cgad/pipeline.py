@@ -53,15 +53,9 @@ class Pipeline:
         state = {} if state is None else state
         return read_table_as(self.preparer, self.config.data, source, state, ordered=ordered)
 
-    def step(self, table: Table, state: StateDict, dropouts: StateDict | None = None) -> Trace:
-        """Score the next rows of one run. ``state`` is empty at its start.
-
-        With ``dropouts``, a state that lasts from run to run, missing data is noted.
-        """
-        rows = self.preparer.transform(table, state.setdefault("preparer", {}))
-        if dropouts is not None:
-            self.preparer.dropouts.watch(rows, table.pauses, dropouts)
-        return self.score(rows, state)
+    def step(self, table: Table, state: StateDict) -> Trace:
+        """Score the next rows of one run. ``state`` is empty at its start."""
+        return self.score(self.preparer.transform(table, state.setdefault("preparer", {})), state)
 
     def score(self, rows: Rows, state: StateDict) -> Trace:
         """``step`` for rows that are already prepared."""

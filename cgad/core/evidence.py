@@ -1,7 +1,7 @@
 """What a model hands to scoring, and what scoring hands to diagnosis."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -13,12 +13,13 @@ from cgad.core.series import Array, Runs, StateDict
 class _ByRow:
     """A record of arrays that share their first axis."""
 
+    values: Array
+
     def parts(self) -> dict[str, Any]:
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: part for name, part in parts.items() if part is not None}
+        return {name: part for name, part in vars(self).items() if part is not None}
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(self.values)
 
     def __getitem__(self, rows: slice | Array) -> Self:
         return type(self)(**{name: part[rows] for name, part in self.parts().items()})
@@ -26,7 +27,7 @@ class _ByRow:
     @classmethod
     def join(cls, pieces: Sequence[Self]) -> Self:
         """The rows of all pieces, copied into one record."""
-        joined = {}
+        joined: dict[str, Any] = {}
         for name, first in pieces[0].parts().items():
             join = first.join if isinstance(first, _ByRow) else np.concatenate
             joined[name] = join([getattr(piece, name) for piece in pieces])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple, Self
 
@@ -70,7 +71,17 @@ class Signals:
 
     def taken_as(self, *transforms: str) -> Array:
         """A mask of the signals with these transforms."""
-        return np.array([word in transforms for word in self.transforms], dtype=bool)
+        return self._mask("transforms", transforms)
+
+    def _mask(self, name: str, words: tuple[str, ...]) -> Array:
+        if (mask := self._masks.get((name, words))) is None:
+            mask = np.array([word in words for word in getattr(self, name)], dtype=bool)
+            self._masks[name, words] = mask
+        return mask.copy()
+
+    @cached_property
+    def _masks(self) -> dict[tuple[str, tuple[str, ...]], Array]:
+        return {}
 
     def to_raw(self, values: Array, signal: int | None = None) -> Array:
         """Prepared [..., signals] values, or any of one ``signal``, in the user's unit.
@@ -91,7 +102,7 @@ class Signals:
 
     def of_kind(self, *kinds: Kind) -> Array:
         """A mask of the signals of these kinds."""
-        return np.array([kind in kinds for kind in self.kinds], dtype=bool)
+        return self._mask("kinds", kinds)
 
     @property
     def varying(self) -> Array:
@@ -140,6 +151,15 @@ class Rows(NamedTuple):
     rounding: Array | None = None
     """[rows, signals], the step to which a reading is rounded, in prepared units, where that is
     coarser than in training, and else 0. None if all are 0."""
+
+    def blocks(self, size: int) -> list["Rows"]:
+        """The rows in pieces of at most ``size``."""
+        if 0 < len(self.values) <= size:
+            return [self]
+        return [
+            Rows._make(None if part is None else part[at : at + size] for part in self)
+            for at in range(0, len(self.values), size)
+        ]
 
 
 def row_name(clock: Array | None, origin: Array | None, row: int) -> str:

@@ -1,5 +1,7 @@
 """Merging alarms into events, chunk by chunk and in bounded memory."""
 
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -29,9 +31,10 @@ class _Rows(NamedTuple):
     def part(self, first: int | None, end: int | None) -> "_Rows":
         return _Rows(self.trace[first:end], self.originals[first:end])
 
-    def then(self, later: "_Rows") -> "_Rows":
-        traces = [_completed(self.trace, later.trace), later.trace]
-        return _Rows(Trace.join(traces), Originals.join([self.originals, later.originals]))
+    @classmethod
+    def join(cls, pieces: Sequence["_Rows"]) -> Self:
+        traces = [_completed(piece.trace, pieces[-1].trace) for piece in pieces]
+        return cls(Trace.join(traces), Originals.join([piece.originals for piece in pieces]))
 
     @classmethod
     def load(cls, trace: StateDict, originals: StateDict | None) -> Self:
@@ -40,6 +43,30 @@ class _Rows(NamedTuple):
             views = np.concatenate([residuals, loaded.values[:, None]], axis=1)
             loaded = replace(loaded, evidence=replace(loaded.evidence, values=views))
         return cls(loaded, Originals.load(originals, loaded))
+
+
+class _Recent:
+    """The latest chunk of a run and the ``CONTEXT`` rows before it, joined only when needed."""
+
+    def __init__(self) -> None:
+        self._pieces: deque[tuple[_Rows, int]] = deque()
+        self.rows = 0
+
+    def add(self, new: _Rows, count: int) -> None:
+        while self._pieces and self.rows - self._pieces[0][1] >= CONTEXT:
+            self.rows -= self._pieces.popleft()[1]
+        self._pieces.append((new, count))
+        self.rows += count
+
+    def part(self, first: int, end: int) -> _Rows:
+        """A copy of some of its ``rows``."""
+        found, top = [], 0
+        for piece, count in self._pieces:
+            if first < top + count and top < end:
+                whole = first <= top and top + count <= end
+                found.append(piece if whole else piece.part(max(first - top, 0), end - top))
+            top += count
+        return _Rows.join([*found, self._pieces[-1][0].part(0, 0)])
 
 
 @dataclass
@@ -64,46 +91,51 @@ class EventTracker:
         self.position = 0
         self._describer = describer
         self._gap = gap
-        self._recent: _Rows | None = None
+        self._recent = _Recent()
         self._open: _Open | None = None
         self._explained: tuple[tuple[int, int, int], Explanation] | None = None
 
-    def update(self, trace: Trace, originals: Originals, index: pd.Index) -> list[Event]:
-        """Take the next rows of the run, and give the events that they show to be over."""
-        first, ended, new = self.position, [], _Rows(trace, originals)
-        known = new if self._recent is None else self._recent.then(new)
-        before = len(known.trace) - len(trace)
-        if event := self._open:
-            room = EXCERPT + event.lead - len(event.excerpt.trace)
-            event.excerpt = event.excerpt.then(new.part(0, room)) if room else event.excerpt
+    def update(
+        self, trace: Trace, originals: Originals, labels: pd.Index, top: int = 0
+    ) -> list[Event]:
+        """Take the next rows of the run, and give the events that they show to be over.
 
-        def close_by(position: int) -> None:
-            if self._open and position - self._open.end > self._gap:
-                end = before + self._open.end + self._gap + 1 - first
-                ended.extend(self._close(known.part(end - min(self._gap + 1, CONTEXT), end)))
+        Their ``labels`` begin at position ``top``.
+        """
+        first, new, count = self.position, _Rows(trace, originals), len(trace.alarm)
+        self._recent.add(new, count)
+        self.position += count
+        if (event := self._open) and (room := EXCERPT + event.lead - len(event.excerpt.trace)):
+            event.excerpt = _Rows.join([event.excerpt, new.part(0, room)])
+        ended: list[Event] = []
+        if len(alarms := trace.alarm.nonzero()[0]):
+            for burst in np.split(alarms, np.flatnonzero(np.diff(alarms) > self._gap + 1) + 1):
+                start, last = int(burst[0]), int(burst[-1])
+                ended += self._close_by(first + start)
+                event = self._open = self._open or self._opened(first + start, labels[top + start])
+                event.end, event.end_time = first + last + 1, labels[top + last]
+                event.peak = max(event.peak, float(trace.score[burst].max()))
+                event.severity = max(event.severity, self._severity(trace[burst]))
+                event.leader = int(np.nan_to_num(trace.signals[last]).argmax())
+        return ended + self._close_by(self.position)
 
-        alarms = np.flatnonzero(trace.alarm)
-        bursts = np.split(alarms, np.flatnonzero(np.diff(alarms) > self._gap + 1) + 1)
-        for burst in bursts if len(alarms) else ():
-            start, last = int(burst[0]), int(burst[-1])
-            close_by(first + start)
-            if self._open is None:
-                lead = min(CONTEXT, before + start)
-                excerpt = known.part(before + start - lead, before + start + EXCERPT)
-                self._open = _Open(first + start, 0, -np.inf, index[start], None, lead, excerpt)
-            event = self._open
-            event.end, event.end_time = first + last + 1, index[last]
-            event.peak = max(event.peak, float(trace.score[burst].max()))
-            event.severity = max(event.severity, self._severity(trace[burst]))
-            event.leader = int(np.nan_to_num(trace.signals[last]).argmax())
-        self.position += len(trace)
-        self._recent = known.part(-CONTEXT, None)
-        close_by(self.position)
-        return ended
+    def _opened(self, start: int, time: Any) -> _Open:
+        at = self._recent.rows - (self.position - start)
+        lead = min(CONTEXT, at)
+        return _Open(
+            start, 0, -np.inf, time, None, lead, self._recent.part(at - lead, at + EXCERPT)
+        )
+
+    def _close_by(self, position: int) -> list[Event]:
+        """The open event, if the rows before ``position`` show it to be over."""
+        if not self._open or position - self._open.end <= self._gap:
+            return []
+        end = self._recent.rows - self.position + self._open.end + self._gap + 1
+        return self._close(self._recent.part(end - min(self._gap + 1, CONTEXT), end))
 
     def end_run(self) -> list[Event]:
         """A new run begins, so whatever was going on is cut off."""
-        self._recent = None
+        self._recent = _Recent()
         return self._close(None)
 
     def ongoing(self) -> list[Event]:
@@ -149,8 +181,9 @@ class EventTracker:
 
     def state_dict(self) -> StateDict:
         stored: StateDict = {"position": self.position}
-        if self._recent is not None:
-            stored["recent"], stored["originals"] = (part.state_dict() for part in self._recent)
+        if count := self._recent.rows:
+            recent = self._recent.part(count - CONTEXT, count)
+            stored["recent"], stored["originals"] = (part.state_dict() for part in recent)
         if event := self._open:
             times = {name: _store_label(getattr(event, name)) for name in _TIMES}
             excerpt, originals = (part.state_dict() for part in event.excerpt)
@@ -160,7 +193,8 @@ class EventTracker:
     def load(self, stored: StateDict) -> None:
         self.position = stored["position"]
         if "recent" in stored:
-            self._recent = _Rows.load(stored["recent"], stored.get("originals"))
+            recent = _Rows.load(stored["recent"], stored.get("originals"))
+            self._recent.add(recent, len(recent.trace))
         if event := dict(stored.get("open", {})):
             excerpt = _Rows.load(event["excerpt"], event.pop("originals", None))
             if "severity" not in event:  # Format 1 has only the excerpt to tell it from.

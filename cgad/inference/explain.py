@@ -35,8 +35,7 @@ def explain_rows(pipeline: Pipeline, source: Any, start: Any, end: Any, target: 
             if at + len(trace) > first - CONTEXT:
                 pieces.append(trace[max(first - CONTEXT - at, 0) :])
         trace = Trace.join(pieces)
-        rows = table.take(slice(last - len(trace), last))
-        originals = Originals.of(pipeline.preparer, rows.frame, rows.labels, trace)
+        originals = Originals.of(pipeline.preparer, table, slice(last - len(trace), last), trace)
     lead = len(trace) - (last - first)
     period = f" ({times[first]} to {times[last - 1]})" * isinstance(times, pd.DatetimeIndex)
     alarms = trace.alarm[lead:].sum() or "none"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -18,9 +18,12 @@ from cgad.diagnosis.findings import Describer
 from cgad.diagnosis.findings.originals import Originals
 from cgad.errors import ModelError
 from cgad.inference.events import EventTracker
+from cgad.inference.scored import Scored
 from cgad.io.table import Table
 from cgad.pipeline import Pipeline
-from cgad.results import Event, Result
+from cgad.preprocessing.preparer import PREPARED_CELLS
+from cgad.results import Result
+from cgad.results.result import TABLES
 from cgad.storage import fingerprint, load_state_dict, save_state_dict
 
 FORMAT = "cgad stream state"
@@ -29,17 +32,26 @@ BLOCK_ROWS = 200
 """The fewest rows scored at once, so that a wide system shares the work done once per signal."""
 
 
-def traces(pipeline: Pipeline, table: Table, state: StateDict) -> Iterator[tuple[int, bool, Trace]]:
-    """Score a table in blocks. Gives each one's first row, if a run begins there, and its trace."""
-    starts = set(table.starts[table.starts < len(table)].tolist())
-    block = max(BLOCK_CELLS // len(pipeline.preparer.signals), BLOCK_ROWS)
-    cuts = sorted({*starts, *range(0, len(table), block), len(table)})
-    for start, end in pairwise(cuts):
-        if start in starts:
+Block = tuple[int, bool, Trace]
+"""A block's first row in its table, whether a run begins there, and its trace."""
+
+
+def traces(pipeline: Pipeline, table: Table, state: StateDict) -> Iterator[Block]:
+    """Score a table in blocks, and note missing data."""
+    preparer, count = pipeline.preparer, len(table)
+    block = max(BLOCK_CELLS // len(preparer.signals.names), BLOCK_ROWS)
+    starts = table.starts.tolist()
+    cuts = {*range(0, count, block * (PREPARED_CELLS // BLOCK_CELLS)), count}
+    starts = {start for start in starts if start < count}
+    for start, end in pairwise(sorted(cuts | starts)):
+        if new_run := start in starts:
             state["run"] = {}
-        rows = table if len(cuts) == 2 else table.take(slice(start, end))
-        trace = pipeline.step(rows, state.setdefault("run", {}), state.setdefault("dropouts", {}))
-        yield start, start in starts, trace
+        run = state.setdefault("run", {})
+        part = table if end - start == count else table.take(slice(start, end))
+        rows = preparer.transform(part, run.setdefault("preparer", {}))
+        preparer.dropouts.watch(rows, part.pauses, state.setdefault("dropouts", {}))
+        for number, piece in enumerate(rows.blocks(block)):
+            yield start + number * block, new_run and not number, pipeline.score(piece, run)
 
 
 class Scorer:
@@ -67,7 +79,7 @@ class Scorer:
         elif isinstance(rows, dict) and all(np.ndim(value) == 0 for value in rows.values()):
             rows = pd.DataFrame([rows], index=[self.events.position])
         table = self._pipeline.read(rows, self.state.setdefault("runs", {}), ordered=True)
-        if self.events.position and isinstance(rows, pd.DataFrame) and _reshaped(rows, table):
+        if isinstance(rows, pd.DataFrame) and self.events.position and _reshaped(rows, table):
             notes.note(
                 "Each chunk is pivoted or resampled by itself, so the scores may differ from "
                 "those of one batch. Hand the stream evenly spaced rows, a column per signal."
@@ -83,8 +95,7 @@ class Scorer:
         if table.back is None:
             return result
         by_row: dict[str, Any] = {
-            name: getattr(result, name).iloc[table.back].set_axis(table.given)
-            for name in ("score", "alarm", "signals", "absorbed")
+            name: getattr(result, name).iloc[table.back].set_axis(table.given) for name in TABLES
         }
         return replace(result, **by_row)
 
@@ -94,32 +105,21 @@ class Scorer:
 
     def score(self, table: Table) -> Result:
         """Score what ``read`` gave, in its order."""
-        frame = table.frame
-        shape, first_row = (len(frame), len(self._names)), self.events.position
-        score, alarm = np.empty(len(frame)), np.empty(len(frame), dtype=bool)
-        signals, absorbed = np.empty(shape), np.zeros(shape)
-        events: list[Event] = []
-        for start, new_run, trace in traces(self._pipeline, table, self.state):
-            rows = slice(start, start + len(trace))
+        pipeline, tracker = self._pipeline, self.events
+        scored = Scored(pipeline, self._preset, self._names, table, tracker.position)
+        for start, new_run, trace in traces(pipeline, table, self.state):
             if new_run:
-                events += self.events.end_run()
-            part = table if len(trace) == len(table) else table.take(rows)
-            originals = Originals.of(self._pipeline.preparer, part.frame, part.labels, trace)
-            events += self.events.update(trace, originals, part.labels)
-            score[rows], alarm[rows], signals[rows] = trace.score, trace.alarm, trace.signals
-            if trace.absorbed is not None and trace.absorbed.any():
-                absorbed[rows] = self._describer.units.offsets(trace, originals.readings)
-        result = Result(
-            pd.Series(score, frame.index, name="score", copy=False),
-            pd.Series(alarm, frame.index, name="alarm", copy=False),
-            self._pipeline.calibration.threshold,
-            pd.DataFrame(signals, frame.index, self._names, copy=False),
-            events + self.events.ongoing(),
-            list(self._notes),
-            absorbed=pd.DataFrame(absorbed, frame.index, self._names, copy=False),
-        )
-        shown = (result, replace(table, frame=frame.copy(deep=False)), first_row)
-        return replace(result, _report=partial(_report, self._pipeline, self._preset, *shown))
+                scored.events += tracker.end_run()
+            rows = slice(start, start + len(trace.score))
+            originals = Originals.of(pipeline.preparer, table, rows, trace)
+            scored.events += tracker.update(trace, originals, table.labels, start)
+            absorbed = None
+            if trace.absorbed is not None and np.count_nonzero(trace.absorbed):
+                absorbed = self._describer.units.offsets(trace, originals.readings)
+            scored.add(rows, trace, absorbed)
+        scored.events += tracker.ongoing()
+        scored.notes += self._notes
+        return scored.result()
 
     def save(self, path: PathLike) -> None:
         """Write the state to one file."""
@@ -165,14 +165,6 @@ class Scorer:
 
 
 def _reshaped(given: pd.DataFrame, read: Table) -> bool:
+    if given is read.frame:
+        return False
     return given.shape[1] != read.frame.shape[1] or not given.index.equals(read.given)
-
-
-def _report(
-    pipeline: Pipeline, preset: str, result: Result, table: Table, first_row: int, path: PathLike
-) -> None:
-    from cgad.report.backdrop import Backdrop
-    from cgad.report.page import write_report
-
-    with notes.collect(list(result.notes)):  # The rows are prepared again, but no note is repeated.
-        write_report(result, Backdrop(pipeline, preset, table, first_row), path)

@@ -54,8 +54,6 @@ def with_own_marks(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> p
     """
     if not schema.names or schema.legacy:
         return frame
-    if len(frame) == 1 and frame.to_numpy().dtype.kind != "O":  # Spares a stream the dtypes.
-        return frame
     if not (text := {name for name, dtype in frame.dtypes.items() if dtype.kind == "O"}):
         return frame
     columns, statistics, known = frame.columns.tolist(), {}, {}

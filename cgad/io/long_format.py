@@ -62,10 +62,12 @@ def is_value_name(name: str) -> bool:
 def may_be_long(frame: pd.DataFrame, config: DataConfig, schema: Schema) -> bool:
     """A quick test that spares most tables ``long_columns``, those already widened among them."""
     names = names_of(frame)
+    if config.tag is None and len(names) > 12:
+        return False
     free = set(names).difference(schema.names)
     values = (name == config.value or _VALUE.fullmatch(words(name)) for name in free)
     if config.tag is None:
-        return len(free) > 1 and len(names) <= 12 and any(values)
+        return len(free) > 1 and any(values)
     tagged = find(config.tags(names)[0], names) is not None
     return tagged or not holds_times(frame.index) or any(values)
 

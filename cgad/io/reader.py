@@ -86,17 +86,23 @@ def load_table(source: Any, config: DataConfig, schema: Schema = NO_SCHEMA) -> L
     """
     if isinstance(source, Loaded):
         return conformed(source, schema)
-    if isinstance(source, str | os.PathLike):
+    if not isinstance(source, pd.DataFrame) and isinstance(source, str | os.PathLike):
         with _inferred(source, config, schema) as inferred:
             return _whole(inferred, config, schema)
     frame = _as_frame(source)
     if STAMP in frame.attrs:
         return _load_stamped(frame, config, schema)
-    if is_sideways(len(frame), frame.shape[1], config, schema) and not _is_upright(frame, schema):
+    if (
+        config.transpose
+        and is_sideways(len(frame), frame.shape[1], config, schema)
+        and not _is_upright(frame, schema)
+    ):
         frame = frame.T.infer_objects()
-    frame = with_own_marks(with_plain_names(frame), config, schema)
-    if not len(frame) or not ((maybe := may_be_long(frame, config, schema)) or config.resample):
-        return Loaded(frame)
+    loaded = Loaded(frame := with_plain_names(frame))
+    if (cells := loaded.cells) is None or cells.dtype.kind == "O":  # Spares a stream the dtypes.
+        loaded = Loaded(frame := with_own_marks(frame, config, schema))
+    if not ((maybe := may_be_long(frame, config, schema)) or config.resample) or not len(frame):
+        return loaded
     found = row_times(frame, config, schema, {})
     times, written = found.values, Schema(order=found.order, offsets=found.offsets)
     timed, long = frame.drop(columns=list(found.columns)).set_axis(found.labels), None

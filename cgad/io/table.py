@@ -1,7 +1,8 @@
 """A table as the reader gives it, and the same table with its times and order worked out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
@@ -15,10 +16,31 @@ from cgad.io.time.order import run_codes, time_order
 from cgad.io.time.row_times import row_times
 
 _BY_ROW = ("times", "labels", "pauses", "clock", "normal", "numbers")
+_NO_ROWS = np.empty(0, int)
+FEW_ROWS = 4
+"""Up to here, a table is read more quickly as one array than column by column."""
+
+
+def few_cells(frame: pd.DataFrame) -> Array | None:
+    """[rows, columns], a copy of the cells of a table of few rows; None for any other."""
+    cells = frame.values.copy() if len(frame.index) <= FEW_ROWS else None
+    return cells if cells is not None and cells.shape[1] else None
+
+
+class _Framed:
+    frame: pd.DataFrame
+
+    @property
+    def cells(self) -> Array | None:
+        """``few_cells`` of the frame, taken once."""
+        if "_cells" not in (own := vars(self)):
+            own["_cells"] = few_cells(self.frame)
+        cells: Array | None = own["_cells"]
+        return cells
 
 
 @dataclass(frozen=True, eq=False)
-class Loaded:
+class Loaded(_Framed):
     """A wide table with unique text for column names. Nothing reshapes it again."""
 
     frame: pd.DataFrame
@@ -27,7 +49,7 @@ class Loaded:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Table(_Framed):
     """One input, with all that is known of its rows. It is made once and handed on."""
 
     frame: pd.DataFrame
@@ -44,7 +66,7 @@ class Table:
     """Their zone. If they have one, ``times`` count in UTC."""
     back: Array | None = None
     """For each row of the input, its position here. None if no row has moved."""
-    starts: Array = field(default_factory=lambda: np.empty(0, int))
+    starts: Array = field(default_factory=_NO_ROWS.view)
     """The rows at which a new run begins, once a ``Timeline`` has marked them."""
     pauses: Array | None = None
     """[rows], microseconds since the row before in the same recording; from the ``Timeline``."""
@@ -61,10 +83,28 @@ class Table:
         found, frame = row_times(loaded.frame, config, schema, memory), loaded.frame
         read = replace(loaded.schema, offsets=found.offsets) if found.offsets else loaded.schema
         read = replace(read, order=found.order) if found.order and not read.order else read
-        return cls(frame, read, found.values, found.labels, frame.index, found.dated, found.zone)
+        self = cls(frame, read, found.values, found.labels, frame.index, found.dated, found.zone)
+        vars(self)["_cells"] = loaded.cells
+        return self
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return len(self.labels)
+
+    def snapshot(self) -> Callable[[], Self]:
+        """A function that gives the table as it is now, whatever the user does to their frame."""
+        frame, cells = self.frame, self.cells
+        if cells is None or cells.dtype.kind not in "biuf":
+            return partial(replace, replace(self, frame=frame.copy(deep=False)))
+        return partial(self._with_cells, cells, frame.index, frame.columns)
+
+    def _with_cells(self, cells: Array, index: pd.Index, columns: pd.Index) -> Self:
+        return replace(self, frame=pd.DataFrame(cells, index, columns))
+
+    def marked(self, starts: Array, pauses: Array | None, clock: Array | None) -> Self:
+        """With what a ``Timeline`` works out. ``replace`` takes five times as long."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), starts=starts, pauses=pauses, clock=clock)
+        return other
 
     def take(self, rows: slice | Array) -> Self:
         """Some of the rows. ``given``, ``back`` and ``starts`` stay those of the whole."""

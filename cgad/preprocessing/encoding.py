@@ -19,9 +19,6 @@ from cgad.preprocessing.roles import MAX_STATES
 UNSEEN = -1.0
 """The code of a state that training never showed."""
 
-_FEW_ROWS = 4
-"""Up to here, going cell by cell is quicker than going column by column."""
-
 
 @dataclass
 class Encoder:
@@ -106,26 +103,40 @@ class Encoder:
         return np.nan if number is None else number
 
     def table(
+        self,
+        frame: pd.DataFrame,
+        few: Array | None,
+        names: Sequence[str],
+        positions: Array,
+        odd: dict[str, str],
+    ) -> Array:
+        """[rows, signals], a new array. ``positions`` are the signals' columns, -1 if missing.
+
+        ``few`` are the frame's ``few_cells``.
+        """
+        if few is None:
+            values = self._by_column(frame, names, positions, odd)
+        elif few.dtype.kind in "biuf" and not self.states:
+            values = few.take(positions, axis=1).astype(float, copy=False)
+        else:
+            values = np.empty((len(few), len(names)))
+            for slot in np.flatnonzero(positions >= 0).tolist():
+                column = few[:, positions[slot]].tolist()
+                values[:, slot] = [self.cell(names[slot], value, odd) for value in column]
+        if positions[positions.argmin()] < 0:
+            values[:, positions < 0] = np.nan
+        return values
+
+    def _by_column(
         self, frame: pd.DataFrame, names: Sequence[str], positions: Array, odd: dict[str, str]
     ) -> Array:
-        """[rows, signals], a new array. ``positions`` are the signals' columns, -1 if missing."""
-        if len(frame) <= _FEW_ROWS and frame.shape[1]:
-            block = frame.to_numpy()
-            if block.dtype.kind in "biuf" and not self.states:
-                values = block[:, positions].astype(float)
-            else:
-                values = np.empty((len(frame), len(names)))
-                for slot in np.flatnonzero(positions >= 0).tolist():
-                    column = block[:, positions[slot]].tolist()
-                    values[:, slot] = [self.cell(names[slot], value, odd) for value in column]
-            values[:, positions < 0] = np.nan
-            return values
         present = positions[positions >= 0]
-        values = np.full((len(frame), len(names)), np.nan)
+        values = np.empty((len(frame), len(names)))
         if not self.states and all(dtype.kind in "biuf" for dtype in frame.dtypes.iloc[present]):
             whole = np.array_equal(present, np.arange(frame.shape[1]))
             own = frame if whole else frame.iloc[:, present]
-            values[:, positions >= 0] = own.to_numpy(float, na_value=np.nan)
+            slots = slice(None) if len(present) == len(names) else positions >= 0
+            values[:, slots] = own.to_numpy(float, na_value=np.nan)
             return values
         for slot in np.flatnonzero(positions >= 0).tolist():
             values[:, slot] = self.column(names[slot], frame.iloc[:, positions[slot]], odd)

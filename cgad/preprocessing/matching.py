@@ -11,7 +11,7 @@ from cgad.core.notes import listing
 from cgad.core.series import Array, Signals
 from cgad.errors import DataError
 from cgad.io.columns import cells
-from cgad.io.columns.names import match, set_aside, unique_names
+from cgad.io.columns.names import match, names_of, set_aside, unique_names
 from cgad.io.columns.units import has_multiples
 from cgad.io.time.search import is_time_name
 
@@ -19,7 +19,7 @@ from cgad.io.time.search import is_time_name
 class Placement(NamedTuple):
     """Where the signals are in tables that have these columns."""
 
-    columns: list[object]
+    columns: tuple[object, ...]
     positions: Array
     """[signals], -1 where a signal is missing."""
     remarks: list[str]
@@ -52,7 +52,7 @@ def place(signals: Signals, frame: pd.DataFrame, config: DataConfig) -> Placemen
     known.update(names[at] for at, dtype in enumerate(frame.dtypes) if dtype.kind == "M")
     if extra := [name for name in names if name not in known and not is_time_name(name)]:
         remarks.append(f"Columns that the model does not know are ignored: {listing(extra)}.")
-    return Placement(frame.columns.tolist(), positions, remarks)
+    return Placement(names_of(frame), positions, remarks)
 
 
 def on_cells(odd: Mapping[str, str], states: Sequence[str]) -> Iterator[tuple[str, str]]:
@@ -76,10 +76,9 @@ def on_sentinels(
         yield f"sentinel {at} {value}", remark
 
 
-def on_infinities(signals: Signals, infinite: Array) -> Iterator[str]:
+def on_infinities(signals: Signals, infinite: Array) -> str:
     """``infinite`` is a mask of rows by signals."""
-    if infinite.any():
-        yield f"Infinite values count as gaps: {_named(signals, infinite.max(axis=0))}."
+    return f"Infinite values count as gaps: {_named(signals, infinite.max(axis=0))}."
 
 
 def _named(signals: Signals, mask: Array) -> str:

@@ -17,25 +17,18 @@ from cgad.io.conform import common_schema
 from cgad.io.periods import Period, apply_periods, read_periods
 from cgad.io.reader import ordered_table
 from cgad.io.schema import Schema
-from cgad.io.table import RowIndex, Table
+from cgad.io.table import RowIndex, Table, few_cells
 from cgad.preprocessing import matching
 from cgad.preprocessing.dropouts import SILENT_ROWS, STUCK_ROWS, Dropouts
-from cgad.preprocessing.encoding import UNSEEN, Encoder
+from cgad.preprocessing.encoding import Encoder
 from cgad.preprocessing.profiles import Profiler
 from cgad.preprocessing.rounding import find_rounding, prepared_rounding
+from cgad.preprocessing.scaler import CLIP, Scaler
 from cgad.preprocessing.timeline import Timeline
-from cgad.preprocessing.transforms import Transform, Transforms, carry
+from cgad.preprocessing.transforms import Transform, Transforms
 
-CLIP = 1e6
-"""No prepared value is further from 0, so that its square and more stay finite in float32."""
-
-UNSEEN_STATE = 100.0
-"""The prepared value of a state that training never showed."""
-
-_SAME = 1e-12
-"""A constant signal has not moved if it is this close, relative to its size."""
-
-_BLOCK_CELLS = 500_000
+PREPARED_CELLS = 500_000
+"""So many cells are prepared at once: enough that slicing the table costs little beside it."""
 
 
 @dataclass(eq=False)
@@ -59,8 +52,7 @@ class Preparer:
 
     def __post_init__(self) -> None:
         self._constant = np.flatnonzero(self.signals.of_kind("constant"))
-        self._empty = self.signals.of_kind("empty")
-        self._text = np.flatnonzero([name in self.encoder.states for name in self.signals.names])
+        self._scaler = Scaler.of(self.signals, self.encoder.states)
         self._placement: matching.Placement | None = None
 
     @classmethod
@@ -110,7 +102,7 @@ class Preparer:
         index = RowIndex.of(tables)
         shape = (index.bounds[-1], len(self.signals))
         values, observed = np.empty(shape), np.empty(shape, dtype=bool)
-        block, done = max(_BLOCK_CELLS // shape[1], 1), 0
+        block, done = max(PREPARED_CELLS // shape[1], 1), 0
         for table in tables:
             for run in table.runs():
                 state: StateDict = {}
@@ -177,9 +169,15 @@ class Preparer:
         pause = SILENT_ROWS * timeline.steps[2] if timeline.steps else np.inf
         return Dropouts(self.signals, self.limits, pause, timeline.max_gap)
 
+    @cached_property
+    def lossless(self) -> Array:
+        """[signals], the size below which a prepared value tells what was read."""
+        return np.where(self.signals.of_kind("constant"), 1.0, CLIP)
+
     def raw(self, frame: pd.DataFrame) -> Array:
         """[rows, signals] in the user's units, NaN in a gap; text states as their codes."""
-        values = self.encoder.table(frame, self.signals.names, self._locate(frame).positions, {})
+        positions = self._locate(frame).positions
+        values = self.encoder.table(frame, few_cells(frame), self.signals.names, positions, {})
         values[np.isinf(values)] = np.nan
         self.transforms.drop_sentinels(values)
         return values
@@ -194,38 +192,37 @@ class Preparer:
 
     def transform(self, table: Table, state: StateDict, training: bool = False) -> Rows:
         """Prepare the next rows of a run. A ``training`` table may lack some of the signals."""
-        width = len(self.signals)
+        width = len(self.decimals)
         if not len(table):
             return Rows(np.empty((0, width)), np.empty((0, width), dtype=bool))
-        raw, memory = self._read(table.frame, state, training), state.setdefault("rounding", {})
+        raw, memory = self._read(table, state, training), state.setdefault("rounding", {})
         found = None if training else find_rounding(raw, self.decimals, memory)
         rounding = prepared_rounding(found, self.signals, memory) if found else None
-        raw = self.transforms.apply(raw, table.times, state.setdefault("transforms", {}))
-        values, observed = self._scale(raw, rounding)
+        values = self.transforms.apply(raw, table.times, state.setdefault("transforms", {}))
+        if "last" not in state:
+            state["last"] = np.zeros(width)
+        observed = self._scaler.apply(values, rounding, state["last"])
         if rounding is not None:
             rounding[:, self._constant] = 0
             rounding = rounding if rounding.any() else None
-        if len(gappy := np.flatnonzero(~observed.all(axis=0))):
-            before = state.get("last", np.zeros(width))[gappy]
-            values[:, gappy] = carry(values[:, gappy], observed[:, gappy], before)[1:]
-        state["last"] = values[-1].copy()
         return Rows(values, observed, table.clock, rounding)
 
-    def _read(self, frame: pd.DataFrame, state: StateDict, training: bool) -> Array:
+    def _read(self, table: Table, state: StateDict, training: bool) -> Array:
         """``raw``, with a note on whatever is amiss. A run says each thing once."""
-        names = self.signals.names
+        names, frame = self.signals.names, table.frame
         remarks: list[str] = []
         if training:
             positions = matching.positions_of(names, frame.columns.tolist())
         else:
             _, positions, remarks = self._locate(frame)
         odd: dict[str, str] = {}
-        raw = self.encoder.table(frame, names, positions, odd)
-        remarks = [*remarks, *matching.on_infinities(self.signals, infinite := np.isinf(raw))]
-        raw[infinite] = np.nan
+        raw = self.encoder.table(frame, table.cells, names, positions, odd)
+        if np.count_nonzero(infinite := np.isinf(raw)):
+            remarks = [*remarks, matching.on_infinities(self.signals, infinite)]
+            raw[infinite] = np.nan
         sentinels = self.transforms.drop_sentinels(raw)
-        keyed = list(zip(remarks, remarks, strict=True))
-        if not training:
+        keyed = [(remark, remark) for remark in remarks]
+        if (odd or sentinels) and not training:
             keyed += [
                 *matching.on_cells(odd, self.schema.states),
                 *matching.on_sentinels(names, sentinels),
@@ -236,26 +233,6 @@ class Preparer:
                 told.append(key)
                 note(message)
         return raw
-
-    def _scale(self, values: Array, rounding: Array | None) -> tuple[Array, Array]:
-        """Scale transformed values in place. Gaps stay NaN."""
-        centre = self.signals.centre
-        observed = ~np.isnan(values)
-        unseen = values[:, self._text] == UNSEEN
-        with np.errstate(over="ignore", invalid="ignore"):
-            values -= centre
-            values /= self.signals.scale
-        if len(self._text):
-            values[:, self._text] = np.where(unseen, UNSEEN_STATE, values[:, self._text])
-        if len(at := self._constant):
-            moved, within = values[:, at], _SAME * np.abs(centre[at])
-            if rounding is not None:  # A difference of two rounded totals is off by a whole step.
-                within = within + rounding[:, at] * np.where(
-                    np.isin(at, self.transforms.rates), 1, 0.5
-                )
-            values[:, at] = np.where(np.abs(moved) <= within, 0.0, np.sign(moved))
-        observed[:, self._empty] = False
-        return np.clip(values, -CLIP, CLIP, out=values), observed
 
     def _locate(self, frame: pd.DataFrame) -> matching.Placement:
         placement = self._placement

@@ -65,8 +65,9 @@ class Rounding(NamedTuple):
 
 def find_rounding(raw: Array, trained: Array, state: StateDict) -> Rounding | None:
     """Follow the decimals of the next [rows, signals] of a run. ``trained`` has training's."""
-    so_far = state.setdefault("decimals", np.zeros(len(trained), dtype=np.int64))
-    if not len(watched := np.flatnonzero(so_far < trained)):
+    if (so_far := state.get("decimals")) is None:
+        so_far = state["decimals"] = np.zeros(len(trained), dtype=np.int64)
+    if not len(watched := (so_far < trained).nonzero()[0]):
         return None
     most, readings = int(trained[watched].max()), raw[:, watched]
     count = np.full(readings.shape, most)

@@ -1,7 +1,8 @@
 """The sampling interval, where one run ends and the next begins, and the local time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from cgad.io.table import Table
 from cgad.io.time import local
 from cgad.io.time.dates import SECOND
 from cgad.io.time.order import LONG_PAUSE, run_names
+from cgad.stats.jit import compiled, readable
 
 _ENOUGH_STEPS = 5
 
@@ -56,19 +58,17 @@ class Timeline:
         A run starts where the run column changes or the time jumps. ``state`` is carried from
         chunk to chunk.
         """
-        starts, steps = np.zeros(len(table), dtype=bool), None
+        starts, steps = np.zeros(len(table.labels), dtype=bool), None
         if (named := run_names(table.frame, self.config)) and named[1]:
             codes, names = named
             starts[1:] = (np.diff(codes) != 0) & (codes[:-1] >= 0)
             starts[np.argmax(codes >= 0)] = state.get("run", names[0]) != names[0]
             state["run"] = names[codes[-1]]
         if (times := table.times) is not None:
-            steps = times - np.append(state.get("time", times[0]), times[:-1])
-            steps[starts] = 0
-            state["time"] = int(times[-1])
-            self._check_interval(steps, state)
-            starts |= np.abs(steps) > self.max_gap
-        return replace(table, starts=np.flatnonzero(starts), pauses=steps, clock=self._clock(table))
+            steps, before = np.empty(len(times), dtype=np.int64), state.get("time", times[0])
+            state["time"], back = _pauses(times, before, self.max_gap, steps, starts)
+            self._check_interval(steps, back, state)
+        return table.marked(starts.nonzero()[0], steps, self._clock(table))
 
     def note_jumps(self, tables: Sequence[Table]) -> None:
         """For normal data. New data has each jump noted with its times."""
@@ -83,7 +83,7 @@ class Timeline:
         """The usual sampling interval in microseconds, 0 if there is none."""
         return self.steps[1] if self.steps else 0.0
 
-    @property
+    @cached_property
     def max_gap(self) -> float:
         """A longer pause, in microseconds, starts a new run."""
         if self.config.max_gap:
@@ -104,8 +104,8 @@ class Timeline:
             ahead = np.where(ahead == 0, local.offsets_at(table.times, self.offsets), ahead)
         return np.asarray(table.times + ahead) / SECOND
 
-    def _check_interval(self, steps: Array, state: StateDict) -> None:
-        if steps.min() < 0 and not state.get("went back"):
+    def _check_interval(self, steps: Array, back: bool, state: StateDict) -> None:
+        if back and not state.get("went back"):
             state["went back"] = True
             note("The time goes back between some rows. They are taken in the order given.")
         first = state.setdefault("steps", [])
@@ -122,6 +122,19 @@ class Timeline:
                 f"interval of {spell(self.steps[1])}, so its scores may mislead. Set "
                 f"data.resample={spell(self.steps[1])}, or train at this rate."
             )
+
+
+@compiled(f"Tuple((i8, b1))({readable('i8', 1)}, i8, f8, i8[::1], b1[::1])")
+def _pauses(
+    times: Array, before: int, max_gap: float, steps: Array, starts: Array
+) -> tuple[int, bool]:
+    """Fill in ``steps`` and add to ``starts``. Gives the last time, and whether any goes back."""
+    back = False
+    for row in range(len(times)):
+        step = steps[row] = 0 if starts[row] else times[row] - before
+        starts[row] |= abs(step) > max_gap
+        before, back = times[row], back or step < 0
+    return before, back
 
 
 def _training_zone(tables: Sequence[Table]) -> tuple[str | None, local.Offsets]:

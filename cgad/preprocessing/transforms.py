@@ -56,7 +56,8 @@ class Transforms:
         self._counters = kinds == "counter"
         self._held = np.flatnonzero(self._fields["hold"])
         self.rates = np.flatnonzero(self._counters | (kinds == "trend"))
-        self._angles, self._logs = np.flatnonzero(kinds == "angle"), np.flatnonzero(kinds == "log")
+        self._angles, self.logs = np.flatnonzero(kinds == "angle"), np.flatnonzero(kinds == "log")
+        self._plain = not any(map(len, (self._held, self.rates, self._angles, self.logs)))
         self._sentinels = [(at, value) for at, one in enumerate(each) for value in one.sentinels]
 
     def drop_sentinels(self, raw: Array) -> list[tuple[int, int, float]]:
@@ -72,6 +73,8 @@ class Transforms:
 
     def apply(self, raw: Array, times: Array | None, state: StateDict) -> Array:
         """Transform the next [rows, signals] of a run in place. Gaps are NaN."""
+        if self._plain:
+            return raw
         with np.errstate(over="ignore", invalid="ignore"):
             if len(at := self._held):
                 raw[:, at] = self._without_repeats(raw[:, at], state)
@@ -83,7 +86,7 @@ class Transforms:
                 # Any usual range is within a turn of training's. A value beyond is no angle.
                 wraps = np.abs(ahead - turn / 2) <= 1.5 * turn
                 raw[:, at] = low + np.where(wraps, ahead % turn, ahead)
-            if len(at := self._logs):
+            if len(at := self.logs):
                 raw[:, at] = np.log(np.maximum(raw[:, at], self._fields["low"][at]))
         return raw
 

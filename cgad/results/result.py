@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -92,3 +93,36 @@ class Result:
             raise CgadError("Only a result that a detector gave can write a report.")
         self._report(path)
         return Path(path).expanduser()
+
+
+class _Deferred:
+    """A field of a result that ``deferred`` may have left to be built."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: Result | None, owner: type) -> Any:
+        if result is None:
+            return self
+        if self._name not in (own := vars(result)):
+            own.setdefault(self._name, own["_build"](self._name))
+        return own[self._name]
+
+    def __set__(self, result: Result, value: Any) -> None:
+        vars(result)[self._name] = value
+
+
+TABLES = ("score", "alarm", "signals", "absorbed")
+"""The fields of a result that have a row for each row scored."""
+for _name in TABLES:
+    setattr(Result, _name, _Deferred(_name))
+
+
+def deferred(build: Callable[[str], pd.Series | pd.DataFrame], **others: Any) -> Result:
+    """A result with the ``others`` fields, whose ``TABLES`` are built by name when first read.
+
+    Making all four takes about as long as scoring a row, and most callers read one or two.
+    """
+    result = object.__new__(Result)
+    vars(result).update(others, _build=build)
+    return result

@@ -16,13 +16,26 @@ def compiled(signature: str | None = None, **options: Any) -> Callable[[Function
     numba tries ``NUMBA_CACHE_DIR``, the package's folder and the user's cache, and raises on import
     if it can write to none. The function is then compiled anew in each process. The temporary
     folder is no way out: the cache holds pickles, which another user could plant there.
+
+    Other threads run meanwhile, as they do during numpy's own loops.
     """
 
     def decorate(function: Function) -> Function:
-        jit = numba.njit(signature, cache=_can_cache(function), **options)
+        jit = numba.njit(signature, cache=_can_cache(function), nogil=True, **options)
         return cast(Function, jit(function))
 
     return decorate
+
+
+def readable(dtype: str, dimensions: int) -> str:
+    """For a signature, an array that is only read: of any layout, and read-only or not."""
+    return f"Array({dtype}, {dimensions}, 'A', readonly=True)"
+
+
+def check_memory(memory: Any, shape: tuple[int, ...]) -> None:
+    """Compiled loops index without a check, and their memory may come from a stored state."""
+    if memory.shape != shape:
+        raise ValueError("the state of the stream does not match the model")
 
 
 def _can_cache(function: Callable[..., Any]) -> bool:

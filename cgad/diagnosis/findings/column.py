@@ -16,7 +16,7 @@ from cgad.diagnosis.findings.fault_models import (
     longest_spell,
 )
 from cgad.diagnosis.findings.units import Units
-from cgad.preprocessing.preparer import CLIP
+from cgad.preprocessing.scaler import CLIP
 from cgad.stats.scale import MAD_TO_SIGMA
 from cgad.stats.views import PARENTS, PAST
 

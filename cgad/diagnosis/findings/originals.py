@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -10,9 +11,9 @@ import pandas as pd
 from cgad.core.evidence import Trace
 from cgad.core.series import Array, StateDict
 from cgad.io.columns.names import unique_names
+from cgad.io.table import Table
 from cgad.preprocessing import Preparer
 from cgad.preprocessing.matching import positions_of
-from cgad.preprocessing.preparer import CLIP
 
 _NO_TIME = np.datetime64("NaT", "us")
 _HUGE = 1e300
@@ -38,28 +39,12 @@ class Originals:
         return cls(np.full(rows, _NO_TIME), np.empty((rows, signals), dtype=object))
 
     @classmethod
-    def of(cls, preparer: Preparer, frame: pd.DataFrame, labels: pd.Index, trace: Trace) -> Self:
-        """For the rows of ``frame``, which gave ``trace``."""
-        signals, self = preparer.signals, cls.blank(*trace.values.shape)
-        moved = (trace.values != 0) & signals.of_kind("constant") | (np.abs(trace.values) >= CLIP)
-        moved &= trace.observed
-        for signal in np.flatnonzero(signals.taken_as("log")).tolist():
-            floor = preparer.transforms.each[signal].low * (1 + 1e-9)
-            raw = signals.to_raw(trace.values[:, signal], signal)
-            moved[:, signal] |= trace.observed[:, signal] & (raw <= floor)
-        if moved.any():
-            # A rate would need the reading before, which may lie in another chunk.
-            raw = np.where(signals.taken_as("counter", "trend"), np.nan, preparer.raw(frame))
-            self.readings[moved] = raw[moved].clip(-_HUGE, _HUGE)
-        if preparer.schema.states:
-            columns = positions_of(signals.names, unique_names(frame.columns))
-            for signal in np.flatnonzero(np.isin(signals.names, preparer.schema.states)).tolist():
-                if (seen := trace.observed[:, signal]).any():
-                    cells = frame.iloc[:, columns[signal]].to_numpy(object)[seen]
-                    self.readings[seen, signal] = [str(cell).strip()[:40] for cell in cells]
-        if not isinstance(labels, pd.DatetimeIndex):
-            return self
-        return cls(labels.to_numpy(_NO_TIME.dtype), self.readings, labels.tz)
+    def of(cls, preparer: Preparer, table: Table, rows: slice, trace: Trace) -> Self:
+        """For these ``rows`` of a table, which gave ``trace``."""
+        readings = _readings(preparer, table, rows, trace)
+        if table.times is None or not isinstance(table.labels, pd.DatetimeIndex):
+            return cls(np.full(len(readings), _NO_TIME), readings)
+        return cls(table.times[rows].astype(_NO_TIME.dtype), readings, table.zone)
 
     def __getitem__(self, rows: slice) -> Self:
         return type(self)(self.times[rows], self.readings[rows], self.zone)
@@ -85,3 +70,32 @@ class Originals:
             self.times[:] = stored["times"].astype(_NO_TIME.dtype)
             self.readings[*stored["cells"]] = np.array(stored["readings"], dtype=object)
         return self
+
+
+def _readings(preparer: Preparer, table: Table, rows: slice, trace: Trace) -> Array:
+    signals, moved = preparer.signals, np.abs(trace.values) >= preparer.lossless
+    for signal in preparer.transforms.logs.tolist():
+        floor = preparer.transforms.each[signal].low * (1 + 1e-9)
+        moved[:, signal] |= signals.to_raw(trace.values[:, signal], signal) <= floor
+    some = np.count_nonzero(moved) and np.count_nonzero(moved := moved & trace.observed)
+    if not (some or preparer.schema.states):
+        return _no_readings(moved.shape)
+    readings = np.empty(moved.shape, dtype=object)
+    frame = table.frame if len(readings) == len(table) else table.frame.iloc[rows]
+    if some:
+        # A rate would need the reading before, which may lie in another chunk.
+        raw = np.where(signals.taken_as("counter", "trend"), np.nan, preparer.raw(frame))
+        readings[moved] = raw[moved].clip(-_HUGE, _HUGE)
+    if preparer.schema.states:
+        columns = positions_of(signals.names, unique_names(frame.columns))
+        for signal in np.flatnonzero(np.isin(signals.names, preparer.schema.states)).tolist():
+            if (seen := trace.observed[:, signal]).any():
+                cells = frame.iloc[:, columns[signal]].to_numpy(object)[seen]
+                readings[seen, signal] = [str(cell).strip()[:40] for cell in cells]
+    return readings
+
+
+@lru_cache(maxsize=16)
+def _no_readings(shape: tuple[int, ...]) -> Array:
+    """Read-only, and of no size in memory."""
+    return np.broadcast_to(np.array(None), shape)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -65,17 +65,34 @@ def column_names(header: Iterable[str]) -> list[str]:
     return unique_names(name or f"Unnamed: {at}" for at, name in enumerate(header))
 
 
-def names_of(frame: pd.DataFrame) -> list[Any]:
-    """The columns' names. pandas's own ``tolist`` takes a tenth of a streamed row's time."""
-    names: list[Any] = np.asarray(frame.columns).tolist()
-    return names
+class _Names(NamedTuple):
+    columns: pd.Index
+    names: tuple[Any, ...]
+    plain: bool
+    """Whether they are unique text."""
+
+
+_latest = [_Names(pd.Index([]), (), False)]
+"""Listing the names takes a tenth of a streamed row's time, and the next row has the same."""
+
+
+def _names(frame: pd.DataFrame) -> _Names:
+    columns, found = frame.columns, _latest[0]
+    if not columns.is_(found.columns):
+        names = tuple(np.asarray(columns).tolist())
+        plain = set(map(type, names)) == {str} and len(set(names)) == len(names)
+        found = _latest[0] = _Names(columns, names, plain)
+    return found
+
+
+def names_of(frame: pd.DataFrame) -> tuple[Any, ...]:
+    """The columns' names."""
+    return _names(frame).names
 
 
 def with_plain_names(frame: pd.DataFrame) -> pd.DataFrame:
     """The same table, its columns named by unique text."""
-    if frame.columns.inferred_type == "string" and frame.columns.is_unique:
-        return frame
-    return frame.set_axis(unique_names(frame.columns), axis=1)
+    return frame if _names(frame).plain else frame.set_axis(unique_names(frame.columns), axis=1)
 
 
 def match(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:

@@ -36,8 +36,9 @@ class RowTimes(NamedTuple):
 
 def carry_forward(times: Array, before: int = NO_TIME) -> Array:
     """Give a row with no time that of the row before it, or else of the first that has one."""
-    known = times != NO_TIME
-    if known.all() or (before == NO_TIME and not known.any()):
+    if not len(times) or times[times.argmin()] != NO_TIME:
+        return times
+    if not (known := times != NO_TIME).any() and before == NO_TIME:
         return times
     first = times[known][0] if before == NO_TIME else before
     return np.append(first, times)[np.maximum.accumulate(np.arange(1, len(times) + 1) * known)]
@@ -68,38 +69,46 @@ def row_times(
     frame: pd.DataFrame, config: DataConfig, schema: Schema, memory: StateDict
 ) -> RowTimes:
     """``memory`` lasts from chunk to chunk, so that a stream searches for its time column once."""
-    index, parser = frame.index, None
+    index = frame.index
     if isinstance(index, pd.MultiIndex):
         levels = (index.get_level_values(level) for level in range(index.nlevels))
         index = next((level for level in levels if level.dtype.kind == "M"), index)
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
+    if (dated := isinstance(index, pd.DatetimeIndex)) or isinstance(index, pd.TimedeltaIndex):
+        array = index.array
+        times = (array if array.unit == "us" else array.as_unit("us")).asi8
+        return _from_index(times, frame.index, memory, dated, array.tz if dated else None)
     named = isinstance(index.name, str) and (index.name == config.time or is_time_name(index.name))
+    if named and index.dtype.kind in "iuf":
+        times = elapsed(index.name).count(index.to_numpy(float, na_value=np.nan))
+        return _from_index(times, frame.index, memory, False, None)
     in_text = len(index) and index.dtype.kind == "O" and dates.split(str(index[0]))
     table = pd.DataFrame({config.time or "time": index}) if in_text else frame
-    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        times = (index if index.unit == "us" else index.as_unit("us")).asi8
-    elif named and index.dtype.kind in "iuf":
-        times = elapsed(index.name).count(index.to_numpy(float, na_value=np.nan))
-    elif len(index) and (parser := _remembered(table, config, schema, memory)):
-        if len(table) == 1:
-            stamps = parser.read_one([table[name].iloc[0] for name in parser.columns])
-        else:
-            stamps = parser.read(table)
-        order = _date_order(stamps.dates, len(table) > len(stamps.dates), config, schema, memory)
-        times = stamps.resolve(memory["order"])
+    if not len(index) or not (parser := _remembered(table, config, schema, memory)):
+        return RowTimes(None, frame.index)
+    if len(table) == 1:
+        stamps = parser.read_one([table[name].iloc[0] for name in parser.columns])
     else:
+        stamps = parser.read(table)
+    order = _date_order(stamps.dates, len(table) > len(stamps.dates), config, schema, memory)
+    times = carry_forward(stamps.resolve(memory["order"]), memory.get("time", NO_TIME))
+    if times[0] == NO_TIME:
         return RowTimes(None, frame.index)
-    times = carry_forward(times, memory.get("time", NO_TIME))
-    if not len(times) or times[0] == NO_TIME:
-        return RowTimes(None, frame.index)
-    if parser is None:
-        return RowTimes(times, frame.index, (), index.dtype.kind == "M", getattr(index, "tz", None))
     dtype, zoned = table[parser.columns[0]].dtype, True in stamps.zones
     zone = parser.zone(getattr(dtype, "tz", "UTC" if zoned else None), config.timezone)
     offsets = offset_changes(times, parser.offsets(table)) if zoned and dtype.kind != "M" else ()
     labels, columns = (frame.index, ()) if in_text else (parser.index(times, zone), parser.columns)
     return RowTimes(times, labels, columns, parser.kind != "elapsed", zone, offsets, order)
+
+
+def _from_index(
+    times: Array, index: pd.Index, memory: StateDict, dated: bool, zone: Any
+) -> RowTimes:
+    times = carry_forward(times, memory.get("time", NO_TIME))
+    if not len(times) or times[0] == NO_TIME:
+        return RowTimes(None, index)
+    return RowTimes(times, index, (), dated, zone)
 
 
 def _date_order(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -29,6 +30,7 @@ _BARE_TIME = re.compile(r"\s*\d{1,2}:\d\d(:\d\d)?([.,]\d+)?( ?[A-Za-z.]{1,4})?([
 _TIME_OF_DAY = re.compile(rf"{_BARE_TIME.pattern}|[012]?\d\.[0-5]\d\.[0-5]\d")
 
 
+@lru_cache(maxsize=1024)
 def is_time_name(name: str) -> bool:
     return bool(_TIME_NAME.fullmatch(words(name)))
 

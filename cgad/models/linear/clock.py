@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from cgad.core.series import Array, Runs, StateDict
 from cgad.models.linear.cycle import LEAST_CYCLES, MOST_CYCLES, Cycle
+from cgad.stats.jit import compiled
 
 HOUR, DAY, WORKING_WEEK, WEEK, CYCLE = range(5)
 """The clock's columns. The working week is the time of day, with weekends told from weekdays."""
@@ -35,7 +37,7 @@ class Clock:
         steps = steps[steps > 0]
         return cls(float(np.median(steps)) if len(steps) else 0.0)
 
-    @property
+    @cached_property
     def bins(self) -> Array:
         """[CLOCKS], how many bins each column has: one for each row of a period, up to a bound."""
         bins = np.minimum(_SECONDS // (self.step or np.inf), _MOST_BINS)
@@ -46,13 +48,11 @@ class Clock:
         self, values: Array, observed: Array, times: Array | None, state: StateDict
     ) -> Array:
         """[rows, CLOCKS] for the next rows of a run, NaN where unknown."""
-        columns = np.full((len(values), CLOCKS), np.nan)
+        columns = np.empty((len(values), CLOCKS))
+        columns.fill(np.nan)
         if self.step and times is not None:
             # Half a step keeps a timestamp that comes a little early in its own bin.
-            since = times + self.step / 2 - _MONDAY
-            seconds = since[:, None] % _SECONDS
-            seconds[:, WORKING_WEEK] = seconds[:, DAY] + _DAY * (seconds[:, WEEK] >= 5 * _DAY)
-            columns[:, :CYCLE] = np.floor(seconds * self.bins[:CYCLE] / _SECONDS)
+            _calendar(times, self.step / 2, self.bins, columns)
         for at, cycle in enumerate(self.cycles, CYCLE):
             columns[:, at] = cycle.phases(values, observed, state.setdefault(str(at), {}))
         return columns
@@ -76,3 +76,13 @@ class Clock:
     @classmethod
     def load(cls, stored: StateDict) -> Self:
         return cls(stored["step"], [Cycle(**cycle) for cycle in stored["cycles"]])
+
+
+@compiled(error_model="numpy")
+def _calendar(times: Array, ahead: float, bins: Array, columns: Array) -> None:
+    for row in range(len(columns)):
+        week = (times[row] + ahead - _MONDAY) % _SECONDS[WEEK]
+        day = week % _DAY
+        working = day + _DAY * (week >= 5 * _DAY)
+        for at, seconds in enumerate((day % _SECONDS[HOUR], day, working, week)):
+            columns[row, at] = np.floor(seconds * bins[at] / _SECONDS[at])

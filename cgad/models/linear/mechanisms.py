@@ -1,7 +1,7 @@
 """The fitted mechanisms of all signals, applied to the rows of a run."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,10 +11,12 @@ from cgad.core.series import Array, Rows, StateDict
 from cgad.models.linear.clock import CLOCKS, CYCLE, Clock
 from cgad.models.linear.noise import Noise
 from cgad.models.linear.terms import MEMORY, Terms
+from cgad.stats.jit import check_memory, compiled, readable
 from cgad.stats.stacked import StackedRegressions
 from cgad.stats.views import PARENTS, PAST
 
 _STORED = ("sizes", "cells", "mean", "precision")
+_NOTHING = np.empty((0, 0))
 ROUNDING = (12**-0.5, 4.0)
 """What a rounding step counts as, in deviations. It is that of a uniform error in a signal that
 moves by many steps a row. In one that stands still, half a step lasts, and must stay within two
@@ -63,11 +65,11 @@ class Mechanisms:
         lags = (self.regressions.variables[..., 1], self.terms.variables[..., 1])
         return int(max(part.max(initial=0) for part in lags))
 
-    @property
+    @cached_property
     def views(self) -> int:
         return len(self.regressions.sizes) // self.width
 
-    @property
+    @cached_property
     def columns(self) -> int:
         return self.width + (CLOCKS + len(self.terms.kinds) if len(self.terms.kinds) else 0)
 
@@ -84,20 +86,26 @@ class Mechanisms:
         if "values" not in state:
             state.update(values=np.zeros((history, self.columns)), age=0)
             state["observed"] = np.zeros((history, self.columns), dtype=bool)
-        table = np.empty((history + len(rows.values), self.columns))
-        known = np.empty(table.shape, dtype=bool)
-        table[:history], known[:history] = state["values"], state["observed"]
-        table[history:, : self.width], known[history:, : self.width] = rows.values, rows.observed
-        if count := len(self.terms.kinds):
-            memory = state.setdefault("terms", np.zeros((count, MEMORY))).reshape(count, MEMORY)
-            own, clock_state = slice(self.width, -count), state.setdefault("clock", {})
-            clock = self.clock.columns(rows.values, rows.observed, rows.clock, clock_state)
-            known[history:, own] = seen = np.isfinite(clock)
-            table[history:, own] = np.where(seen, clock, 0.0)
-            age = state["age"] + np.arange(len(clock))
-            self.terms.fill(table, known, age, np.full(len(age), fit), memory)
-        state["age"] = min(state["age"] + len(rows.values), history + 1)
-        state["values"], state["observed"] = (a[len(rows.values) :].copy() for a in (table, known))
+        values, observed, times = rows[:3]
+        count, terms, clock = len(values), len(self.terms.kinds), _NOTHING
+        check_memory(past := state["values"], (history, self.columns))
+        check_memory(seen := state["observed"], past.shape)
+        if values.shape != (count, self.width) or observed.shape != values.shape:
+            raise ValueError("the rows do not match the mechanisms")
+        if terms:
+            clock = self.clock.columns(values, observed, times, state.setdefault("clock", {}))
+        # Column by column in memory, which is how the terms and the regressions read it.
+        columns = np.empty((self.columns, history + count))
+        flags = np.empty(columns.shape, dtype=bool)
+        _lay_out(past, seen, values, observed, clock, columns, flags)
+        table, known = columns.T, flags.T
+        if terms:
+            if "terms" not in state:
+                state["terms"] = np.zeros((terms, MEMORY))
+            memory = state["terms"].reshape(terms, MEMORY)
+            self.terms.fill(table, known, *_ages_and_fits(state["age"], count, fit), memory)
+        state["age"] = min(state["age"] + count, history + 1)
+        state["values"], state["observed"] = table[count:].copy(), known[count:].copy()
         return table, known
 
     def residuals(self, rows: Rows, table: Array, known: Array, state: StateDict) -> Residuals:
@@ -105,21 +113,43 @@ class Mechanisms:
         stack, shape = self.regressions, (len(rows.values), self.views, self.width)
         residuals, shrink = stack.residuals(table, known, len(rows.values))
         expected = rows.values[:, None] - residuals.reshape(shape)
-        unknown = state.setdefault("unknown", np.zeros(len(stack.sizes)))
         now = (table[-shape[0] :], known[-shape[0] :], expected.reshape(residuals.shape))
-        variances = self.noise.variances(*now, shrink, unknown)
-        rounded = np.zeros(rows.values.shape, dtype=np.float32)
-        if rows.rounding is not None:
-            steps = rows.rounding / stack.variances.reshape(shape[1:])[PAST] ** 0.5
-            errors = (rows.rounding * np.clip(steps, *ROUNDING)) ** 2
-            variances += errors @ self._carried / stack.variances
-            rounded[:] = rows.rounding
+        variances = self.noise.variances(*now, shrink, self._unknown(state))
+        rounded, added = self._rounding(rows)
+        if len(added):
+            variances += added
         parts = residuals.reshape(shape), expected, variances.reshape(2, *shape)
         return Residuals(*parts, shrink.reshape(shape) == 1, rounded)
 
     def evidence(self, rows: Rows, table: Array, known: Array, state: StateDict) -> Evidence:
-        """The residuals of ``rows``, the last of ``table``, evened out to their usual spread."""
-        return self.residuals(rows, table, known, state).evidence()
+        """``residuals(...).evidence()``, without the arrays in between."""
+        shape = rows.values.shape
+        residuals, shrink = self.regressions.residuals(table, known, shape[0])
+        (rounded, added), expected, widening = (
+            self._rounding(rows),
+            np.empty(shape),
+            np.empty(shape),
+        )
+        self.noise.even_out(
+            table.T, known.T, residuals, shrink, added, self._unknown(state), expected, widening
+        )
+        evened = residuals.reshape(shape[0], self.views, self.width)
+        return Evidence(evened, expected, None, None, None, widening, rounded)
+
+    def _unknown(self, state: StateDict) -> Array:
+        if (unknown := state.get("unknown")) is None:
+            unknown = state["unknown"] = np.zeros(len(self.regressions.sizes))
+        return unknown
+
+    def _rounding(self, rows: Rows) -> tuple[Array, Array]:
+        """``Evidence.rounded``, and [rows or none, regressions], the variance that it adds."""
+        if rows.rounding is None:
+            return np.zeros(rows.values.shape, dtype=np.float32), _NOTHING
+        variances = self.regressions.variances
+        steps = rows.rounding / variances.reshape(self.views, -1)[PAST] ** 0.5
+        errors = (rows.rounding * np.clip(steps, *ROUNDING)) ** 2
+        added = np.ascontiguousarray(errors @ self._carried / variances)
+        return rows.rounding.astype(np.float32), added
 
     def reading_noise(self, noise: Array) -> Array:
         """[views, signals], the deviation of a residual from independent errors in the signals."""
@@ -165,3 +195,35 @@ class Mechanisms:
         ):
             raise ValueError("its linear mechanisms do not match its signals")
         return self
+
+
+@lru_cache(maxsize=8)
+def _ages_and_fits(age: int, rows: int, fit: int) -> tuple[Array, Array]:
+    return np.arange(age, age + rows), np.full(rows, fit)
+
+
+_CELLS = f"{readable('f8', 2)}, {readable('b1', 2)}"
+
+
+@compiled(f"void({_CELLS}, {_CELLS}, f8[:, ::1], f8[:, ::1], b1[:, ::1])")
+def _lay_out(
+    past: Array,
+    seen: Array,
+    values: Array,
+    observed: Array,
+    clock: Array,
+    columns: Array,
+    known: Array,
+) -> None:
+    """Fill [columns, rows] with the past, and then the signals and the clock; 0 for a NaN of it."""
+    top, width = len(past), values.shape[1]
+    for at in range(len(columns)):
+        for row in range(top):
+            columns[at, row], known[at, row] = past[row, at], seen[row, at]
+    for at in range(width):
+        for row in range(len(values)):
+            columns[at, top + row], known[at, top + row] = values[row, at], observed[row, at]
+    for at in range(clock.shape[1]):
+        for row in range(len(clock)):
+            finite = known[width + at, top + row] = np.isfinite(clock[row, at])
+            columns[width + at, top + row] = clock[row, at] if finite else 0.0

@@ -33,10 +33,13 @@ class LinearModel(Model):
 
     config: LinearConfig
     mechanisms: Mechanisms
+    _lag: tuple[object, int] = (None, 0)
 
     @property
     def history(self) -> int:
-        return max(self.graph.max_lag, self.config.own_lags, self.mechanisms.reach)
+        if self._lag[0] is not self.graph:  # Fitting may replace the graph.
+            self._lag = self.graph, self.graph.max_lag
+        return max(self._lag[1], self.config.own_lags, self.mechanisms.reach)
 
     @property
     def linear(self) -> Self:
@@ -114,8 +117,7 @@ class LinearModel(Model):
                 "The model has learnt a daily or weekly cycle, and these rows have no timestamps, "
                 "so it cannot be used. Smaller faults may pass."
             )
-        for at in range(0, len(rows.values), BLOCK):
-            block = Rows._make(None if part is None else part[at : at + BLOCK] for part in rows)
+        for block in rows.blocks(BLOCK):
             table, known = self.mechanisms.widen(block, self.history, state)
             yield block, table, known, self.mechanisms.evidence(block, table, known, state)
 

@@ -112,6 +112,7 @@ def _fill(
         column = table.shape[1] - len(kinds) + term
         (source, lag), (other, other_lag) = variables[term, 0], variables[term, 1]
         mean, confidence, held, gap = memory[term]
+        kind, (rate, low, high, tolerance) = kinds[term], settings[term]
         left, begin, end = ends[term], ends[term], ends[term + 1] - 1
         for at in range(len(age)):
             row, x, y, out, seen = first + at, 0.0, 1.0, 0.0, age[at] >= max(lag, other_lag)
@@ -119,8 +120,7 @@ def _fill(
                 x, seen = table[row - lag, source], known[row - lag, source]
                 if other >= 0:
                     y, seen = table[row - other_lag, other], seen and known[row - other_lag, other]
-            if kinds[term] == FILTER:
-                rate, low, high, tolerance = settings[term]
+            if kind == FILTER:
                 seen = seen and low <= x <= high
                 confidence = 0.0 if age[at] == 0 else confidence
                 held, gap = (x, 0.0) if seen else (held, gap + 1)
@@ -129,7 +129,7 @@ def _fill(
                 trusted = seen or (confidence > 0 and gap * rate < 0.1)
                 confidence = max(confidence + rate * (trusted - confidence), 1e-30 * confidence)
                 out, seen = mean, confidence >= 1 - tolerance
-            elif kinds[term] == ANGLE:
+            elif kind == ANGLE:
                 turn, usual = settings[term, 0], settings[term, 1]
                 out = x + turn * np.rint((y - usual - x) / turn)
             elif seen and knots[begin] <= x <= knots[end]:
