@@ -4,6 +4,7 @@ The release is taken from the git history. Both run in fresh processes, in turn,
 three counts. The part `smd` needs the data set, in `data/` or in the folder named by CGAD_DATA.
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -62,14 +63,18 @@ def file(folder: Path) -> Iterator[Timing]:
 
 
 def stream(folder: Path) -> Iterator[Timing]:
-    normal, new = (_written(folder / f"{n}.csv", n, 50, n) for n in (5000, 1001))
-    yield (
-        "`stream.update`, `fast`, 1,000 single rows of 50 signals",
-        f"import cgad; stream = cgad.Detector('fast').fit({normal}).stream()\n"
-        f"new = cgad.read_table({new}); stream.update(new[:1])\n"
-        "rows = [new[at : at + 1] for at in range(1, len(new))]",
-        "for row in rows: stream.update(row)",
+    normal, new = (_written(folder / f"{n}.csv", n, 50, n) for n in (5000, 1000))
+    setup = (
+        f"import cgad; detector = cgad.Detector('fast').fit({normal})\n"
+        f"new = cgad.read_table({new}); rows = [new[at : at + 1] for at in range(len(new))]\n"
+        "warm, stream = detector.stream(), detector.stream()\n"
+        "for row in rows: warm.update(row).score\n"
+        "records = new.to_dict('records')"
     )
+    name = "`stream.update`, `fast`, 1,000 single rows of 50 signals"
+    yield name, setup, "for row in rows: stream.update(row)"
+    yield "The same, reading each `alarm`", setup, "for row in rows: stream.update(row).alarm"
+    yield "The same, each row a dict", setup, "for row in records: stream.update(row).alarm"
 
 
 def forecaster(folder: Path) -> Iterator[Timing]:
@@ -101,9 +106,11 @@ if __name__ == "__main__":
         release.mkdir()
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
-        header("Path", "Today (s)", "Release (s)", "Today's time over the release's")
+        for tree in (ROOT, release):  # As an installed package is.
+            compileall.compile_dir(tree / "cgad", quiet=1)
+        header("Path", "Today (s)", "Release (s)", "Times the release's speed")
         for chosen in sys.argv[1:] or PARTS:
             for name, *code in PARTS[chosen](Path(scratch)):
                 runs = [[seconds(tree, *code) for tree in (ROOT, release)] for _ in range(REPEATS)]
                 today, before = map(min, zip(*runs, strict=True))
-                row(name, f"{today:.2f}", f"{before:.2f}", f"{today / before:.2f}")
+                row(name, f"{today:.3g}", f"{before:.3g}", f"{before / today:.2f}")

@@ -1,5 +1,7 @@
 """The commands, a module each. This package is the only place that prints or exits."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -70,6 +72,11 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 def main(only: str | None = None, args: list[str] | None = None) -> None:
     """Run the program and exit: with 2 and a message, never a traceback, on bad input."""
+    if args is None:  # The process is ours.
+        # Searching the libraries' own objects for garbage, as they are imported and again at the
+        # exit, would take a fifth of a short command's time.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     try:
         with reporting():
             build_app(only)(args)

@@ -1,9 +1,11 @@
 """Scoring chunk after chunk, with the state that makes them one batch."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +16,13 @@ from cgad.core import notes
 from cgad.core.evidence import Trace
 from cgad.core.files import PathLike
 from cgad.core.series import BLOCK_CELLS, StateDict
+from cgad.core.threads import ahead
 from cgad.diagnosis.findings import Describer
 from cgad.diagnosis.findings.originals import Originals
 from cgad.errors import ModelError
 from cgad.inference.events import EventTracker
 from cgad.inference.scored import Scored
-from cgad.io.table import Table
+from cgad.io.table import Loaded, Table
 from cgad.pipeline import Pipeline
 from cgad.preprocessing.preparer import PREPARED_CELLS
 from cgad.results import Result
@@ -30,16 +33,22 @@ FORMAT = "cgad stream state"
 FORMAT_VERSION = 1
 BLOCK_ROWS = 200
 """The fewest rows scored at once, so that a wide system shares the work done once per signal."""
+_CELLS_AHEAD = 600_000
+"""About a chunk of a text file, so that scoring goes on while the chunk before is written."""
 
 
 Block = tuple[int, bool, Trace]
 """A block's first row in its table, whether a run begins there, and its trace."""
 
 
+def _block_rows(signals: int) -> int:
+    return max(BLOCK_CELLS // signals, BLOCK_ROWS)
+
+
 def traces(pipeline: Pipeline, table: Table, state: StateDict) -> Iterator[Block]:
     """Score a table in blocks, and note missing data."""
     preparer, count = pipeline.preparer, len(table)
-    block = max(BLOCK_CELLS // len(preparer.signals.names), BLOCK_ROWS)
+    block = _block_rows(len(preparer.signals.names))
     starts = table.starts.tolist()
     cuts = {*range(0, count, block * (PREPARED_CELLS // BLOCK_CELLS)), count}
     starts = {start for start in starts if start < count}
@@ -92,12 +101,29 @@ class Scorer:
         with notes.collect(self._notes):
             table = self.read(rows)
             result = self.score(table)
-        if table.back is None:
-            return result
-        by_row: dict[str, Any] = {
-            name: getattr(result, name).iloc[table.back].set_axis(table.given) for name in TABLES
-        }
-        return replace(result, **by_row)
+        return result if table.back is None else _as_given(result, table)
+
+    @contextmanager
+    def updates(self, chunks: Iterable[Loaded]) -> Iterator[Iterator[Result]]:
+        """``update`` for each chunk that has rows. A thread scores on while events are explained.
+
+        The state is ahead of the results until the last of them has been taken.
+        """
+
+        def blocks() -> Iterator[tuple[Table, Block]]:
+            for chunk in chunks:
+                del self._notes[:-100]
+                table = self.read(chunk)
+                yield from ((table, block) for block in traces(self._pipeline, table, self.state))
+
+        def results(scored: Iterator[tuple[Table, Block]]) -> Iterator[Result]:
+            for table, own in groupby(scored, itemgetter(0)):
+                result = self._gather(table, map(itemgetter(1), own))
+                yield result if table.back is None else _as_given(result, table)
+
+        cells = len(self._names) * _block_rows(len(self._names))
+        with notes.collect(self._notes), ahead(blocks(), max(_CELLS_AHEAD // cells, 1)) as scored:
+            yield results(scored)
 
     def _is_column(self, series: pd.Series) -> bool:
         """A Series is one row, unless the model has one signal and the index lacks it."""
@@ -105,9 +131,12 @@ class Scorer:
 
     def score(self, table: Table) -> Result:
         """Score what ``read`` gave, in its order."""
+        return self._gather(table, traces(self._pipeline, table, self.state))
+
+    def _gather(self, table: Table, blocks: Iterable[Block]) -> Result:
         pipeline, tracker = self._pipeline, self.events
         scored = Scored(pipeline, self._preset, self._names, table, tracker.position)
-        for start, new_run, trace in traces(pipeline, table, self.state):
+        for start, new_run, trace in blocks:
             if new_run:
                 scored.events += tracker.end_run()
             rows = slice(start, start + len(trace.score))
@@ -162,6 +191,14 @@ class Scorer:
         if checks and len(checks["spans"]) != means.shape[1]:
             del scoring["scorer"]
             notes.note("The calibration has changed the control charts, so they start afresh.")
+
+
+def _as_given(result: Result, table: Table) -> Result:
+    """In the order in which the rows came."""
+    by_row: dict[str, Any] = {
+        name: getattr(result, name).iloc[table.back].set_axis(table.given) for name in TABLES
+    }
+    return replace(result, **by_row)
 
 
 def _reshaped(given: pd.DataFrame, read: Table) -> bool:

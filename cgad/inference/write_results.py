@@ -45,9 +45,9 @@ def write_results(results: Iterable[Result], out: Path | None, events: Path | No
     with ExitStack() as stack:
         write_scores, write_events = (_open(stack, path) for path in (out, events))
 
-        def take(ended: list[Event]) -> None:
+        def take(ended: list[Event], last: bool = False) -> None:
             totals.add(ended)
-            if write_events:
+            if write_events and (ended or last):
                 write_events(events_frame(ended))
 
         ongoing: list[Event] = []
@@ -58,7 +58,7 @@ def write_results(results: Iterable[Result], out: Path | None, events: Path | No
             totals.alarms += int(result.alarm.sum())
             ongoing = [event for event in result.events if event.ongoing]
             take([event for event in result.events if not event.ongoing])
-        take(ongoing)
+        take(ongoing, last=True)
         if totals.rows == 0:
             raise DataError("The table has no rows to score.")
     return totals
@@ -88,7 +88,7 @@ def _as_csv(frame: pd.DataFrame, header: bool) -> str:
             frame[name] = _spelled(frame[[name]].copy())[name].astype(str)
     sink, options = BytesIO(), pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
     pyarrow.csv.write_csv(pa.Table.from_pandas(frame, nthreads=1), sink, options)
-    return _as_csv(frame[:0], header) + sink.getvalue().decode()
+    return (_as_csv(frame[:0], header) if header else "") + sink.getvalue().decode()
 
 
 def _scores_frame(result: Result, first_row: int) -> pd.DataFrame:

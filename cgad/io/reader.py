@@ -1,7 +1,7 @@
 """Tables from files, arrays and DataFrames."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -128,7 +128,9 @@ def _is_upright(frame: pd.DataFrame, schema: Schema) -> bool:
     return named and len(frame) > frame.shape[1]
 
 
-def read_chunks(path: PathLike, config: DataConfig, schema: Schema = NO_SCHEMA) -> Iterator[Loaded]:
+def read_chunks(
+    path: PathLike, config: DataConfig, schema: Schema = NO_SCHEMA
+) -> Generator[Loaded, None, None]:
     """``load_table`` in pieces, cut only where putting rows in time order moves none across.
 
     Memory does not grow with a file that is wide and in order, and is not resampled.

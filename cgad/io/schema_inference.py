@@ -8,10 +8,12 @@ from itertools import compress
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from cgad.config.data import DataConfig
 from cgad.core.notes import listing, note
 from cgad.core.series import Array
+from cgad.core.threads import ahead
 from cgad.errors import DataError
 from cgad.io.chunk_bounds import ChunkBounds
 from cgad.io.columns.convert import is_numeric, numbers, texts, trimmed
@@ -27,6 +29,7 @@ from cgad.io.columns.statistics import (
 )
 from cgad.io.formats.source import Source, frame_of
 from cgad.io.long_format import LONG_SAMPLE, long_columns
+from cgad.io.parsed_blocks import Parsed, ParsedBlocks
 from cgad.io.schema import Schema
 from cgad.io.time import dates
 from cgad.io.time.order import run_names
@@ -34,9 +37,6 @@ from cgad.io.time.parser import NO_TIME, TimeParser
 from cgad.io.time.row_times import carry_forward
 from cgad.io.time.search import SAMPLE, find_time_parser, holds_dates, may_be_serial
 from cgad.io.time.statistics import TimeStatistics
-
-_KEPT_BLOCKS = 4
-"""A file of up to this many blocks is parsed only once."""
 
 
 class SchemaInference:
@@ -48,10 +48,13 @@ class SchemaInference:
         """``key`` names a column to keep as text, exactly as it is written."""
         self._source, self._config, self._schema = source, config, schema
         self._names = column_names(source.names)
+        self._places = {name: at for at, name in enumerate(self._names)}
         if key is not None and self._names:
             key = self._names[require(key, self._names, "the entity column")]
         self._key, self.points_group = key, source.points_group
-        self._kept: list[pd.DataFrame] | None = []
+        self._kept = ParsedBlocks(on_disk=not source.typed)
+        self._marks: set[tuple[str, str]] = set()
+        """The columns that some kept block has as numbers, each with their decimal mark."""
         self._statistics: dict[str, ColumnStatistics] = {}
         self._times = TimeStatistics()
         self._filled = np.zeros(len(self._names), dtype=int)
@@ -60,24 +63,40 @@ class SchemaInference:
         self.parser: TimeParser | None = None
         self.long: tuple[str, str] | None = None
         self._cuts = {order: ChunkBounds() for order in dates.ORDERS}
-        for block in source.blocks() if self._names else ():
-            frame = frame_of(block, self._names)
-            if self._kept is not None:
-                self._kept = [*self._kept, frame] if len(self._kept) < _KEPT_BLOCKS else None
-            self._add(frame)
+        with ahead(source.blocks() if self._names else ()) as blocks:
+            for block in blocks:
+                self._add(block)
         self._conclude()
+        if not all(self._reads_plainly(name, mark) for name, mark in self._marks):
+            self._kept.drop()
 
-    def _add(self, frame: pd.DataFrame) -> None:
-        given = frame.notna().to_numpy()
-        blank = ~given.any(axis=1) & (not self._source.typed)
-        self._filled += given.sum(axis=0)
+    def _add(self, block: pa.Table) -> None:
+        frame = whole = frame_of(block, self._names)
+        blank = np.full(len(frame), not self._source.typed)
+        for at, column in enumerate(block.columns):
+            if column.null_count or pa.types.is_floating(column.type):
+                given = frame.iloc[:, at].notna().to_numpy()
+                self._filled[at] += given.sum()
+                blank &= ~given
+            else:
+                self._filled[at] += len(frame)
+                blank[:] = False
         self._blank += int(blank.sum())
         frame = frame[~blank] if blank.any() else frame
         if len(frame) and not self.rows:
             self._find_roles(frame)
         self.rows += len(frame)
+        converted = {}
         for name, found in self._statistics.items():
-            found.add(texts(frame[name]))
+            own = block.column(self._places[name])
+            as_read = frame is whole and own.type == pa.string() and own.num_chunks == 1
+            plain = found.add(own.chunk(0) if as_read else texts(frame[name]))
+            if plain and frame is whole:
+                converted[name] = plain[0]
+                self._marks.add((name, plain[1]))
+        if self._kept:
+            rest = whole.drop(columns=list(converted)) if converted else whole
+            self._kept.add(Parsed(rest, converted))
         parser = self.parser
         stamps = self._times.add(parser, frame) if parser and parser.kind != "text" else None
         runs = run_names(frame, self._config)
@@ -164,6 +183,14 @@ class SchemaInference:
             converted=conversions(numeric, self._styles),
         )
 
+    def _reads_plainly(self, name: str, mark: str) -> bool:
+        """Whether a block of plain numbers with this decimal mark has turned out to mean those."""
+        if (style := self._styles.get(name)) is None:
+            return name not in self.columns
+        found = self._statistics[name]
+        unmarked = mark not in found.proven and mark not in found.doubtful
+        return (style.decimal == mark or unmarked) and style.factor("") == 1
+
     def how(self) -> list[str]:
         """What was inferred, in a few words each."""
         found = list(self._source.how)
@@ -187,13 +214,15 @@ class SchemaInference:
 
     def frames(self) -> Iterator[pd.DataFrame]:
         """One table for each block of the source, its rows as they are in the file."""
-        blocks = self._kept or (frame_of(block, self._names) for block in self._source.blocks())
+        blocks = self._kept or (
+            Parsed(frame_of(block, self._names), {}) for block in self._source.blocks()
+        )
         position, before = 0, NO_TIME
         zone = self._times.zone if True in self._times.zones else None
         if self._times.first:
             before = int(carry_forward(self._times.first.resolve(self._order))[0])
-        for frame in blocks:
-            if self._blank and not self._keep_blank:
+        for frame, converted in blocks:
+            if self._blank and not self._keep_blank and not converted:
                 frame = frame.dropna(how="all")
             index: pd.Index = pd.RangeIndex(position, position + len(frame))
             position += len(frame)
@@ -205,7 +234,10 @@ class SchemaInference:
                 index = self.parser.index(times, self.parser.zone(zone, self._config.timezone))
             if UNNAMED.fullmatch(str(index.name)):
                 index.name = "time"
-            columns = {name: self._convert(name, frame[name]) for name in self.columns}
+            columns = {
+                name: converted[name] if name in converted else self._convert(name, frame[name])
+                for name in self.columns
+            }
             yield pd.DataFrame(columns, index=pd.RangeIndex(len(frame))).set_axis(index)
 
     def _convert(self, name: str, column: pd.Series) -> Array | pd.Series:

@@ -23,7 +23,7 @@ def is_numeric(column: pd.Series) -> bool:
 def texts(column: pd.Series) -> pa.Array:
     """Any column as text, null in a gap."""
     if isinstance(column.dtype, pd.StringDtype):
-        array = pa.array(column, pa.string()).cast(pa.string())  # pandas 2 ignores the type.
+        array = pa.array(column.array).cast(pa.string())
         return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
     return text_array(column.tolist())
 

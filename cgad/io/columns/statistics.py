@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cgad.core.notes import listing, note
+from cgad.core.series import Array
 from cgad.errors import DataError
 from cgad.io.columns import cells, units
 from cgad.io.columns.cells import OTHER_MARK, Style
@@ -41,13 +42,14 @@ class ColumnStatistics:
     unread: list[str] = field(default_factory=list)
     """A few of the cells that are neither numbers nor empty."""
 
-    def add(self, column: pa.Array) -> None:
-        column = column.drop_null()
+    def add(self, column: pa.Array) -> tuple[Array, str] | None:
+        """Count in a block. Gives its numbers and their decimal mark, if all cells are plain."""
         for mark in ".,":
-            values = cast_plain(column, mark)
-            if values is not None:
-                self._add_plain(column.filter(np.isfinite(values)), mark)
-                return
+            if (values := cast_plain(column, mark)) is not None:
+                finite = np.isfinite(values)
+                self._add_plain(column if finite.all() else column.filter(finite), mark)
+                return values, mark
+        column = column.drop_null()
         column = pc.utf8_trim_whitespace(column)
         for mark in ".,":
             plain = is_plain(column, mark)
@@ -56,6 +58,7 @@ class ColumnStatistics:
         counts = column.value_counts()
         for cell, count in zip(*(part.to_pylist() for part in counts.flatten()), strict=True):
             self.add_cell(cell, count)
+        return None
 
     def _add_plain(self, column: pa.Array, mark: str) -> None:
         self.numbers += len(column)

@@ -36,7 +36,8 @@ def find_encoding(path: Path, given: str | None, schema: Schema) -> str:
         decoder = codecs.getincrementaldecoder("utf-8")()
         while block := file.read(2**22):
             try:
-                decoder.decode(block)
+                # ASCII is told ten times as fast, but may not cut a character short.
+                decoder.decode(block[:1] if block.isascii() else block)
             except UnicodeDecodeError:
                 text = (head + block).decode(errors="replace")
                 stray = text.count("\ufffd")

@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
@@ -98,19 +99,20 @@ class _Parser:
                     text += more
                     if more.count('"') % 2:
                         break
-            table = self._even(text)
+            encoded = text.encode(errors="replace")
+            ends = int(np.count_nonzero(np.frombuffer(encoded, np.uint8) == ord("\n")))
+            table = self._even(text, encoded)
             yield self._uneven(text, line) if table is None else table
-            line += text.count("\n")
+            line += ends
 
-    def _even(self, text: str) -> pa.Table | None:
+    def _even(self, text: str, encoded: bytes) -> pa.Table | None:
         separator = self.separator
         if separator == " ":
             if '"' in text:
                 return None
             text = "\n".join("\t".join(line.split()) for line in text.split("\n"))
-            separator = "\t"
+            separator, encoded = "\t", text.encode(errors="replace")
         names = [str(at) for at in range(self.width + self.trailing)]
-        encoded = text.encode(errors="replace")
         with suppress(pa.ArrowInvalid):
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(encoded),
@@ -122,6 +124,7 @@ class _Parser:
                     column_types=dict.fromkeys(names, pa.string()),
                     null_values=["", " "],
                     strings_can_be_null=True,
+                    check_utf8=False,
                 ),
             )
             one_line_each = '"' not in text or len(table) == text.rstrip("\n").count("\n") + 1

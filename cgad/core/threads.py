@@ -1,0 +1,39 @@
+"""Letting the stages of a long file's way work at the same time."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import copy_context
+from functools import partial
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+_END: Any = object()
+
+
+@contextmanager
+def ahead(items: Iterable[Item], most: int = 2) -> Iterator[Iterator[Item]]:
+    """The same items and errors in the same order, made in a thread up to ``most`` items ahead.
+
+    That gains as much as the work lets go of the interpreter, as Arrow and the compiled loops do.
+    The first item is made in this thread, where an interrupt can stop a long start.
+    """
+    source, pool = iter(items), ThreadPoolExecutor(1, "cgad")
+
+    def made() -> Iterator[Item]:
+        if (item := next(source, _END)) is _END:
+            return
+        step: Callable[[], Item] = partial(copy_context().run, lambda: next(source, _END))
+        waiting = deque(pool.submit(step) for _ in range(most - 1))
+        while item is not _END:
+            waiting.append(pool.submit(step))
+            yield item
+            item = waiting.popleft().result()
+
+    try:
+        yield made()
+    finally:
+        pool.shutdown(cancel_futures=True)
+        if isinstance(source, Generator):
+            source.close()
