@@ -20,8 +20,10 @@ def compiled(signature: str | None = None, **options: Any) -> Callable[[Function
     Other threads run meanwhile, as they do during numpy's own loops.
     """
 
+    options.setdefault("nogil", True)
+
     def decorate(function: Function) -> Function:
-        jit = numba.njit(signature, cache=_can_cache(function), nogil=True, **options)
+        jit = numba.njit(signature, cache=_can_cache(function), **options)
         return cast(Function, jit(function))
 
     return decorate
