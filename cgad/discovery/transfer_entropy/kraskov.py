@@ -36,7 +36,7 @@ def local_information(present: Array, past: Array, sources: Array, k: int) -> Ar
     return psi[k] + terms[:, np.argsort(order)]
 
 
-@compiled(nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _radii(x: Array, z: Array, y: Array, k: int) -> Array:
     """[rows, sources], the distance to the k-th nearest row, all sources side by side."""
     rows, sources = y.shape
@@ -75,7 +75,7 @@ def _radii(x: Array, z: Array, y: Array, k: int) -> Array:
     return radii
 
 
-@compiled(nogil=True)
+@compiled()
 def _digamma_terms(x: Array, z: Array, y: Array, radii: Array, psi: Array) -> Array:
     """[sources, rows], the sum of the three digamma terms. Each count includes the row itself."""
     sources, rows = y.shape
@@ -92,7 +92,7 @@ def _digamma_terms(x: Array, z: Array, y: Array, radii: Array, psi: Array) -> Ar
     return terms
 
 
-@compiled(nogil=True)
+@compiled()
 def _windows(z: Array, radii: Array) -> tuple[Array, Array]:
     """For each sorted value, the first and last row nearer than its radius.
 
