@@ -1,5 +1,6 @@
 """Finding the causal graph of prepared data."""
 
-from cgad.discovery.find import find_graph, warn_if_too_wide
+from cgad.discovery.find import find_graph
+from cgad.discovery.width import check_columns
 
-__all__ = ["find_graph", "warn_if_too_wide"]
+__all__ = ["check_columns", "find_graph"]

@@ -19,7 +19,6 @@ from cgad.core import notes
 from cgad.core.series import Array, Runs
 from cgad.discovery import knowledge
 from cgad.discovery.confidence import LEVEL, Features, curved, linear, ranked, with_confidence
-from cgad.discovery.correlation import too_wide
 from cgad.discovery.orientation import with_directions
 from cgad.discovery.problem import Edge, Problem, supported_lag
 from cgad.discovery.redundancy import exact_relations
@@ -68,15 +67,6 @@ def find_graph(data: Runs, config: Config, known: Graph | None = None) -> Graph:
     for listed in (links, predictors):
         listed.sort(key=lambda link: (position[link.target], link.lag, position[link.source]))
     return Graph(names, links, predictors)
-
-
-def warn_if_too_wide(columns: int, config: Config) -> None:
-    """Preparing thousands of columns takes a minute, and only then is it known how many count."""
-    settings, chosen = config.discovery, config.data.signals or config.data.ignore
-    if chosen or not isinstance(settings, SearchConfig) or settings.kind == "transfer_entropy":
-        return
-    if message := too_wide(columns, METHODS[settings.kind].reach * settings.max_lag):
-        notes.note(f"Unless many columns are constant or copies, training will stop: {message}")
 
 
 def _discover(data: Runs, config: Config) -> Found:

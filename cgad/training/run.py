@@ -55,9 +55,9 @@ def fit_pipeline(
         if folder and resume:
             config = resumed_config(folder, config)
         if known is None and runs:
-            from cgad.discovery import warn_if_too_wide
+            from cgad.discovery import check_columns
 
-            warn_if_too_wide(runs[0].frame.shape[1], config)
+            check_columns(runs[0], config)
         preparer, normal = Preparer.fit(runs, config.data)
         if folder and resume:
             preparer, normal = resumed_rows(folder, runs, known, (preparer, normal))
