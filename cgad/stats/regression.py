@@ -52,8 +52,9 @@ class Regression(NamedTuple):
         ``ridge`` is added to each variable's variance. With ``folds``, each row's fold in rising
         order, there are 1 + FOLDS fits: on all rows, and then without each fold.
         """
-        sample = np.vstack([sample, np.ones(sample.shape[1])])
-        sample *= np.sqrt(weights)
+        given, sample = sample, np.empty((len(sample) + 1, sample.shape[1]))
+        sample[-1] = np.sqrt(weights)
+        np.multiply(given, sample[-1], out=sample[:-1])
         edges = 1 if folds is None else np.searchsorted(folds, np.arange(1, FOLDS))
         parts = np.split(sample, edges, axis=1)
         sums = np.array([part @ part.T for part in parts])

@@ -27,13 +27,20 @@ def robust_scale(values: NDArray, tail: float = 0.01, weight: float = 1.0) -> tu
     s(0.5) is the MAD's scale. The second term serves a signal that is mostly flat, such as a
     switch, which has no MAD and misses rarely but by much.
     """
-    values = thin(values[np.isfinite(values)], MOST_VALUES).astype(float)
+    values = np.sort(thin(values[np.isfinite(values)], MOST_VALUES)).astype(float)
     if len(values) < 2:
         return 0.0, 1.0
-    median = float(np.median(values))
-    level = 1 - np.clip(_BEYOND / len(values), tail, 0.5)
-    middle, far = np.quantile(np.abs(values - median), [0.5, level])
-    return median, max(MAD_TO_SIGMA * middle, weight * far / NormalDist().inv_cdf(0.5 + level / 2))
+    median, level = _quantile(values, 0.5), 1 - min(max(_BEYOND / len(values), tail), 0.5)
+    distances = np.sort(np.abs(values - median))
+    far = _quantile(distances, level) / NormalDist().inv_cdf(0.5 + level / 2)
+    return median, max(MAD_TO_SIGMA * _quantile(distances, 0.5), weight * far)
+
+
+def _quantile(ordered: NDArray, level: float) -> float:
+    """``np.quantile`` of sorted values, for a level under 1. Sorting beats its partition."""
+    at, share = divmod(level * (len(ordered) - 1), 1)
+    low, high = ordered[int(at) : int(at) + 2]
+    return float(low + share * (high - low))
 
 
 def column_scales(values: NDArray, seen: NDArray, **options: float) -> tuple[NDArray, NDArray]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -98,11 +99,12 @@ class Inputs:
     def _usable(self, data: Runs, mask: Array, most: int | None = None) -> list[Array]:
         """For each member, the masked rows that it can score, thinned evenly to ``most``."""
         age, gappy = data.age(), ~np.asarray(data.observed.all(axis=0))
-        usable = []
+        usable, observed = [], cache(lambda column: data.observed[:, column].copy())
         for reach, columns, lags in zip(self.lags.max(axis=1), *self.needed, strict=True):
-            rows = np.flatnonzero(mask & (age >= reach))
+            complete = mask & (age >= reach)
             for column, lag in set(zip(columns[gappy[columns]], lags[gappy[columns]], strict=True)):
-                rows = rows[data.observed[rows - lag, column]]
+                complete[lag:] &= observed(column)[: max(len(data) - lag, 0)]
+            rows = np.flatnonzero(complete)
             usable.append(rows if most is None else thin(rows, most))
         return usable
 

@@ -125,7 +125,7 @@ def strongest_period(spectrum: Array, rows: int, shortest: float) -> float | Non
 def _track(
     shown: Array, template: Array, weights: Array, period: float, errors: Array, counts: Array
 ) -> Array:
-    bins, phases = len(errors), np.full(len(shown), np.nan)
+    bins, phases, best = len(errors), np.full(len(shown), np.nan), 0
     for row in range(len(shown)):
         position, seen = int(np.rint(counts[0] * bins / period)) % bins, False
         for signal in range(len(weights)):
@@ -134,10 +134,16 @@ def _track(
                 seen, course = True, template[signal, position : position + bins]
                 for shift in range(bins):
                     errors[shift] += weights[signal] * (value - course[shift]) ** 2
-        if seen:
-            errors *= 1 - 1 / (MEMORY * period)
+        kept = 1 - seen / (MEMORY * period)
+        for shift in range(bins):
+            errors[shift] *= kept
         if counts[1] >= period:
-            phases[row] = (position + errors.argmin()) % bins
+            # The best shift seldom changes, and counting better ones is quicker than seeking it.
+            least, better = errors[best], 0
+            for shift in range(bins):
+                better += errors[shift] <= least
+            best = best if better == 1 else errors.argmin()
+            phases[row] = (position + best) % bins
         counts[0] += 1
         counts[1] += seen
     return phases

@@ -114,6 +114,7 @@ def _fill(
         mean, confidence, held, gap = memory[term]
         kind, (rate, low, high, tolerance) = kinds[term], settings[term]
         left, begin, end = ends[term], ends[term], ends[term + 1] - 1
+        kind, (rate, low, high, tolerance) = kinds[term], settings[term]
         for at in range(len(age)):
             row, x, y, out, seen = first + at, 0.0, 1.0, 0.0, age[at] >= max(lag, other_lag)
             if seen:
@@ -134,7 +135,10 @@ def _fill(
                 out = x + turn * np.rint((y - usual - x) / turn)
             elif seen and knots[begin] <= x <= knots[end]:
                 if not knots[left] <= x < knots[left + 1]:
-                    left = begin + max(np.searchsorted(knots[begin:end], x, side="right") - 1, 0)
+                    left, count = begin, end - begin
+                    while count > 1:  # A bisection without branches, and without a slice.
+                        half = count // 2
+                        left, count = left + half * (knots[left + half] <= x), count - half
                 share, out = (x - knots[left]) / (knots[left + 1] - knots[left]), 0.0
                 out += (1 - share) * values[fits[at], left] if share < 1 else 0.0
                 out += share * values[fits[at], left + 1] if share > 0 else 0.0

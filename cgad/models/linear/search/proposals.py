@@ -31,6 +31,7 @@ class Projection:
         self._design *= self.rows
         self._inverse = np.linalg.pinv(self._design @ self._design.T, 1e-8, hermitian=True)
         self.residual = self._remainder(sample.y)
+        self._squares = self.residual @ self.residual + 1e-30
 
     def _remainder(self, values: Array) -> Array:
         return values * self.rows - self._inverse @ (self._design @ values) @ self._design
@@ -38,7 +39,7 @@ class Projection:
     def explained(self, values: Array) -> float:
         """The share of the residual's variance that one more input would remove."""
         left = self._remainder(values)
-        power = (left @ left + 1e-4 * len(left)) * (self.residual @ self.residual) + 1e-30
+        power = (left @ left + 1e-4 * len(left)) * self._squares
         return round(float((left @ self.residual) ** 2 / power), 7)
 
     def explained_in_groups(self, groups: Array, slope_of: Array | None = None) -> float:
@@ -48,7 +49,7 @@ class Projection:
             means = np.bincount(groups, slope_of * x) / np.maximum(np.bincount(groups, x), 1)
             x *= slope_of - means[groups]
         parts = np.bincount(groups, x * self.residual) ** 2 / (np.bincount(groups, x * x) + 1)
-        return round(float(parts.sum() / (self.residual @ self.residual + 1e-30)), 7)
+        return round(float(parts.sum() / self._squares), 7)
 
 
 def first_order(sample: Sample, source: int, time_constant: float, tolerance: float) -> Term:

@@ -68,14 +68,14 @@ class Sample:
         if (key := (signal, time_constant)) not in self._smoothed:
             if len(self._smoothed) * len(self.table.age) > KEPT_CELLS:
                 self._smoothed.clear()
-            values, known = self.column(signal)
-            if time_constant == 1 and known.all():
-                return values
-            if not known.all():
-                values = values[np.maximum.accumulate(np.arange(len(known)) * known)]
-            self._smoothed[key] = ewma(values[:, None], 2 * time_constant - 1, values[:1].copy())[
-                :, 0
-            ]
+            if time_constant == 1:
+                values, known = self.column(signal)
+                if known.all():
+                    return values
+                self._smoothed[key] = values[np.maximum.accumulate(np.arange(len(known)) * known)]
+            else:
+                held = self.smoothed(signal, 1)[:, None]
+                self._smoothed[key] = ewma(held, 2 * time_constant - 1, held[0].copy())[:, 0]
         return self._smoothed[key]
 
     def lag(self, column: Column, lag: int) -> Column:
