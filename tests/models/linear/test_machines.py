@@ -1,11 +1,14 @@
 """Each kind of real machine, drawn with random delays, periods, shapes and units."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
 import cgad
+from cgad.datasets.simulators import simulate
 
 ROWS, TRAIN = 7000, 5000
 FAULT = slice(6400, 6700)
@@ -200,3 +203,11 @@ def test_incidents_in_training_are_listed_and_found_unless_vouched_for(seed, tmp
     (tmp_path / "periods.csv").write_text("start,end,kind\n0,4000,normal\n")
     vouched = cgad.Detector("fast", {"data.periods": str(tmp_path / "periods.csv")}).fit(frame)
     assert "incidents" not in vouched.summary()
+
+
+@seeds
+def test_a_slow_response_is_put_down_to_its_cause_and_not_to_a_sibling(seed):
+    plant = simulate("plant", seed)
+    told = cgad.Detector("fast").fit(plant.train).summary()
+    causes = {link.source for link in plant.graph.links if link.target == "bearing_temp_C"}
+    assert set(re.findall(r"bearing_temp_C follows (\w+) slowly", told)) == causes

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from heapq import nlargest
 
 import numpy as np
 
@@ -21,6 +22,8 @@ LEAST_GAIN = 0.1
 band by under 5%, for one more thing that can go wrong."""
 MOST_TERMS = 4
 """A bound on the work: the terms added to one view of one signal."""
+SIBLING = 0.5**0.5
+"""The correlation at which two signals share half their variance, and may be mistaken."""
 GROUPS = 16
 """A signal with at most this many values is a state. Others are screened in as many bins."""
 
@@ -69,7 +72,10 @@ class Selection:
             yield from self._gains(sample, present, left)
             yield from self._profiles(sample, present, left) if static else ()
 
-        return self._forward(sample, inputs, propose)
+        added = self._forward(sample, inputs, propose)
+        for at in range(len(added)) if static else ():
+            added[at] = self._exchanged(sample, inputs + added[:at] + added[at + 1 :], added[at])
+        return added
 
     def likeliest_state(self, sample: Sample, sizes: Array) -> list[tuple[int, Array]]:
         """The other signal with few values by which ``sizes`` differ most, and its values."""
@@ -103,6 +109,34 @@ class Selection:
             if not best:
                 break
             added += [sample.add(each) if isinstance(each, Term) else each for each in best]
+        return added
+
+    def _exchanged(self, sample: Sample, others: list[Variable], added: Variable) -> Variable:
+        """A slow response, or one to a neighbour of its source if that wins beside ``others``.
+
+        A filter averages away what tells a cause from its sibling, so the screening may have
+        offered only the sibling, whose faults would then linger in a signal that it does not drive.
+        """
+        first = self.table.values.shape[1]
+        term, *later = self.terms[added[0] - first :] if added[0] >= first else [None]
+        if term is None or term.kind != FILTER or any(added in each[1:3] for each in later):
+            return added
+        (source, lag), joined = term.source, self.linked | self.linked.T
+        near = joined[source] | joined[joined[source]].any(axis=0)
+        near[[source, sample.target]] = False
+        alike = {
+            at: round(abs(sample[at, 0].values @ sample[source, 0].values) / len(sample.y), 7)
+            for at in np.flatnonzero(near & self.allowed.pairs[:, sample.target]).tolist()
+        }
+        leads = [(at, lag) for at in nlargest(MOST_TERMS, alike, alike.__getitem__)]
+        leads = [lead for lead in leads if alike[lead[0]] > SIBLING]
+        if not leads:
+            return added
+        columns = [sample[each] for each in others]
+        for (rival,) in self._responses(sample, others, Projection(sample, columns), leads, True):
+            before, after = (sample.residuals([*columns, sample[each]]) for each in (added, rival))
+            if isinstance(rival, Term) and sample.gain(before, after) > 0:
+                return sample.add(rival)
         return added
 
     def _profiles(
