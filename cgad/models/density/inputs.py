@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from functools import cache
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np

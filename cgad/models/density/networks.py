@@ -127,8 +127,8 @@ class Convolution(Mlp):
     def _features(self, parents: Tensor) -> Tensor:
         cells = parents.clamp(self.low, self.high)
         windows = cells.unflatten(1, (-1, WINDOW))
-        moments = torch.arange(WINDOW, device=cells.device)
-        taps = [windows[:, :, (moments + back).clamp(max=WINDOW - 1)] for back in range(_KERNEL)]
+        padded = torch.cat([windows, *[windows[:, :, -1:]] * (_KERNEL - 1)], dim=2)
+        taps = [padded[:, :, back : back + WINDOW] for back in range(_KERNEL)]
         filtered = self.filters(torch.cat(taps, dim=1).flatten(2))
         stretches = filtered.unflatten(2, (WINDOW // _POOL, _POOL, -1)).amax(dim=3)
         peaks = torch.stack(list(accumulate(stretches.unbind(2), torch.maximum)), dim=2)
