@@ -32,6 +32,8 @@ FAR = 3.0
 """A reading this many training ranges outside the training range is an alarm for as long as it
 lasts. For a Gaussian that is over 20 deviations, and a random walk needs some 20 times the length
 of training to get there."""
+RECORD_VIEWS = slice(MECHANISM, PARENTS + 1)
+"""The first shows a fault as it begins, and the second for as long as it lasts."""
 
 
 class Baseline(NamedTuple):
@@ -52,7 +54,8 @@ class Baseline(NamedTuple):
     limits: Array
     """[2, signals]: the middle of the training range, and the distance from it that is far."""
     record: Array
-    """[signals], the largest standardised residual of the mechanism."""
+    """[2, signals], the largest standardised residual in each of ``RECORD_VIEWS``. Given the
+    parents alone it can be passed by drift, so it is raised for an unsteady signal."""
     weight: Array
     """[signals], under 1 for a signal whose evidence has a heavier tail than a Gaussian's."""
 
@@ -93,13 +96,13 @@ def learn_baseline(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> B
 
     residuals, sizes = BlockMoments(len(data)), BlockMoments(len(data))
     mechanism, known = SerialMoments(len(data)), np.zeros(len(signals))
-    record = np.full(len(signals), charts.KNEE)
+    record = np.full((2, len(signals)), charts.KNEE)
     for _, rows, z in pieces():
         clipped = z.clip(-charts.CLIP, charts.CLIP)
         residuals.add(rows, clipped)
         sizes.add(rows, size := np.abs(clipped))
         mechanism.add(rows, np.stack([clipped[:, MECHANISM], size[:, MECHANISM]], axis=1))
-        record = np.fmax(record, np.fmax.reduce(np.abs(z[:, MECHANISM])))
+        record = np.fmax(record, np.fmax.reduce(np.abs(z[:, RECORD_VIEWS])))
         known += np.isfinite(z[:, MECHANISM]).sum(axis=0)
     # Sizes up to the reading noise are expected, even if training was more exact.
     size = np.hypot(sizes.mean, MEAN_SIZE * noise)
@@ -120,6 +123,7 @@ def learn_baseline(held: HeldOut, checks: Checks, config: MultiscaleConfig) -> B
     margin = 1 + config.caution * (means.between_blocks + 2 * between[checks.views] ** 2)
 
     drift = _drift(data, mechanism.batch_means_ratio.max(axis=0), between[PARENTS])
+    record[PARENTS] *= 1 + drift
     # A signal that moves no more than its reading noise may repeat for that alone.
     still = _longest_still(data) + 2 * charts.CLIP * noise[PAST] ** 2
     parts = (centre, spread, margin, drift, still, _limits(data), record)

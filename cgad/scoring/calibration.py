@@ -104,9 +104,11 @@ class Calibration:
             f"{alarms:,} of {rows:,} held-out normal rows are in alarm ({alarms / rows:.2%})."
         ]
         if cut != estimate:
+            reason = "the score of one Gaussian signal at this risk"
+            if cut < estimate:
+                reason = "that rests on too few held-out peaks, and would let large faults pass"
             self.advice.append(
-                f"The threshold is a bound, not the POT estimate of {estimate:.3g}: the score of "
-                f"{'one Gaussian signal' if cut > estimate else 'all signals'} at this risk."
+                f"The threshold is a bound, not the POT estimate of {estimate:.3g}: {reason}."
             )
         if self._rule.kind != "paper" and rows * self._rule.risk < 1:
             self.advice.append(

@@ -12,7 +12,13 @@ from cgad.core.series import Array, Signals, StateDict
 from cgad.errors import ConfigError
 from cgad.scoring import charts
 from cgad.scoring.base import Scorer, Scores
-from cgad.scoring.baseline import BETWEEN_BLOCKS, Baseline, learn_baseline, standardise
+from cgad.scoring.baseline import (
+    BETWEEN_BLOCKS,
+    RECORD_VIEWS,
+    Baseline,
+    learn_baseline,
+    standardise,
+)
 from cgad.scoring.checks import Checks
 from cgad.stats.moments import BlockMoments
 from cgad.stats.outliers import GAP
@@ -112,7 +118,7 @@ class MultiscaleScorer(Scorer):
         # A residual that would be an outlier among the held-out ones is an alarm by itself.
         # So is a reading far out of range, and it never fades once no drift could explain it.
         far = self._far(values, observed, evidence, state)
-        outlying = (np.abs(z[:, MECHANISM]) > GAP * baseline.record) | (far > 1)
+        outlying = (np.abs(z[:, RECORD_VIEWS]) > GAP * baseline.record).any(axis=1) | (far > 1)
         np.maximum(whole, 1.1 * alarming / baseline.weight, out=whole, where=outlying)
         weight = self.adapted(whole, z, state) * baseline.weight
         whole *= baseline.weight
@@ -156,8 +162,11 @@ class MultiscaleScorer(Scorer):
         """No lower than a Gaussian is with this risk, in either direction in any of three views.
 
         On well-behaved rows the estimate is lower, and would alarm on the least drift.
+        From a single excursion it can be out of any fault's reach, as the score is logarithmic.
+        So it is no higher than for a Gaussian whose three deviations are the highest ``scores``.
         """
-        return -NormalDist().inv_cdf(risk / 6), np.inf
+        gaussian = -NormalDist().inv_cdf(risk / 6)
+        return gaussian, gaussian * max(float(scores.max()) / 3, 1)
 
     def residual_scales(self) -> Array:
         return np.array([self.baseline.median, self.baseline.scale])
@@ -191,10 +200,12 @@ class MultiscaleScorer(Scorer):
 
     def load(self, stored: StateDict) -> None:
         self.baseline, self.checks = Baseline(**stored["baseline"]), Checks(**stored["checks"])
+        if (record := self.baseline.record).ndim == 1:  # An older folder has the mechanism's alone.
+            self.baseline = self.baseline._replace(record=np.array([record, record + np.inf]))
         self.patience, self.sentences = stored["patience"], stored["advice"]
         # The compiled loops trust these, so a damaged folder must not get that far.
         count, views = self.checks.spans.shape, self.checks.views
-        rows = [(len(VIEWS),)] * 2 + [count] * 3 + [(), (), (2,), (), ()]
+        rows = [(len(VIEWS),)] * 2 + [count] * 3 + [(), (), (2,), (2,), ()]
         shapes = [*((*row, len(self.signals)) for row in rows), count, count, count]
         if [part.shape for part in (*self.baseline, *self.checks)] != shapes or not (
             0 <= views.min() <= views.max() < len(VIEWS)

@@ -296,3 +296,15 @@ def test_a_step_in_a_wandering_signal_never_ends_as_a_recovery_but_a_pulse_does(
     assert event.ended_by == "adaptation"
     assert event.absorbed["w0"] == pytest.approx(6, rel=0.5)
     assert detector.score(pulse).events[0].ended_by == "recovery"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_excursion_in_a_short_training_leaves_the_threshold_within_reach(seed):
+    random = np.random.default_rng(seed)
+    normal, new = (pd.DataFrame({"wait": random.normal(size=260)}) for _ in range(2))
+    normal.loc[60:79, "wait"] += np.linspace(0, 4, 20) ** 2
+    new.loc[100:139, "wait"] += 2.5 * normal["wait"].max()
+    detector = train(normal, **{"model.incidents": 0})
+    alarm = detector.score(new).alarm
+    assert alarm[100:140].mean() > 0.5 and not alarm[:100].any()
+    assert "too few held-out peaks" in detector.summary()
