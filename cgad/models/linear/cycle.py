@@ -142,7 +142,7 @@ def _track(
             least, better = errors[best], 0
             for shift in range(bins):
                 better += errors[shift] <= least
-            best = best if better == 1 else errors.argmin()
+            best = best if better == 1 else int(errors.argmin())
             phases[row] = (position + best) % bins
         counts[0] += 1
         counts[1] += seen

@@ -117,15 +117,17 @@ class Selection:
         A filter averages away what tells a cause from its sibling, so the screening may have
         offered only the sibling, whose faults would then linger in a signal that it does not drive.
         """
-        first = self.table.values.shape[1]
-        term, *later = self.terms[added[0] - first :] if added[0] >= first else [None]
-        if term is None or term.kind != FILTER or any(added in each[1:3] for each in later):
+        if (place := added[0] - self.table.values.shape[1]) < 0:
+            return added
+        term, *later = self.terms[place:]
+        if term.kind != FILTER or any(added in (each.source, each.other) for each in later):
             return added
         (source, lag), joined = term.source, self.linked | self.linked.T
         near = joined[source] | joined[joined[source]].any(axis=0)
         near[[source, sample.target]] = False
+        own = sample[source, 0].values
         alike = {
-            at: round(abs(sample[at, 0].values @ sample[source, 0].values) / len(sample.y), 7)
+            at: round(abs(float(np.mean(sample[at, 0].values * own))), 7)
             for at in np.flatnonzero(near & self.allowed.pairs[:, sample.target]).tolist()
         }
         leads = [(at, lag) for at in nlargest(MOST_TERMS, alike, alike.__getitem__)]
