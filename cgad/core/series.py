@@ -104,6 +104,11 @@ class Signals:
         """A mask of the signals of these kinds."""
         return self._mask("kinds", kinds)
 
+    @cached_property
+    def sparse(self) -> bool:
+        """Whether some signal is read less often than every row."""
+        return bool(self.interval.max() > 1)
+
     @property
     def varying(self) -> Array:
         """A mask of the signals that moved in training."""

@@ -69,9 +69,11 @@ def standardise(
     state: StateDict,
 ) -> Array:
     """[rows, views, signals], NaN in a gap. A sparse signal's stand until its next reading."""
-    z = (all_views(evidence.values, values) - scales[0]) / scales[1]
-    z = np.ascontiguousarray(np.where(observed[:, None], z, np.nan))
-    if signals.interval.max() > 1:
+    residuals = np.ascontiguousarray(all_views(evidence.values, values))
+    if residuals.shape != (len(observed), *scales[0].shape) or observed.shape != values.shape:
+        raise ValueError("the evidence does not match the calibration")
+    z = charts.standardised(residuals, np.ascontiguousarray(observed), *scales)
+    if signals.sparse:
         memory = state.setdefault("held", np.zeros((len(VIEWS) + 1, len(signals))))
         charts.hold(z, signals.interval, memory[:-1], memory[-1])
     return z

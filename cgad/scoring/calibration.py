@@ -126,20 +126,21 @@ class Calibration:
             found = Scores(evidence.excess.copy(), np.fmax.reduce(evidence.excess, axis=1))
         else:
             found = self.scorer.step(values, observed, evidence, state.setdefault("scorer", {}))
-        signals, score = found[:2]
-        if self._dense and not observed.all():
+        signals, score = found.signals, found.score
+        if self._dense and np.count_nonzero(observed) < observed.size:
             empty = ~observed.any(axis=1)
             signals[empty] = score[empty] = np.nan
-        if self._constant.any() and self._rule.kind != "paper":
+        if len(constant := self._constant.nonzero()[0]) and self._rule.kind != "paper":
             # Whatever the model makes of it, a signal that never moved raises an alarm as it does.
-            away = values[:, self._constant] != 0
-            before = np.vstack([state.get("away", np.zeros_like(away[0])), away[:-1]])
+            away, last = values.take(constant, axis=1) != 0, state.get("away")
             state["away"] = away[-1]
-            moved = np.zeros(values.shape, dtype=bool)
-            moved[:, self._constant] = away & ~before
-            rows = moved.any(axis=1)
-            score[rows] = np.fmax(score[rows], self.threshold + 0.01 * abs(self.threshold) + 1e-6)
-            signals[moved] = np.fmax(signals[moved], 10.0)
+            if np.count_nonzero(away):
+                before = np.vstack([np.zeros_like(away[0]) if last is None else last, away[:-1]])
+                moved = np.zeros(values.shape, dtype=bool)
+                moved[:, constant] = away & ~before
+                rows, least = moved.any(axis=1), self.threshold + 0.01 * abs(self.threshold) + 1e-6
+                score[rows] = np.fmax(score[rows], least)
+                signals[moved] = np.fmax(signals[moved], 10.0)
         return Trace(values, observed, evidence, signals, score, score > self.threshold, *found[2:])
 
     def state_dict(self) -> StateDict:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cgad.core.series import Array
 from cgad.stats.jit import compiled
+from cgad.stats.views import MECHANISM, PARENTS
 
 CLIP = 10.0
 """No row moves a running mean by more than a residual of this many deviations would."""
@@ -22,37 +23,92 @@ many, so that its score is about their z-score."""
 
 
 @compiled(error_model="numpy")
+def standardised(residuals: Array, observed: Array, median: Array, scale: Array) -> Array:
+    """[rows, views, signals], NaN in a gap."""
+    z = np.empty(residuals.shape)
+    for row in range(len(z)):
+        for view in range(z.shape[1]):
+            for at in range(z.shape[2]):
+                value = (residuals[row, view, at] - median[view, at]) / scale[view, at]
+                z[row, view, at] = value if observed[row, at] else np.nan
+    return z
+
+
 def running_means(
     z: Array, views: Array, sized: Array, spans: Array, centre: Array, limit: Array, memory: Array
 ) -> Array:
-    """Running means [rows, checks, signals] of standardised residuals, or of their sizes.
+    """[rows, checks, signals], the running means of ``run_charts``, tested beyond ``limit``."""
+    means, unit = np.empty((len(z), *centre.shape)), np.ones(centre.shape)
+    run_charts(z, views, sized, spans, centre, limit, unit, 1.0, memory, means)
+    return means
+
+
+@compiled(error_model="numpy")
+def run_charts(
+    z: Array,
+    views: Array,
+    sized: Array,
+    spans: Array,
+    centre: Array,
+    spread: Array,
+    margin: Array,
+    release: float,
+    memory: Array,
+    means: Array,
+) -> tuple[Array, Array]:
+    """Follow the running means of standardised residuals, or of their sizes.
 
     ``z`` is [rows, views, signals], NaN in a gap, which counts as an ordinary value. While a mean
-    is beyond ``limit``, a CUSUM tests whether the fault is over, and starts the mean afresh if so.
-    That takes one row after a large shift, and dozens after a faint one.
+    is beyond ``release`` times its ``spread``, a CUSUM tests whether the fault is over, and starts
+    the mean afresh if so. That takes one row after a large shift, and dozens after a faint one.
+
+    With a mean's z-score in units of ``spread * margin``, this gives [rows, signals], the product
+    over the checks of 1 + (z / KNEE)^4; and [rows], the top z. ``means`` is [rows, checks, signals],
+    and is filled unless it has no rows.
     """
-    means = np.empty((len(z), len(views), z.shape[2]))
+    width = z.shape[2]
+    products, largest = np.empty((len(z), width)), np.empty(len(z))
+    values, top, inverse = np.empty(width), np.empty(width), np.empty(spread.shape)
     for check in range(len(views)):
-        view, rate, size = views[check], 2 / (spans[check] + 1), sized[check]
-        clip = CLIP if rate < 1 else np.inf
-        for signal in range(z.shape[2]):
-            usual, raised = centre[check, signal], limit[check, signal] if rate < 1 else np.inf
-            mean, ended = memory[0, check, signal], memory[1, check, signal]
-            for row in range(len(z)):
-                value = z[row, view, signal]
+        for at in range(width):
+            inverse[check, at] = 1 / (KNEE * (spread[check, at] * margin[check, at]))
+    for row in range(len(z)):
+        for at in range(width):
+            products[row, at], top[at] = 1.0, 0.0
+        # The loops over signals are vectorised, but for the test, which few means need.
+        for check in range(len(views)):
+            view, rate, size = views[check], 2 / (spans[check] + 1), sized[check]
+            clip, times = (CLIP, release) if rate < 1 else (np.inf, np.inf)
+            tested = False
+            for at in range(width):
+                value, mean = z[row, view, at], memory[0, check, at]
                 bounded = min(max(abs(value) if size else value, -clip), clip)
-                value = bounded - usual if value == value else 0.0
-                if (mean if size else abs(mean)) > raised:
-                    ended = max(ended + _normality(value, mean, usual, size), 0.0)
-                    if ended > ENDED:
-                        mean = ended = 0.0
-                else:
-                    ended = 0.0
-                    if abs(mean) < 1e-30:  # Subnormal numbers would slow every later row.
-                        mean = 0.0
-                means[row, check, signal] = mean = (1 - rate) * mean + rate * value
-            memory[0, check, signal], memory[1, check, signal] = mean, ended
-    return means
+                values[at] = bounded - centre[check, at] if value == value else 0.0
+                raised = (mean if size else abs(mean)) > times * spread[check, at]
+                memory[1, check, at] = memory[1, check, at] if raised else 0.0
+                tested |= raised
+            for at in range(width if tested else 0):
+                mean = memory[0, check, at]
+                if (mean if size else abs(mean)) > times * spread[check, at]:
+                    normality = _normality(values[at], mean, centre[check, at], size)
+                    memory[1, check, at] = max(memory[1, check, at] + normality, 0.0)
+                    if memory[1, check, at] > ENDED:
+                        memory[0, check, at] = memory[1, check, at] = 0.0
+            lowest = 0.0 if size else -1e6
+            for at in range(width):
+                mean = memory[0, check, at]
+                mean = 0.0 if abs(mean) < 1e-30 else mean  # Subnormal numbers would be slow.
+                memory[0, check, at] = mean = (1 - rate) * mean + rate * values[at]
+                ratio = abs(min(max(mean * inverse[check, at], lowest), 1e6))
+                top[at] = max(top[at], ratio)
+                products[row, at] *= 1 + (ratio * ratio) * (ratio * ratio)
+            for at in range(width if len(means) else 0):
+                means[row, check, at] = memory[0, check, at]
+        highest = 0.0
+        for at in range(width):
+            highest = max(highest, top[at])
+        largest[row] = KNEE * highest
+    return products, largest
 
 
 @compiled(error_model="numpy")
@@ -66,27 +122,67 @@ def _normality(value: float, mean: float, usual: float, sized: bool) -> float:
     return float(np.log1p(mean / usual) - (value + usual) * (1 / usual - 1 / (usual + mean)))
 
 
-def weigh(means: Array, sized: Array, spread: Array) -> tuple[Array, Array]:
-    """[rows, signals], the sum over the checks of log(1 + (z / KNEE)^4); and [rows], the top z."""
-    product, largest = _products(means, sized, spread)
-    return np.log(product, out=product), largest  # numpy's logarithm is vectorised, numba's is not.
+@compiled(error_model="numpy")
+def weigh(products: Array, divisor: float, counts: Array, rounded: Array, still: Array) -> None:
+    """Turn the ``products`` of the charts into each signal's evidence, in place.
+
+    A deviation is added for each further time that a reading outlasts what is normal. ``counts``
+    are its repeats, which a ``rounded`` one makes by itself. Either may have no rows.
+    """
+    for row in range(len(products)):
+        for at in range(len(still)):
+            products[row, at] = np.log(products[row, at]) / divisor
+        for at in range(len(still) if len(counts) else 0):
+            if counts[row, at] > still[at] + 1 and not (len(rounded) and rounded[row, at] > 0):
+                beyond = min(counts[row, at] / (still[at] + 1) - 1, CLIP)
+                products[row, at] += np.log1p((beyond / KNEE) ** 4)
 
 
 @compiled(error_model="numpy")
-def _products(means: Array, sized: Array, spread: Array) -> tuple[Array, Array]:
-    shape, inverse = (len(means), means.shape[2]), 1 / (KNEE * spread)
-    product, top, largest = np.ones(shape), np.empty(shape[1]), np.empty(len(means))
-    for row in range(len(means)):
-        top[:] = 0.0
-        for check in range(len(sized)):
-            lowest = 0.0 if sized[check] else -1e6
-            for signal in range(shape[1]):
-                ratio = means[row, check, signal] * inverse[check, signal]
-                ratio = abs(min(max(ratio, lowest), 1e6))
-                top[signal] = max(top[signal], ratio)
-                product[row, signal] *= 1 + (ratio * ratio) ** 2
-        largest[row] = KNEE * top.max()
-    return product, largest
+def distances(
+    values: Array,
+    observed: Array,
+    rounded: Array,
+    limits: Array,
+    drift: Array,
+    moved_on: float,
+    first: Array,
+) -> Array:
+    """[rows, signals], the distance from the training range over that which counts as far.
+
+    Nobody knows how long after training a run begins. So an unsteady signal that begins up to
+    ``moved_on`` times that far out may have drifted there, and counts from there as well.
+    ``first`` remembers where, and is NaN at first. ``rounded`` may have no rows.
+    """
+    far = np.empty(values.shape)
+    for at in range(len(first)):
+        for row in range(len(values) if np.isnan(first[at]) else 0):
+            if observed[row, at]:
+                away = abs(values[row, at] - limits[0, at])
+                drifted = drift[at] > 0 and limits[1, at] < away < moved_on * limits[1, at]
+                first[at] = values[row, at] if drifted else limits[0, at]
+                break
+    for row in range(len(values)):
+        for at in range(len(first)):
+            distance = min(abs(values[row, at] - limits[0, at]), abs(values[row, at] - first[at]))
+            distance -= rounded[row, at] if len(rounded) else 0.0
+            far[row, at] = distance / limits[1, at] if observed[row, at] else 0.0
+    return far
+
+
+@compiled(error_model="numpy")
+def raise_outliers(
+    evidence: Array, z: Array, far: Array, record: Array, gap: float, least: float, weight: Array
+) -> None:
+    """In place, the evidence that is ``least`` once it has its ``weight``, wherever a reading is
+    far out or one of the first views is ``gap`` times beyond its ``record``."""
+    for row in range(len(evidence)):
+        for at in range(len(weight)):
+            outlying = far[row, at] > 1
+            for view in range(len(record)):
+                outlying |= abs(z[row, view, at]) > gap * record[view, at]
+            if outlying:
+                evidence[row, at] = max(evidence[row, at], least / weight[at])
 
 
 @compiled(error_model="numpy")
@@ -95,7 +191,7 @@ def adapt(evidence: Array, drift: Array, rate: float, memory: Array) -> Array:
 
     What an unsteady signal has been saying for long is taken for its new normal.
     """
-    adapted = np.empty_like(evidence)
+    adapted = np.empty(evidence.shape)
     for row in range(len(evidence)):
         for signal in range(len(drift)):
             value = evidence[row, signal] + 1e-30
@@ -116,32 +212,52 @@ def hold(z: Array, interval: Array, last: Array, left: Array) -> None:
                 z[row, :, signal], left[signal] = last[:, signal], left[signal] - 1
 
 
-@compiled()
-def latch(on: Array, stays: Array, memory: Array) -> None:
-    """In place, hysteresis: [rows, signals] that are ``on`` remain so for as long as ``stays``."""
-    for row in range(len(on)):
-        for signal in range(len(memory)):
-            on[row, signal] |= memory[signal] > 0 and stays[row, signal]
-            memory[signal] = on[row, signal]
-
-
-@compiled()
-def recent_offsets(residuals: Array, memory: Array) -> Array:
-    """[rows, signals], a running mean, unclipped; a gap holds it."""
-    means = np.empty(residuals.shape)
-    for row in range(len(residuals)):
-        for signal in range(len(memory)):
-            if np.isfinite(residuals[row, signal]):
-                memory[signal] += (residuals[row, signal] - memory[signal]) * 2 / (OFFSET_SPAN + 1)
-            means[row, signal] = memory[signal]
-    return means
-
-
 @compiled(error_model="numpy")
-def add_stuck(evidence: Array, counts: Array, still: Array) -> None:
-    """Add, in place, a deviation for each further time that a reading outlasts what is normal."""
-    for row in range(len(counts)):
-        for signal in range(len(still)):
-            if counts[row, signal] > still[signal] + 1:
-                beyond = min(counts[row, signal] / (still[signal] + 1) - 1, CLIP)
-                evidence[row, signal] += np.log1p((beyond / KNEE) ** 4)
+def pool(
+    whole: Array,
+    adapted: Array,
+    z: Array,
+    far: Array,
+    widening: Array,
+    weight: Array,
+    drift: Array,
+    scale: Array,
+    alarming: float,
+    latched: Array,
+    recent: Array,
+    score: Array,
+) -> None:
+    """Fill in each row's ``score``, from the evidence before and after adaptation.
+
+    In place, ``adapted`` becomes the signals' scores and ``whole`` their absorbed offsets. A sum
+    of evidence over ``alarming`` is an alarm. ``latched`` remembers which signals are absorbed, and
+    ``recent`` the running mean of the residual given the parents. ``widening`` may have no rows.
+    """
+    for row in range(len(whole)):
+        total, unadapted, most, blank = 0.0, 0.0, 0.0, True
+        for at in range(len(weight)):
+            left, before = adapted[row, at] * weight[at], whole[row, at] * weight[at]
+            # A reading never fades once it is so far out that no drift could explain it.
+            if far[row, at] > max(drift[at], 1.0) * max(drift[at], 1.0):
+                left = max(left, alarming * (1.01 + np.log(far[row, at])))
+            adapted[row, at], whole[row, at] = left, before
+            total, unadapted, most = total + left, unadapted + before, max(most, before)
+            blank &= np.isnan(z[row, MECHANISM, at])
+        score[row] = np.nan if blank else KNEE * np.sqrt(np.sqrt(total))
+
+        quiet = total <= alarming < unadapted
+        for at in range(len(weight)):
+            residual = z[row, PARENTS, at] * scale[PARENTS, at]
+            residual *= widening[row, at] if len(widening) else 1.0
+            moved = recent[at] + (residual - recent[at]) * 2 / (OFFSET_SPAN + 1)
+            recent[at] = moved if abs(residual) < np.inf else recent[at]
+        for at in range(len(weight)):
+            # A signal is absorbed if it would be in alarm alone, or would lead an alarm of many.
+            left, before = adapted[row, at], whole[row, at]
+            leads = (before > alarming) | (quiet & (before >= most / 2))
+            absorbed = leads & (left < before) & (left <= alarming)
+            # Once mostly faded it stays so until its score halves, or a weak offset would flicker.
+            absorbed |= (latched[at] > 0) & (left < before / 2) & (before > alarming / 16)
+            latched[at] = 1.0 if absorbed else 0.0
+            whole[row, at] = recent[at] if absorbed & (left <= alarming) else 0.0
+            adapted[row, at] = KNEE * np.sqrt(np.sqrt(left))

@@ -14,16 +14,16 @@ from cgad.scoring import charts
 from cgad.scoring.base import Scorer, Scores
 from cgad.scoring.baseline import (
     BETWEEN_BLOCKS,
-    RECORD_VIEWS,
     Baseline,
     learn_baseline,
     standardise,
 )
 from cgad.scoring.checks import Checks
+from cgad.stats.jit import check_memory
 from cgad.stats.moments import BlockMoments
 from cgad.stats.outliers import GAP
 from cgad.stats.run_length import run_lengths
-from cgad.stats.views import MECHANISM, PARENTS, VIEWS
+from cgad.stats.views import MECHANISM, VIEWS
 
 TAIL = 0.01
 """A signal is weighed down until its score is no higher than a Gaussian's at this level."""
@@ -31,6 +31,12 @@ MOVED_ON = 10.0
 """An order of magnitude: a run that begins further out than this begins with a fault."""
 POOR = 0.9
 """The scale of a residual, in deviations of its signal, from which next to nothing is explained."""
+
+NO_MEANS, _NO_ROWS, _NOT_ROUNDED = np.empty((0, 0, 0)), np.empty((0, 0)), np.empty((0, 0), "f4")
+
+
+def _rounded(evidence: Evidence) -> Array:
+    return _NOT_ROUNDED if evidence.rounded is None else evidence.rounded
 
 
 def _evidence_of(score: float) -> float:
@@ -87,25 +93,24 @@ class MultiscaleScorer(Scorer):
         self, values: Array, observed: Array, evidence: Evidence, state: StateDict
     ) -> tuple[Array, Array, Array]:
         """The signals' evidence, the standardised residuals, and each row's largest z-score."""
-        baseline, checks, width = self.baseline, self.checks, len(self.signals)
+        baseline = self.baseline
         if "means" not in state:
             state["means"] = np.zeros((2, *baseline.centre.shape))
-            state["repeats"], state["evidence"] = np.zeros((2, 2, width))
+            state["repeats"], state["evidence"] = np.zeros((2, 2, len(self.signals)))
+        check_memory(state["means"], (2, *baseline.centre.shape))
         z = standardise(values, observed, evidence, baseline[:2], self.signals, state)
-        means = self.running_means(z, state["means"])
-        weight, largest = charts.weigh(means, checks.sized, baseline.spread * baseline.margin)
-        weight /= self.divisor
+        weight, largest = self.run_charts(z, state["means"])
+        counts = _NO_ROWS
         if "stuck" in self.config.checks:
             counts = run_lengths(values, observed, state["repeats"])
-            if evidence.rounded is not None:
-                counts[evidence.rounded > 0] = 0  # A coarser export repeats by itself.
-            charts.add_stuck(weight, counts, baseline.still)
+        charts.weigh(weight, float(self.divisor), counts, _rounded(evidence), baseline.still)
         return weight, z, largest
 
-    def running_means(self, z: Array, memory: Array) -> Array:
+    def run_charts(self, z: Array, memory: Array) -> tuple[Array, Array]:
         """A mean within two of its deviations shows no fault whose end could be tested."""
-        limit = self.baseline.spread * (2 if self.config.release else np.inf)
-        return charts.running_means(z, *self.checks, self.baseline.centre, limit, memory)
+        release, usual = 2.0 if self.config.release else np.inf, self.baseline
+        spreads = usual.spread, usual.margin, release
+        return charts.run_charts(z, *self.checks, usual.centre, *spreads, memory, NO_MEANS)
 
     def adapted(self, weight: Array, z: Array, state: StateDict) -> Array:
         """The evidence, less what an unsteady signal has been saying for long."""
@@ -115,48 +120,22 @@ class MultiscaleScorer(Scorer):
     def step(self, values: Array, observed: Array, evidence: Evidence, state: StateDict) -> Scores:
         baseline, alarming = self.baseline, _evidence_of(self.threshold)
         whole, z, largest = self.weigh(values, observed, evidence, state)
+        if "first" not in state:
+            state["first"] = np.full(len(self.signals), np.nan)
+        for key in ("absorbed", "offsets"):
+            if key not in state:
+                state[key] = np.zeros(len(self.signals))
+        ranges = baseline.limits, baseline.drift, MOVED_ON
+        far = charts.distances(values, observed, _rounded(evidence), *ranges, state["first"])
         # A residual that would be an outlier among the held-out ones is an alarm by itself.
-        # So is a reading far out of range, and it never fades once no drift could explain it.
-        far = self._far(values, observed, evidence, state)
-        outlying = (np.abs(z[:, RECORD_VIEWS]) > GAP * baseline.record).any(axis=1) | (far > 1)
-        np.maximum(whole, 1.1 * alarming / baseline.weight, out=whole, where=outlying)
-        weight = self.adapted(whole, z, state) * baseline.weight
-        whole *= baseline.weight
-        if (beyond := far > np.maximum(baseline.drift, 1) ** 2).any():
-            weight[beyond] = np.maximum(weight[beyond], alarming * (1.01 + np.log(far[beyond])))
-        total = weight.sum(axis=1)
-        score = charts.KNEE * np.sqrt(np.sqrt(total))
-        score[np.isnan(z[:, MECHANISM]).all(axis=1)] = np.nan
-
-        # A signal is absorbed if it would be in alarm alone, or would lead an alarm of many.
-        quiet = (total <= alarming) & (whole.sum(axis=1) > alarming)
-        leading = quiet[:, None] & (whole >= whole.max(axis=1, keepdims=True) / 2)
-        absorbed = ((whole > alarming) | leading) & (weight < whole) & (weight <= alarming)
-        # Once mostly faded it stays so until its score halves, or a weak offset would flicker.
-        was = state.setdefault("absorbed", np.zeros(len(self.signals)))
-        charts.latch(absorbed, (weight < whole / 2) & (whole > alarming / 2**4), was)
-        absorbed &= weight <= alarming
-        residuals = z[:, PARENTS] * baseline.scale[PARENTS]
-        if evidence.widening is not None:
-            residuals *= evidence.widening
-        memory = state.setdefault("offsets", np.zeros(len(self.signals)))
-        offsets = charts.recent_offsets(residuals, memory) * absorbed
-        return Scores(charts.KNEE * np.sqrt(np.sqrt(weight)), score, largest, offsets)
-
-    def _far(self, values: Array, observed: Array, evidence: Evidence, state: StateDict) -> Array:
-        """[rows, signals], the distance from the training range over that which counts as far.
-
-        Nobody knows how long after training a run begins. So an unsteady signal that begins up to
-        ``MOVED_ON`` times that far out may have drifted there, and counts from there as well.
-        """
-        middle, limit = self.baseline.limits
-        first = state.setdefault("first", np.full(len(middle), np.nan))
-        if (unseen := np.isnan(first) & observed.any(axis=0)).any():
-            at = values[observed.argmax(axis=0), np.arange(len(middle))]
-            drifted = (self.baseline.drift > 0) & (np.abs(at - middle) < MOVED_ON * limit)
-            first[unseen] = np.where(drifted & (np.abs(at - middle) > limit), at, middle)[unseen]
-        distance = np.fmin(np.abs(values - middle), np.abs(values - first))
-        return (distance - (0 if evidence.rounded is None else evidence.rounded)) / limit * observed
+        # So is a reading far out of range.
+        charts.raise_outliers(whole, z, far, baseline.record, GAP, 1.1 * alarming, baseline.weight)
+        adapted, score = self.adapted(whole, z, state), np.empty(len(z))
+        widening = _NO_ROWS if evidence.widening is None else evidence.widening
+        usual = baseline.weight, baseline.drift, baseline.scale
+        memory = state["absorbed"], state["offsets"]
+        charts.pool(whole, adapted, z, far, widening, *usual, alarming, *memory, score)
+        return Scores(adapted, score, largest, whole)
 
     def threshold_range(self, risk: float, scores: Array) -> tuple[float, float]:
         """No lower than a Gaussian is with this risk, in either direction in any of three views.

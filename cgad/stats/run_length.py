@@ -13,7 +13,7 @@ def run_lengths(values: NDArray, observed: NDArray, last: NDArray | None = None)
     place, so that chunks give the counts of one batch.
     """
     last = np.full((2, values.shape[1]), [[np.nan], [0]]) if last is None else last
-    return _count(np.array(values, order="C"), np.array(observed, order="C"), last)
+    return _count(np.ascontiguousarray(values), np.ascontiguousarray(observed), last)
 
 
 @compiled()

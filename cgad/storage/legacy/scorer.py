@@ -7,7 +7,7 @@ import numpy as np
 from cgad.core.series import Array, StateDict
 from cgad.scoring import charts
 from cgad.scoring.checks import Checks
-from cgad.scoring.multiscale import MultiscaleScorer
+from cgad.scoring.multiscale import NO_MEANS, MultiscaleScorer
 from cgad.stats.jit import compiled
 
 _RECENT = 8
@@ -22,9 +22,17 @@ _CHECKS = (
 class Format1Scorer(MultiscaleScorer):
     """Today's scorer with other charts and resets, equal weights and no far limit; smoothed."""
 
-    def running_means(self, z: Array, memory: Array) -> Array:
-        margin = self._stored["norms"]["slack"]
-        return _running_means(z, *self.checks, self.baseline.centre, margin, memory)
+    def run_charts(self, z: Array, memory: Array) -> tuple[Array, Array]:
+        """Today's charts weigh the means, when each is given to one of span 1 as a view."""
+        usual, sized = self.baseline, self.checks.sized
+        means = _running_means(
+            z, *self.checks, usual.centre, self._stored["norms"]["slack"], memory
+        )
+        means[:, sized] = np.maximum(means[:, sized], 0)
+        views, unused = np.arange(len(sized)), np.zeros(memory.shape)
+        checks = views, np.zeros_like(sized), np.ones_like(views)
+        spreads = usual.spread, usual.margin, np.inf
+        return charts.run_charts(means, *checks, unused[0].copy(), *spreads, unused, NO_MEANS)
 
     def adapted(self, weight: Array, z: Array, state: StateDict) -> Array:
         adapted = super().adapted(weight, z, state)
