@@ -14,10 +14,12 @@ def main(names: list[str]) -> None:
     for name in names or PATHS:
         for row in import_module(f"benchmarks.speed.{name}").compare():
             ratio = row.peer_seconds / row.ours_seconds
-            missed = " (missed)" if ratio < row.target_ratio else ""
+            target = "none"
+            if row.target_ratio:
+                target = f"{row.target_ratio:g}×" + " (missed)" * (ratio < row.target_ratio)
             print(
                 f"| {row.path} | {row.peer} | {row.ours_seconds:.3g} | {row.peer_seconds:.3g} "
-                f"| {ratio:.1f}× | {row.target_ratio:g}×{missed} | {row.agreement} |",
+                f"| {ratio:.1f}× | {target} | {row.agreement} |",
                 flush=True,
             )
 

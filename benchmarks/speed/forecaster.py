@@ -1,138 +1,117 @@
-"""Training steps of the forecaster, beside the same network in the plain layout."""
+"""Training steps of both forecasters, each beside the same network in the plain layout.
+
+Both sides start from the same weights, and take the same steps of Adam on the same windows, in
+batches of the preset's size. `te-gcn` gets its windows as stretches, as in training. Its peer is
+timed on the windows one by one, and again on the stretches, which tells apart the two gains.
+"""
 
 import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
-from torch_geometric.nn import GCNConv
-from torch_geometric.utils import dense_to_sparse
 
+from benchmarks.speed.plain_forecaster import PlainForecaster, PlainTwoHeads
 from benchmarks.speed.timing import Comparison, timed
-from cgad.config.neural import ForecasterConfig
+from cgad.config import load_config
 from cgad.core.series import Array
-from cgad.models.forecaster.layers import KERNELS, GatedInception
-from cgad.models.forecaster.network import Block, Forecaster
-from cgad.models.network import seeded
+from cgad.models.forecaster.network import Forecaster
+from cgad.models.forecaster.two_heads import HUBER, TwoHeadForecaster
+from cgad.models.network import Network, seeded
 
-SIGNALS, BATCH, STEPS = 38, 32, 40
+SIGNALS, STEPS = 38, 40
 DENSITY = 0.1
 """The share of possible links, as in the transfer-entropy graph of SMD machine-1-2."""
+TARGET = 8
+PEER = "sparse GCNConv and separate convolutions"
+
+Training = Callable[[], Array]
 
 
-def _convolution(weight: Tensor, bias: Tensor, dilation: int = 1) -> nn.Conv2d:
-    """A Conv2d over time with these [outputs, taps, inputs] weights."""
-    outputs, taps, inputs = weight.shape
-    layer = nn.Conv2d(inputs, outputs, (1, taps), dilation=(1, dilation))
-    layer.load_state_dict({"weight": weight.transpose(1, 2)[:, :, None], "bias": bias})
-    return layer
-
-
-def _like_linear(linear: nn.Linear, taps: int = 1) -> nn.Conv2d:
-    return _convolution(linear.weight.unflatten(1, (taps, -1)), linear.bias)
-
-
-class PlainInception(nn.Module):
-    """Four separate convolutions: the filter (half 0) or the gate (half 1) of ours."""
-
-    def __init__(self, ours: GatedInception, half: int) -> None:
-        super().__init__()
-        weights, biases = (part.chunk(2)[half].chunk(4) for part in (ours.weight, ours.bias))
-        self.branches = nn.ModuleList(
-            _convolution(weight[:, -taps:], bias, ours.dilation)
-            for weight, bias, taps in zip(weights, biases, KERNELS, strict=True)
-        )
-
-    def forward(self, features: Tensor) -> Tensor:
-        outputs = [branch(features) for branch in self.branches]
-        return torch.cat([output[..., -outputs[-1].shape[3] :] for output in outputs], dim=1)
-
-
-class PlainBlock(nn.Module):
-    def __init__(self, ours: Block) -> None:
-        super().__init__()
-        self.filter, self.gate = (PlainInception(ours.temporal, half) for half in (0, 1))
-        self.skip = _like_linear(ours.skip, ours.steps)
-        self.layers = nn.ModuleList()
-        for source in (ours.graph.widen, ours.graph.narrow):
-            self.layers.append(GCNConv(source.in_channels, source.out_channels, cached=True))
-            self.layers[-1].load_state_dict(source.state_dict())
-        self.gain, self.offset = (
-            nn.Parameter(part.detach().permute(1, 3, 0, 2).clone())
-            for part in (ours.gain, ours.offset)
-        )
-
-    def forward(self, features: Tensor, edges: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
-        gated = self.filter(features).tanh() * self.gate(features).sigmoid()
-        wide = self.layers[0](gated.permute(0, 3, 2, 1), edges, weights).relu()
-        mixed = self.layers[1](wide, edges, weights).permute(0, 3, 2, 1)
-        by_signal = (mixed + features[..., -mixed.shape[3] :]).transpose(1, 2)
-        normal = functional.layer_norm(by_signal, by_signal.shape[2:]).transpose(1, 2)
-        return normal * self.gain + self.offset, self.skip(gated)
-
-
-class PlainForecaster(nn.Module):
-    """A copy of ``ours`` on [batch, channels, signals, time], with stock layers only."""
-
-    def __init__(self, ours: Forecaster, strengths: Array) -> None:
-        super().__init__()
-        self.padding = ours.padding
-        self.edges, self.weights = dense_to_sparse(torch.tensor(strengths).to(ours.lift.weight))
-        self.lift = _like_linear(ours.lift)
-        self.blocks = nn.ModuleList(map(PlainBlock, ours.blocks))
-        self.last_skip = _like_linear(ours.last_skip, ours.blocks[-1].steps)
-        self.head = nn.Sequential(
-            nn.ReLU(), _like_linear(ours.head[1]), nn.ReLU(), _like_linear(ours.head[3])
-        )
-
-    def forward(self, past: Tensor) -> Tensor:
-        features = self.lift(functional.pad(past.transpose(1, 2)[:, None], (self.padding, 0)))
-        skips = 0
-        for block in self.blocks:
-            features, skip = block(features, self.edges, self.weights)
-            skips = skips + skip
-        return self.head(skips + self.last_skip(features))[:, 0, :, 0]
-
-
-def _train(start: nn.Module, batches: Tensor) -> Array:
+def _train(start: nn.Module, loss_of: Callable[[Any, Tensor], Tensor], batches: Tensor) -> Array:
     network = copy.deepcopy(start)
     optimiser = torch.optim.Adam(network.parameters(), lr=1e-3, fused=True)
     losses = []
     for windows in batches:
         optimiser.zero_grad()
-        loss = functional.mse_loss(network(windows[:, :-1]), windows[:, -1])
+        loss = loss_of(network, windows)
         loss.backward()
         optimiser.step()
         losses.append(loss.item())
     return np.array(losses)
 
 
+def _own_loss(network: Network, windows: Tensor) -> Tensor:
+    return network.loss(windows, torch.ones_like(windows, dtype=torch.bool))
+
+
+def _squared_error(network: nn.Module, windows: Tensor) -> Tensor:
+    return functional.mse_loss(network(windows[:, :-1]), windows[:, -1])
+
+
+def _huber(network: PlainTwoHeads, rows: Tensor) -> Tensor:
+    errors = (network(rows) - rows[:, network.history :, None]) / network.scales
+    return 2 * functional.huber_loss(errors, torch.zeros_like(errors), delta=HUBER)
+
+
+def _by_turns(
+    path: str, ours: Training, *peers: tuple[str, Training, float | None]
+) -> list[Comparison]:
+    """Taking turns gives all the same warm allocator, which the first to run would lack."""
+    rounds = [[timed(work) for work in (ours, *(peer[1] for peer in peers))] for _ in range(4)]
+    (seconds, losses), *others = (
+        min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True)
+    )
+    rows = []
+    for (name, _, target), (peer_seconds, peer_losses) in zip(peers, others, strict=True):
+        np.testing.assert_allclose(losses, peer_losses, rtol=1e-4)
+        same = f"losses of all {STEPS} steps within {np.abs(losses / peer_losses - 1).max():.0e}"
+        rows.append(Comparison(path, name, seconds, peer_seconds, target, same))
+    return rows
+
+
+def _path(preset: str, strengths: Array, windows: int) -> str:
+    sizes = f"{SIGNALS} signals, {np.count_nonzero(strengths)} links, {STEPS * windows:,} windows"
+    return f"Training `{preset}` ({sizes})"
+
+
+def _two_heads(strengths: Array) -> list[Comparison]:
+    config: Any = load_config("te-gcn")
+    size = config.training.batch_size
+    with seeded(0):
+        ours = TwoHeadForecaster(config.model, np.arange(SIGNALS), strengths, 2)
+        plain = PlainTwoHeads(ours, strengths)
+        shape = STEPS, size // ours.stretch, ours.history + ours.stretch, SIGNALS
+        stretches = torch.randn(shape).cumsum(2) / 3
+    windows = stretches.unfold(2, ours.history + 1, 1).flatten(1, 2).transpose(2, 3).contiguous()
+    return _by_turns(
+        _path("te-gcn", strengths, size),
+        partial(_train, ours, _own_loss, stretches),
+        (f"{PEER}, window by window", partial(_train, plain, _huber, windows), TARGET),
+        ("the same, given the stretches too", partial(_train, plain, _huber, stretches), None),
+    )
+
+
+def _published(strengths: Array) -> list[Comparison]:
+    config: Any = load_config("te-gcn-paper")
+    size = config.training.batch_size
+    with seeded(0):
+        ours = Forecaster(config.model, np.arange(SIGNALS), strengths)
+        plain = PlainForecaster(ours, strengths)
+        windows = torch.randn(STEPS, size, ours.history + 1, SIGNALS).cumsum(2) / 3
+    return _by_turns(
+        _path("te-gcn-paper", strengths, size),
+        partial(_train, ours, _squared_error, windows),
+        (PEER, partial(_train, plain, _squared_error, windows), TARGET),
+    )
+
+
 def compare() -> list[Comparison]:
     rng = np.random.default_rng(0)
     strengths = rng.random((SIGNALS, SIGNALS)) * (rng.random((SIGNALS, SIGNALS)) < DENSITY)
     np.fill_diagonal(strengths, 0)
-    config = ForecasterConfig()
-    with seeded(0):
-        ours = Forecaster(config, np.arange(SIGNALS), strengths)
-        plain = PlainForecaster(ours, strengths)
-        batches = torch.randn(STEPS, BATCH, config.window + 1, SIGNALS).cumsum(2) / 3
-    # Taking turns gives both the same warm allocator, which the first to run would lack.
-    ours_seconds = peer_seconds = np.inf
-    for _ in range(4):
-        seconds, losses = timed(lambda: _train(ours, batches))
-        ours_seconds = min(ours_seconds, seconds)
-        seconds, peer_losses = timed(lambda: _train(plain, batches))
-        peer_seconds = min(peer_seconds, seconds)
-    np.testing.assert_allclose(losses, peer_losses, rtol=1e-3)
-    return [
-        Comparison(
-            f"Forecaster training ({SIGNALS} signals, {np.count_nonzero(strengths)} links, "
-            f"{STEPS * BATCH} windows)",
-            "sparse GCNConv and separate convolutions",
-            ours_seconds,
-            peer_seconds,
-            5,
-            f"losses of all {STEPS} steps within {np.abs(losses / peer_losses - 1).max():.0e}",
-        )
-    ]
+    return _two_heads(strengths) + _published(strengths)

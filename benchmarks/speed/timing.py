@@ -14,7 +14,7 @@ class Comparison:
     peer: str
     ours_seconds: float
     peer_seconds: float
-    target_ratio: float
+    target_ratio: float | None
     agreement: str
     """How closely the two answers matched."""
 

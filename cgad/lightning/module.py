@@ -89,6 +89,8 @@ class DetectorModule(LightningModule):
 
     preset: ClassVar[Mapping[str, Any]] = {}
     _registrable: ClassVar[bool] = True
+    _stretch = 1
+    """As ``Network.stretch``. A user's network is promised single windows."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -212,7 +214,7 @@ class DetectorModule(LightningModule):
 
     def training_step(self, batch: Batch, batch_idx: int = 0) -> Tensor:
         """Members share no weights, so the sum gives each the gradient that it would have alone."""
-        return self._step("train_loss", batch).sum()
+        return self._step("train_loss", batch, self._stretch).sum()
 
     def validation_step(self, batch: Batch, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
         return self._step("val_loss", batch)
@@ -300,7 +302,7 @@ class DetectorModule(LightningModule):
             )
         return (expected,)
 
-    def _own(self, batch: Batch) -> Batch:
+    def _own(self, batch: Batch, stretch: int = 1) -> Batch:
         """The rows that this network reads, of windows that may be longer."""
         windows, seen = batch
         rows = self.history + 1
@@ -310,15 +312,16 @@ class DetectorModule(LightningModule):
                 f"{len(self._signals)}], and got {list(windows.shape)}. Give the Trainer the "
                 f"WindowDataModule itself, or set its `history` to {self.history}."
             )
-        return batch if windows.shape[1] == rows else (windows[:, -rows:], seen[:, -rows:])
+        most = self.history + stretch
+        return batch if windows.shape[1] <= most else (windows[:, -most:], seen[:, -most:])
 
     def _member_losses(self, windows: Tensor, seen: Tensor) -> Tensor:
         """A user's network is one member, even if its loss comes window by window."""
         return self.loss(windows, seen).mean()
 
-    def _step(self, name: str, batch: Batch) -> Tensor:
+    def _step(self, name: str, batch: Batch, stretch: int = 1) -> Tensor:
         """The loss, logged as its mean over the epoch, the members and all processes."""
-        windows, seen = self._own(batch)
+        windows, seen = self._own(batch, stretch)
         with working_kernels(windows):
             loss = self._member_losses(windows, seen) if len(windows) else windows.new_zeros(())
         if self._logs and self._trainer is not None:

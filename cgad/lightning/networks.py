@@ -50,6 +50,8 @@ class NetworkModule(DetectorModule):
 
     def _hold(self, network: Network) -> None:
         self.network, self.history = network, network.history
+        # A subclass may have a loss or a step of its own, written for single windows.
+        self._stretch = network.stretch if type(self) in _BY_KIND.values() else 1
         self.example_input_array = export.example(self)
 
 
@@ -63,7 +65,7 @@ class PartModule(NetworkModule):
     def _record(self, arguments: dict[str, Any]) -> None:
         """It cannot be made again from a checkpoint, so it has no hyperparameters."""
 
-    def _own(self, batch: Batch) -> Batch:
+    def _own(self, batch: Batch, stretch: int = 1) -> Batch:
         return batch
 
 

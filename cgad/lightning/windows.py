@@ -104,9 +104,13 @@ class PreparedDataModule(LightningDataModule):
         epoch = trainer.current_epoch if (trainer := self._driver()) else self._passes
         self._passes += 1
         order = np.random.default_rng([self._seed, epoch]).permutation(self._training_rows)
-        mine = np.resize(order, self._share(order) * world)[rank::world]
-        for ends in torch.from_numpy(mine).tensor_split(self._training_steps()):
-            yield self._windows.cut(ends, self.history)
+        # Only a module that asks for stretches gets them, and never a loop of the user's own.
+        asked = getattr(trainer.lightning_module, "_stretch", 1) if trainer else 1
+        stretch, steps = min(asked, self.batch_size), self._training_steps()
+        count = max(math.ceil(self._share(order) / stretch), steps)
+        mine = np.resize(order, count * world)[rank::world]
+        for ends in torch.from_numpy(mine).tensor_split(steps):
+            yield self._windows.cut(ends, self.history + stretch - 1)
 
     def _in_order(self, windows: Windows, rows: Array) -> Batches:
         return Batches(

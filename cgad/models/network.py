@@ -22,6 +22,9 @@ class Network(nn.Module, ABC):
 
     history: int
     """How many rows before the current one a window holds."""
+    stretch: int = 1
+    """How many windows that follow each other it would train on at once, to share their work.
+    They then come as one longer window."""
     _placed = "cpu"
 
     @abstractmethod

@@ -62,6 +62,8 @@ class ForecasterModel(JointNetworkModel):
 class TwoHeadModel(ViewsModel, ForecasterModel):
     """The forecaster with ``parents_head``, whose heads give the two views that read parents."""
 
+    block = 128
+
     def linear_graph(self) -> Graph:
         """Each linked pair also within the row, since an effect may take less than a row."""
         links = self.graph.links if self.config.gcn else ()
@@ -87,7 +89,8 @@ class TwoHeadModel(ViewsModel, ForecasterModel):
         """Not yet residuals: both heads' predictions, NaN for a signal that never moved."""
         means = np.full((len(windows), 2, len(self.signals)), np.nan)
         if network := cast(TwoHeadForecaster | None, self.network):
-            (found,) = network.run(network.predict, windows.clip(-LARGEST, LARGEST))
+            rows = np.concatenate([windows[0, :-1], windows[:, -1]])
+            (found,) = network.run(network.predict, rows.clip(-LARGEST, LARGEST))
             means[..., self.columns] = found
         return Evidence(means)
 

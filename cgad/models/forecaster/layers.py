@@ -91,6 +91,12 @@ class Adjacency(nn.Module):
             mixed = self.matrix @ flat
         return mixed.view_as(features)
 
+    def signals_last(self, layer: GCNConv, features: Tensor) -> Tensor:
+        """``forward`` for features whose last axis is the signals."""
+        flat = features.flatten(0, -2)
+        mixed = self(layer, flat.T).T if self.matrix is None else flat @ self.matrix.T
+        return mixed.reshape(features.shape)
+
 
 class GraphConvolution(nn.Module):
     """Two GCN layers with a ReLU between them. Messages are passed at the narrow ends."""

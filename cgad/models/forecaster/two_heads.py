@@ -8,8 +8,8 @@ from torch.nn import functional
 from cgad.config.neural import ForecasterConfig
 from cgad.core.series import Array, Runs
 from cgad.models.base import LARGEST
-from cgad.models.forecaster.network import Forecaster
-from cgad.models.linear.regression import MOST_CANDIDATES
+from cgad.models.forecaster.causal import CausalForecaster, gated
+from cgad.models.linear.regression import MOST_CANDIDATES, MOST_INPUTS
 from cgad.models.network import JointNetwork
 from cgad.stats.stacked import StackedRegressions
 
@@ -18,7 +18,7 @@ MOST_PARENTS = 8
 _RECENT, _EARLIER = 2, 0.1
 """The latest rows of a parent start with full weight, and the others with this share. Most of a
 window does not matter, and a random weight there must be unlearnt."""
-_HUBER = 3.0
+HUBER = 3.0
 """In deviations: an error beyond this counts linearly, so that rare jumps do not rule the loss."""
 
 
@@ -48,10 +48,10 @@ class LinkConvolution(nn.Module):
         self.heads = nn.Parameter(torch.zeros(signals, 2, channels))
 
     def forward(self, windows: Tensor) -> Tensor:
-        """[batch, rows, signals] to a value for each head, [batch, 2, signals]."""
-        cells = windows.permute(2, 1, 0)[self.parents].flatten(1, 2)
-        filtered, gate = torch.baddbmm(self.bias, self.kernels * self.mask, cells).chunk(2, dim=1)
-        return (self.heads @ (filtered.tanh() * gate.sigmoid())).permute(2, 1, 0)
+        """[signals, rows, windows] to a value for each head, [signals, 2, windows]."""
+        cells = windows.index_select(0, self.parents.flatten())
+        cells = cells.view(len(windows), -1, windows.shape[2])
+        return self.heads @ gated(self.kernels * self.mask, self.bias, cells)
 
 
 class TwoHeadForecaster(JointNetwork):
@@ -60,6 +60,8 @@ class TwoHeadForecaster(JointNetwork):
     The first head has the forecast from the earlier rows and the links' messages, the second the
     messages alone. Untrained, both add nothing. The regressions are 0 until ``start_from``.
     """
+
+    stretch = 8
 
     cells: Tensor
     slopes: Tensor
@@ -73,11 +75,12 @@ class TwoHeadForecaster(JointNetwork):
         """``reach`` is the longest lag that a regression may have."""
         super().__init__(columns, max(config.window, reach))
         self.window, signals = config.window, len(columns)
-        self.forecaster = Forecaster(config, np.arange(signals), strengths)
-        for weight in self.forecaster.head[-1].parameters():
+        self.forecaster = CausalForecaster(config, strengths)
+        for weight in self.forecaster.out.parameters():
             nn.init.zeros_(weight)
         self.links = LinkConvolution(strengths * config.gcn, self.window + 1, config.channels)
-        inputs = (2, signals, min((reach + 1) * signals, MOST_CANDIDATES))
+        # A regression keeps more than MOST_INPUTS only if all are the signal's own past.
+        inputs = (2, signals, min((reach + 1) * signals, max(MOST_INPUTS, reach), MOST_CANDIDATES))
         self.register_buffer("cells", torch.zeros(inputs, dtype=torch.long))
         self.register_buffer("slopes", torch.zeros(inputs))
         self.register_buffer("intercepts", torch.zeros(2, signals))
@@ -93,7 +96,7 @@ class TwoHeadForecaster(JointNetwork):
         plain = np.flatnonzero(data.signals.period[columns] == 0)
         at = columns[plain] + width * np.arange(2)[:, None]
         sources, lags = np.moveaxis(regressions.variables[at, 1:], -1, 0)
-        cells = (self.history - lags) * len(columns) + np.searchsorted(columns, sources)
+        cells = np.searchsorted(columns, sources) * (self.history + 1) + self.history - lags
         weights, used = regressions.weights[at], slice(cells.shape[-1])
         intercepts = (weights * regressions.mean[at]).sum(axis=-1)
         self.cells[:, plain, used] = torch.tensor(cells)
@@ -103,28 +106,51 @@ class TwoHeadForecaster(JointNetwork):
         limits = np.array([data.values.min(axis=0), data.values.max(axis=0)])
         self.limits[:] = torch.tensor(limits[:, columns])
 
-    def forward(self, windows: Tensor) -> Tensor:
-        """[batch, history + 1, columns] to both predictions of the last row, [batch, 2, columns].
+    def forward(self, rows: Tensor) -> Tensor:
+        """[batch, history + n, columns] to both predictions of the last n rows.
 
-        The convolutions get rows cut to the training range, so only the regressions extrapolate.
+        They are [batch, n, 2, columns]. The convolutions get rows cut to the training range, so
+        only the regressions extrapolate.
         """
-        recent = windows[:, -self.window - 1 :].clamp(*self.limits.unbind())
-        forecast = functional.pad(self.forecaster(recent[:, :-1])[:, None], (0, 0, 0, 1))
-        linear = (windows.flatten(1)[:, self.cells] * self.slopes).sum(dim=-1) + self.intercepts
-        return linear + self.scales * (forecast + self.links(recent))
+        windows = _windows(rows, self.history)
+        recent = rows[:, self.history - self.window :].clamp(*self.limits.unbind())
+        forecast = self.forecaster(recent[:, :-1].transpose(0, 1).contiguous())
+        forecast = functional.pad(forecast.flatten(0, 1).T[:, None], (0, 0, 0, 1))
+        added = forecast + self.links(_windows(recent, self.window))
+        linear = (self.slopes[..., None, :] @ self._inputs(windows))[..., 0, :]
+        both = linear + self.intercepts[..., None] + self.scales[..., None] * added.transpose(0, 1)
+        return _by_row(both, rows)
 
-    def predict(self, windows: Tensor) -> Tensor:
-        """``forward`` for windows that may be longer, and hold all signals."""
-        predictions: Tensor = self(self.own(windows, windows)[0])
+    def _inputs(self, windows: Tensor) -> Tensor:
+        """The cells that the regressions read, [2, columns, inputs, windows]."""
+        cells = windows.flatten(0, 1).index_select(0, self.cells.flatten())
+        return cells.unflatten(0, self.cells.shape)
+
+    def predict(self, rows: Tensor) -> Tensor:
+        """``forward`` for one stretch of all signals."""
+        predictions: Tensor = self(rows[None, :, self.columns])[0]
         return predictions
 
     def loss(self, windows: Tensor, seen: Tensor) -> Tensor:
-        windows, seen = self.own(windows, seen)
-        errors = (self(windows) - windows[:, -1:]) / self.scales
-        counted = seen[:, -1:] & (seen.flatten(1)[:, self.cells] | (self.slopes == 0)).all(dim=-1)
-        counted = counted & seen[:, :-1].any(dim=1, keepdim=True)
-        losses = functional.huber_loss(errors, torch.zeros_like(errors), "none", _HUBER)
+        """The mean over every row that has ``history`` rows before it."""
+        rows, seen = windows[..., self.columns], seen[..., self.columns]
+        errors = (self(rows) - rows[:, self.history :, None]) / self.scales
+        known = _windows(seen, self.history)
+        complete = (self._inputs(known) | (self.slopes == 0)[..., None]).all(dim=2)
+        counted = _by_row(complete & known[:, -1] & known[:, :-1].any(dim=1), rows)
+        losses = functional.huber_loss(errors, torch.zeros_like(errors), "none", HUBER)
         return (2 * losses * counted).mean()
 
     def score(self, windows: Tensor, seen: Tensor) -> tuple[Tensor, None]:
-        return self.predict(windows)[:, 0], None
+        return self(self.own(windows, seen)[0])[:, 0, 0], None
+
+
+def _windows(rows: Tensor, history: int) -> Tensor:
+    """[batch, history + n, signals] as its windows, [signals, history + 1, n * batch]."""
+    by_signal = rows.permute(2, 1, 0).contiguous()
+    return by_signal.unfold(1, history + 1, 1).permute(0, 3, 1, 2).contiguous().flatten(2)
+
+
+def _by_row(values: Tensor, rows: Tensor) -> Tensor:
+    """[2, signals, n * batch] for the windows of these rows, as [batch, n, 2, signals]."""
+    return values.unflatten(2, (-1, rows.shape[0])).permute(3, 2, 0, 1)
