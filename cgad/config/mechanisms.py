@@ -44,6 +44,8 @@ class MechanismsConfig(Section):
     score: Literal["likelihood", "tail", "reconstruction", "residual"] = "likelihood"
     """-log of the density, of its held-out tail probability, or of the reconstruction error's; or
     the signed distance from the density's mean, with and without the signal's own past."""
+    incidents: float = Field(0.0, ge=0, le=0.2)
+    """With `score: residual`, the largest share of the training rows left out as incidents."""
     level: Share = 1e-4
     """Under `threshold.kind: paper`, a tail probability below this is an alarm."""
     hidden: tuple[Width, ...] = Field((16, 16), min_length=1, max_length=16)
@@ -65,6 +67,8 @@ class MechanismsConfig(Section):
                 "score residual gives every signal a network and watches the roots itself, so "
                 "it takes no ckde, ckde_below or roots. Choose another score"
             )
+        if self.incidents and self.score != "residual":
+            raise ValueError("incidents needs score residual. With another, use cleaning.share")
         return self
 
 

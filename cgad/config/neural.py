@@ -1,8 +1,8 @@
 """Settings of the forecaster and the autoencoders."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cgad.config.base import MAX_LAG, Section
 
@@ -16,16 +16,25 @@ class ForecasterConfig(Section):
     blocks: int = Field(3, ge=1, le=6)
     """Blocks of temporal and graph convolution."""
     channels: int = Field(16, ge=4, le=512, multiple_of=4)
-    """Channels per signal. Skips and the inner graph layer have twice as many, the head 4 times."""
+    """Channels per signal. Skips and the inner graph layer have twice as many."""
     dilation: int = Field(1, ge=1, le=3)
     """The factor by which the temporal kernels spread from each block to the next."""
     gcn: bool = True
     """Pass messages along the graph. Off, each signal is predicted from its own past."""
     parents_head: bool = False
     """Add a second head that predicts each signal from its parents alone, and start both from
-    least squares along the graph. Both then read the parents' current row too."""
+    least squares along the graph. Both then read the parents' current row too, and the blocks
+    have no layer normalisation, so that overlapping windows share their work."""
+    incidents: float = Field(0.0, ge=0, le=0.2)
+    """With `parents_head`, the largest share of the training rows left out as incidents."""
     adjacency: Literal["auto", "dense", "sparse"] = "auto"
     """How the graph is held, which changes only the speed. `auto` chooses by its density."""
+
+    @model_validator(mode="after")
+    def _incidents_need_regressions(self) -> Self:
+        if self.incidents and not self.parents_head:
+            raise ValueError("incidents needs parents_head. Without it, use cleaning.share")
+        return self
 
 
 class _AutoencoderConfig(Section):

@@ -43,7 +43,8 @@ class ViewsModel(Model):
 
     def __init__(self, config: Any, signals: Signals, graph: Graph) -> None:
         super().__init__(config, signals, graph)
-        self._linear = LinearModel(PLAIN, signals, self.linear_graph())
+        plain = PLAIN.model_copy(update={"incidents": config.incidents})
+        self._linear = LinearModel(plain, signals, self.linear_graph())
 
     def linear_graph(self) -> Graph:
         """The links that least squares may use."""
@@ -73,7 +74,7 @@ class ViewsModel(Model):
     def fit(self, job: Job) -> None:
         self.linear.fit(replace(job, allowed=None, rediscover=None))
         held = self.linear.held_out(job)
-        self.learn(job)
+        self.learn(replace(job, data=held.data) if self.config.incidents else job)
         self._held = self._compare(held, job)
 
     def _compare(self, held: HeldOut, job: Job) -> HeldOut:
@@ -112,8 +113,8 @@ class ViewsModel(Model):
         return self.__dict__.pop("_held", None) or self.on_normal_rows(job.data)
 
     def on_normal_rows(self, data: Runs) -> HeldOut:
-        noise = self.linear.mechanisms.reading_noise(self.signals.reading_noise())
-        return HeldOut(data, self.over_runs(data), noise)
+        held = self.linear.on_normal_rows(data)
+        return replace(held, evidence=self.over_runs(held.data))
 
     def _residuals(self, rows: Rows, state: StateDict) -> tuple[Residuals, Array]:
         """Those of least squares, and the network's, which are NaN where an input is missing."""
@@ -152,9 +153,10 @@ class ViewsModel(Model):
 
     def advice(self) -> list[str]:
         names = np.array(self.signals.names)[(self.shrink < 1).any(axis=0)].tolist()
-        if not names:
-            return ["The network did not beat least squares on held-out rows, so that stands."]
-        return [f"The network beat least squares on held-out rows for {listing(names)}."]
+        outcome = "The network did not beat least squares on held-out rows, so that stands."
+        if names:
+            outcome = f"The network beat least squares on held-out rows for {listing(names)}."
+        return [outcome, *self.linear.advice()]
 
     def state_dict(self) -> StateDict:
         return {"linear": self.linear.state_dict(), "shrink": self.shrink}
