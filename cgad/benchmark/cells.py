@@ -8,6 +8,7 @@ from cgad.benchmark.figures import Figures
 from cgad.benchmark.measures import Trial, measure
 from cgad.benchmark.sources import given_graph, load_entity
 from cgad.config import Config
+from cgad.config.linear import LinearConfig
 from cgad.fleet.cache import digest, read_record, write_record
 from cgad.fleet.jobs import check_shared
 from cgad.graph import dump_graph, load_graph
@@ -46,7 +47,8 @@ class Cell:
         entity = load_entity(self.source, self.data, self.entity, config.seed)
         known = given_graph(self.source, entity, self.graph)
         # A known graph would prevent a second search, or one for further parents.
-        searches = getattr(config.model, "terms", ()) or getattr(config.model, "incidents", 0)
+        model = config.model
+        searches = isinstance(model, LinearConfig) and (model.terms or model.incidents)
         shares_graph = known is None and not config.cleaning.share and not searches
         path = self.graphs / f"{self.graph_key}.json"
         if shares_graph and (kept := read_record(path, self.graph_key)):

@@ -62,6 +62,7 @@ class TwoHeadForecaster(JointNetwork):
     """
 
     stretch = 8
+    """Chosen on simulations, where 8 stretches a step learnt as well as 32 separate windows."""
 
     cells: Tensor
     slopes: Tensor
