@@ -31,6 +31,7 @@ class Network(nn.Module, ABC):
     def loss(self, windows: Tensor, seen: Tensor) -> Tensor:
         """The mean loss of [batch, history + 1, signals] windows, oldest row first.
 
+        With a ``stretch`` they may be longer, and each row after the history counts.
         ``seen`` masks the observed cells. An ensemble of independent members returns one loss
         per member, and gives every parameter the members as its first axis, so that each
         member can keep its own best epoch. Any other network returns a scalar.

@@ -4,7 +4,7 @@ A prediction from a signal's own past follows a lasting fault within a few rows.
 predicts each signal twice, from its parents with and without that past: the views ``mechanism``
 and ``parents``. It starts from least squares on the same links. Those regressions also give the
 two views that read no parent, say how far a rounded input carries, and stand in where an input
-is missing.
+is missing. Incidents that they find among the training rows are left out.
 """
 
 from abc import abstractmethod

@@ -102,6 +102,18 @@ def test_a_plain_trainer_takes_the_steps_of_cgads_own_training(name, tmp_path):
     torch.testing.assert_close(module.state_dict(), torch.load(last)["state_dict"])
 
 
+def test_only_the_forecaster_itself_trains_on_stretches(data):
+    class Own(GCNForecaster):
+        pass
+
+    keys, shapes = SMALL["te-gcn"][1], []
+    note = callbacks.LambdaCallback(on_train_batch_start=lambda *a: shapes.append(a[2][0].shape))
+    for network in (Own, GCNForecaster):
+        trainer(callbacks=[note], limit_train_batches=1).fit(network(data.signals, **keys), data)
+    shapes.append(next(iter(data.train_dataloader()))[0].shape)
+    assert [shape[:2] for shape in shapes] == [(60, 7), (8, 14), (60, 7)]
+
+
 @every_module
 @pytest.mark.parametrize("precision", ["bf16-mixed", "bf16-true", "64-true"])
 def test_any_precision_trains_with_clipped_gradients(name, precision, data):

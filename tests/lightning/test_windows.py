@@ -23,11 +23,12 @@ def ends(batches):
     return [int(end) for windows, _ in batches for end in windows[:, -1, 0]]
 
 
-def module(rows, held, rank=0, world=1, epoch=0, **settings):
+def module(rows, held, rank=0, world=1, epoch=0, stretch=1, **settings):
     held_out = np.arange(rows) >= rows - held
     windows = PreparedDataModule(numbered([rows]), held_out, 2, TrainingConfig(**settings), 0)
     windows.trainer = SimpleNamespace(global_rank=rank, world_size=world, current_epoch=epoch)
     windows.trainer.state = SimpleNamespace(status="running")
+    windows.trainer.lightning_module = SimpleNamespace(_stretch=stretch)
     return windows
 
 
@@ -53,6 +54,16 @@ def test_an_epoch_sees_each_training_row_once_in_a_new_order():
     )
     assert sorted(first) == sorted(second) == list(range(75))
     assert first != second
+
+
+@given(st.integers(1, 40), st.integers(1, 3), st.sampled_from([None, 1, 4]))
+def test_stretches_fill_the_same_steps_with_about_as_many_windows(size, world, most):
+    settings = {"world": world, "batch_size": size, "steps_per_epoch": most}
+    single, shared = (module(100, 25, stretch=n, **settings).train_dataloader() for n in (1, 8))
+    batches, stretch = [windows for windows, _ in shared], min(8, size)
+    assert len(batches) == len(shared) == len(single)
+    assert all(len(each) and each.shape[1] == 2 + stretch and each.max() < 75 for each in batches)
+    assert 0 <= stretch * sum(map(len, batches)) - len(ends(single)) < stretch
 
 
 @pytest.mark.parametrize("held", [1, 25])

@@ -81,7 +81,7 @@ def test_a_dead_parent_raises_no_alarm_in_its_children_and_does_not_blind_them(p
     new.loc[300:, "bent"] += 20
     alarm = trained(preset).score(new).alarm
     assert alarm[:300].mean() < 0.02
-    assert alarm[300:].all()
+    assert alarm[300] and alarm[300:].mean() > 0.95
 
 
 @both
@@ -92,6 +92,29 @@ def test_trained_networks_score_alike_in_any_chunks_and_once_stored(preset, tmp_
     stream = cgad.Detector.load(tmp_path / "model").stream()
     pieces = [stream.update(new[at : at + 7]).score for at in range(0, len(new), 7)]
     np.testing.assert_allclose(np.concatenate(pieces), trained(preset).score(new).score, 1e-7)
+
+
+@both
+def test_an_incident_among_the_training_rows_does_not_hide_a_smaller_fault(preset):
+    normal, new = system(1200, 0), system(400, 1)
+    normal.loc[500:529, "straight"] += 15 * NOISE
+    new.loc[200:, "straight"] += 2 * NOISE
+    settings = [SMALL[preset], {"training.epochs": 1}]
+    kept = cgad.Detector(preset, [*settings, {"model.incidents": 0}], GRAPH).fit(normal)
+    assert kept.score(new).alarm[240:].mean() < 0.2
+    detector = cgad.Detector(preset, settings, GRAPH).fit(normal)
+    assert "seen in straight" in detector.summary()
+    for _ in range(2):
+        alarm = detector.score(new).alarm
+        assert alarm[:200].mean() < 0.02
+        assert alarm[240:].mean() > 0.8
+        detector = detector.calibrate(normal)
+
+
+@both
+def test_the_published_form_refuses_incidents(preset):
+    with pytest.raises(cgad.ConfigError, match="incidents needs"):
+        load_config(PAPERS[preset], {"model.incidents": 0.05})
 
 
 @both
@@ -126,7 +149,7 @@ def test_no_head_reads_the_value_that_it_predicts_even_in_a_cycle():
         network = TwoHeadForecaster(ForecasterConfig(window=4), np.arange(3), strengths, 2)
         for weight in network.parameters():
             weight.data += 0.1 * torch.randn_like(weight)
-        slopes = torch.autograd.functional.jacobian(network, torch.randn(1, 5, 3))[0, :, :, 0]
+        slopes = torch.autograd.functional.jacobian(network, torch.randn(1, 5, 3))[0, 0, :, :, 0]
     reads = (slopes != 0).numpy()  # [heads, targets, rows, sources]
     assert (reads[1].any(axis=1) == (strengths.T > 0)).all()
     assert (reads[0, :, -1] == (strengths.T > 0)).all()

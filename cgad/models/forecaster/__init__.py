@@ -3,7 +3,8 @@
 It predicts row t of [rows, signals] from the ``window`` rows before it, and is trained on the mean
 squared error. The paper weights the graph by transfer entropy, and scores each signal's error by
 its median absolute deviation; the preset ``te-gcn-paper`` puts the three together.
-``te-gcn`` adds a head that sees the parents alone, and follows the errors with control charts.
+``te-gcn`` adds a head that sees the parents alone, follows the errors with control charts, and has
+blocks whose work overlapping windows share.
 
 Reference:
     F. G. Febrinanto, K. Moore, C. Thapa, M. Liu, V. Saikrishna, J. Ma and F. Xia, "Entropy Causal
@@ -63,6 +64,7 @@ class TwoHeadModel(ViewsModel, ForecasterModel):
     """The forecaster with ``parents_head``, whose heads give the two views that read parents."""
 
     block = 128
+    """Measured on 38 signals: fewer rows repeat more of the lead-in, and more leave the cache."""
 
     def linear_graph(self) -> Graph:
         """Each linked pair also within the row, since an effect may take less than a row."""
@@ -86,7 +88,10 @@ class TwoHeadModel(ViewsModel, ForecasterModel):
             self.train(network, job)
 
     def evidence(self, windows: Array, seen: Array, age: Array) -> Evidence:
-        """Not yet residuals: both heads' predictions, NaN for a signal that never moved."""
+        """Not yet residuals: both heads' predictions, NaN for a signal that never moved.
+
+        The windows follow each other, so the network gets their rows as one stretch.
+        """
         means = np.full((len(windows), 2, len(self.signals)), np.nan)
         if network := cast(TwoHeadForecaster | None, self.network):
             rows = np.concatenate([windows[0, :-1], windows[:, -1]])

@@ -1,4 +1,4 @@
-"""The forecaster: blocks of temporal and graph convolution, whose skips give the prediction."""
+"""The published forecaster: blocks of temporal and graph convolution, and their skips."""
 
 import torch
 from torch import Tensor, nn

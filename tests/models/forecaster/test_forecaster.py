@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from benchmarks.speed.forecaster import PlainForecaster
+from benchmarks.speed.plain_forecaster import PlainForecaster
 from cgad.config import Config
 from cgad.config.neural import ForecasterConfig
 from cgad.core.series import Runs
