@@ -18,7 +18,8 @@ class SameRowSearchConfig(SearchConfig):
     """What the searches that find same-row links share."""
 
     orient: bool = False
-    """Direct same-row links by non-Gaussianity, keeping only directions that survive resampling."""
+    """Direct same-row links by non-Gaussianity, keeping only directions that survive resampling.
+    GES then also weighs the links of slow signals on means of 2 to 16 rows."""
 
 
 class ConstraintSearchConfig(SameRowSearchConfig):

@@ -45,12 +45,17 @@ class Bootstrap:
         return standardised(lagged(self.problem.data.values, columns, self.rows))
 
     @cached_property
-    def memory(self) -> Array:
-        """[signals], from 0 to 1: the lag-1 autocorrelation to the power ``SLOW_ROWS``."""
+    def autocorrelation(self) -> Array:
+        """[signals], the correlation of neighbouring rows; 0 if no lag is searched."""
         if not self.problem.max_lag:
             return np.zeros(self.problem.width)
         pairs = (self.sample([(signal, 0), (signal, 1)]) for signal in range(self.problem.width))
-        return np.array([np.mean(now * before) for now, before in pairs]).clip(0) ** SLOW_ROWS
+        return np.array([np.mean(now * before) for now, before in pairs])
+
+    @cached_property
+    def memory(self) -> Array:
+        """[signals], from 0 to 1: the autocorrelation to the power ``SLOW_ROWS``."""
+        return self.autocorrelation.clip(0) ** SLOW_ROWS
 
     def mean(self, sample: Array) -> Array:
         """[1 + RESAMPLES, variables]"""

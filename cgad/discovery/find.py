@@ -1,5 +1,6 @@
 """From prepared data to a graph: everything that the searches share."""
 
+from collections.abc import Callable
 from importlib import import_module
 from typing import NamedTuple
 
@@ -22,10 +23,13 @@ from cgad.discovery.confidence import LEVEL, Features, curved, linear, ranked, w
 from cgad.discovery.orientation import with_directions
 from cgad.discovery.problem import Edge, Problem, supported_lag
 from cgad.discovery.redundancy import exact_relations
+from cgad.discovery.time_scales import over_time_scales
 from cgad.errors import ConfigError
 from cgad.graph import Graph, Link
 
 MOST_FULL_LINKS = 2_000_000
+
+Search = Callable[[Problem, GesConfig], list[Edge]]
 
 
 class Method(NamedTuple):
@@ -108,9 +112,22 @@ def _search(data: Runs, config: Config, max_lag: int) -> Found:
             )
             columns = np.delete(columns, derived)
     problem = _problem(data, columns, config, max_lag)
-    edges = import_module(f"cgad.discovery.{method.module}").search(problem, settings)
-    supported, predictors = _assessed(edges, problem, config)
-    return Found(links + supported, predictors)
+    search = import_module(f"cgad.discovery.{method.module}").search
+    found = _assessed(search(problem, settings), problem, config)
+    if isinstance(settings, GesConfig) and settings.orient:
+        found = _reassessed(found, problem, settings, search)
+    return Found(links + found.links, found.predictors)
+
+
+def _weighed(edges: list[Edge], problem: Problem, settings: SearchConfig) -> list[Edge]:
+    """A search's edges with their directions and confidences."""
+    if getattr(settings, "orient", False):
+        edges = with_directions(problem, edges)
+    if isinstance(settings, TransferEntropyConfig):  # That resamples its own estimates.
+        return edges
+    alpha = getattr(settings, "alpha", None)
+    level = alpha if isinstance(alpha, float) else LEVEL
+    return with_confidence(problem, edges, _features(settings), level)
 
 
 def _assessed(edges: list[Edge], problem: Problem, config: Config) -> Found:
@@ -119,12 +136,7 @@ def _assessed(edges: list[Edge], problem: Problem, config: Config) -> Found:
     assert isinstance(settings, SearchConfig)
     unoriented = getattr(settings, "unoriented", "both")
     searched = _named(edges, problem, config.graph, unoriented)
-    if getattr(settings, "orient", False):
-        edges = with_directions(problem, edges)
-    if not isinstance(settings, TransferEntropyConfig):  # That resamples its own estimates.
-        alpha = getattr(settings, "alpha", None)
-        level = alpha if isinstance(alpha, float) else LEVEL
-        edges = with_confidence(problem, edges, _features(settings), level)
+    edges = _weighed(edges, problem, settings)
     # A link that lost its direction is not used the other way too: the search had no need of that.
     used = {link[:3] for link in searched}
     firm, dropping = [edge for edge in edges if edge.firm], unoriented == "drop"
@@ -132,11 +144,25 @@ def _assessed(edges: list[Edge], problem: Problem, config: Config) -> Found:
     links = [link for link in links if link.oriented or link[:3] in used]
     leaning = [edge._replace(oriented=False) for edge in edges if not edge.firm]
     links += _named(leaning, problem, config.graph, "drop" if dropping else "dag")
-    confidence = {link[:3]: link.confidence for link in links}
+    assessed = {link[:3]: link for link in links}
     return Found(
         [link for link in links if link.confidence >= settings.min_confidence],
-        [link._replace(confidence=confidence.get(link[:3], 0.0)) for link in searched],
+        [assessed.get(link[:3], link._replace(confidence=0.0)) for link in searched],
     )
+
+
+def _reassessed(found: Found, problem: Problem, settings: GesConfig, search: Search) -> Found:
+    """Split links from predictors again, with coarser time scales. The inputs stay the same."""
+    inputs = {link[:3]: link for link in found.predictors + found.links}
+    weighed = over_time_scales(
+        list(inputs.values()),
+        problem,
+        lambda each: _weighed(search(each, settings), each, settings),
+    )
+    # A link that was reversed stays a predictor even where no confidence is asked for.
+    listed = {link[:3] for link in found.links}
+    held = [link for link in weighed if link.confidence or link[:3] in listed]
+    return Found([link for link in held if link.confidence >= settings.min_confidence], weighed)
 
 
 def _features(settings: SearchConfig) -> Features:
@@ -159,8 +185,7 @@ def _problem(data: Runs, columns: Array, config: Config, max_lag: int) -> Proble
 
 def _named(edges: list[Edge], problem: Problem, rules: GraphConfig, unoriented: str) -> list[Link]:
     """Name the edges, and deal with those whose direction neither data nor rules determine."""
-    names = [problem.data.signals.names[at] for at in problem.columns]
-    links = []
+    names, links = problem.names, []
     for edge in edges:
         link = Link(names[edge.source], names[edge.target], *edge[2:6])
         link = knowledge.orient_by_rules(link, rules)

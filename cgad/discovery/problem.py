@@ -51,6 +51,10 @@ class Problem:
         return len(self.columns)
 
     @property
+    def names(self) -> list[str]:
+        return [self.data.signals.names[at] for at in self.columns]
+
+    @property
     def max_lag(self) -> int:
         return int(self.allowed.shape[2]) - 1
 
