@@ -1,4 +1,4 @@
-"""Copies of both forecasters in the plain layout: stock layers on [batch, channels, signals, time]."""
+"""Both forecasters in the plain layout: stock layers on [batch, channels, signals, time]."""
 
 import torch
 from torch import Tensor, nn

@@ -27,8 +27,8 @@ def standardised(residuals: Array, observed: Array, median: Array, scale: Array)
     """[rows, views, signals], NaN in a gap."""
     z = np.empty(residuals.shape)
     for row in range(len(z)):
-        for view in range(z.shape[1]):
-            for at in range(z.shape[2]):
+        for view in range(residuals.shape[1]):
+            for at in range(residuals.shape[2]):
                 value = (residuals[row, view, at] - median[view, at]) / scale[view, at]
                 z[row, view, at] = value if observed[row, at] else np.nan
     return z
@@ -63,8 +63,8 @@ def run_charts(
     the mean afresh if so. That takes one row after a large shift, and dozens after a faint one.
 
     With a mean's z-score in units of ``spread * margin``, this gives [rows, signals], the product
-    over the checks of 1 + (z / KNEE)^4; and [rows], the top z. ``means`` is [rows, checks, signals],
-    and is filled unless it has no rows.
+    over the checks of 1 + (z / KNEE)^4; and [rows], the top z. ``means`` is
+    [rows, checks, signals], and is filled unless it has no rows.
     """
     width = z.shape[2]
     products, largest = np.empty((len(z), width)), np.empty(len(z))
