@@ -53,7 +53,7 @@ def fit_pipeline(
             group.serve()
             return None
         if folder and resume:
-            config = resumed_config(folder, config)
+            config = group.config = resumed_config(folder, config)
         if known is None and runs:
             from cgad.discovery import check_columns
 
