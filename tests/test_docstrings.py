@@ -14,7 +14,8 @@ def public():
     """Every public name, and every public method and property of the classes, by dotted name."""
     found = public_names()
     for name, owner in list(found.items()):
-        for member in sorted(own_members(owner)) if inspect.isclass(owner) else ():
+        fields = set(getattr(owner, "__dataclass_fields__", ()))  # These are its Attributes.
+        for member in sorted(own_members(owner) - fields) if inspect.isclass(owner) else ():
             value = getattr(owner, member)
             if member[0] != "_" and (inspect.isroutine(value) or inspect.isdatadescriptor(value)):
                 found[f"{name}.{member}"] = value
