@@ -42,8 +42,12 @@ def seconds(tree: Path, setup: str, timed: str) -> float:
     return float(done.stdout.split()[-1])
 
 
-def _written(path: Path, rows: int, width: int, seed: int) -> str:
-    table = system(rows, width, seed).round(3)
+def _written(path: Path, rows: int, width: int, seed: int, curved: bool = False) -> str:
+    table = system(rows, width, seed)
+    if curved:
+        for child, parent in zip(table.columns[-4:], table.columns, strict=False):
+            table[child] = table[parent].shift(fill_value=0).clip(0) + 0.1 * table[child]
+    table = table.round(3)
     table.insert(0, "time", pd.date_range("2024", periods=rows, freq="s", unit="s"))
     pyarrow.csv.write_csv(pa.Table.from_pandas(table), path)
     return repr(str(path))
@@ -78,11 +82,13 @@ def stream(folder: Path) -> Iterator[Timing]:
 
 
 def forecaster(folder: Path) -> Iterator[Timing]:
-    normal, new = (_written(folder / f"{n}.csv", n, 38, n) for n in (1000, 4000))
+    """On a linear system the network would not beat least squares, and would not be run."""
+    normal, new = (_written(folder / f"{n}.csv", n, 38, n, curved=True) for n in (2000, 4000))
     yield (
         "Scoring 4,000 rows of 38 signals, `te-gcn`",
         f"import cgad; new = cgad.read_table({new})\n"
-        f"detector = cgad.Detector('te-gcn', {{'training.epochs': 1}}).fit({normal})\n"
+        f"detector = cgad.Detector('te-gcn', {{'training.epochs': 5}}).fit({normal})\n"
+        "assert 'did not beat least squares' not in detector.summary()\n"
         "detector.score(new[:100])",
         "detector.score(new)",
     )

@@ -48,7 +48,7 @@ def compare() -> list[Comparison]:
     ours_seconds, nats = timed(lambda: transfer_entropy(problem, settings), repeat=3)
     peer_seconds, theirs = timed(lambda: pyif(pairs))
 
-    ours = np.array([nats[0, i, j, 1] for i, j in pairs])
+    ours = np.array([nats.blocks[:, i, j, 1].mean() for i, j in pairs])
     exact = np.array([closed_form(series[i], series[j]) for i, j in pairs])
     gaps = np.abs([ours - theirs, ours - exact, theirs - exact]).mean(axis=1)
     agreement = "mean gap {:.3f} nats; from the closed form, ours {:.3f}, pyif {:.3f}".format(*gaps)
