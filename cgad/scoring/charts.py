@@ -66,40 +66,51 @@ def run_charts(
     over the checks of 1 + (z / KNEE)^4; and [rows], the top z. ``means`` is
     [rows, checks, signals], and is filled unless it has no rows.
     """
-    width = z.shape[2]
-    products, largest = np.empty((len(z), width)), np.empty(len(z))
-    values, top, inverse = np.empty(width), np.empty(width), np.empty(spread.shape)
+    width, count = z.shape[2], centre.size
+    products, largest = np.ones((len(z), width)), np.empty(len(z))
+    # A row's charts lie in one line, since a few long loops are vectorised better than many short.
+    table = np.empty((6, len(views), width))
     for check in range(len(views)):
         for at in range(width):
-            inverse[check, at] = 1 / (KNEE * (spread[check, at] * margin[check, at]))
+            table[0, check, at], table[1, check, at] = 2 / (spans[check] + 1), sized[check]
+            table[2, check, at] = release * spread[check, at] if spans[check] > 1 else np.inf
+            table[3, check, at] = 1 / (KNEE * (spread[check, at] * margin[check, at]))
+    lines, state, usual = table.reshape(6, count), memory.reshape(2, count), centre.ravel()
+    rate, size, limit, inverse = lines[0], lines[1], lines[2], lines[3]
+    values, ratios, mean, ended, top = lines[4], lines[5], state[0], state[1], np.empty(width)
     for row in range(len(z)):
-        for at in range(width):
-            products[row, at], top[at] = 1.0, 0.0
-        # The loops over signals are vectorised, but for the test, which few means need.
         for check in range(len(views)):
-            view, rate, size = views[check], 2 / (spans[check] + 1), sized[check]
-            clip, times = (CLIP, release) if rate < 1 else (np.inf, np.inf)
-            tested = False
+            view = views[check]
             for at in range(width):
-                value, mean = z[row, view, at], memory[0, check, at]
-                bounded = min(max(abs(value) if size else value, -clip), clip)
-                values[at] = bounded - centre[check, at] if value == value else 0.0
-                raised = (mean if size else abs(mean)) > times * spread[check, at]
-                memory[1, check, at] = memory[1, check, at] if raised else 0.0
-                tested |= raised
-            for at in range(width if tested else 0):
-                mean = memory[0, check, at]
-                if (mean if size else abs(mean)) > times * spread[check, at]:
-                    normality = _normality(values[at], mean, centre[check, at], size)
-                    memory[1, check, at] = max(memory[1, check, at] + normality, 0.0)
-                    if memory[1, check, at] > ENDED:
-                        memory[0, check, at] = memory[1, check, at] = 0.0
-            lowest = 0.0 if size else -1e6
+                table[4, check, at] = z[row, view, at]
+        for at in range(count):
+            value = values[at]
+            clip = CLIP if rate[at] < 1 else np.inf
+            bounded = min(max(abs(value) if size[at] else value, -clip), clip)
+            values[at] = bounded - usual[at] if value == value else 0.0
+        for at in range(count):
+            before, total = mean[at], ended[at]
+            shifted = max(total + _normality(values[at], before), 0.0)
+            raised = (before if size[at] else abs(before)) > limit[at]
+            ended[at] = (total if size[at] else shifted) if raised else 0.0
+        for check in range(len(views)):  # The logarithm is slow, and few means need it.
+            for at in range(width if sized[check] else 0):
+                before = memory[0, check, at]
+                if before > table[2, check, at]:
+                    step = _normality_of_size(table[4, check, at], before, centre[check, at])
+                    memory[1, check, at] = max(memory[1, check, at] + step, 0.0)
+        for at in range(count):
+            before, total = mean[at], ended[at]
+            # Subnormal numbers would slow every later row.
+            before = 0.0 if (total > ENDED) | (abs(before) < 1e-30) else before
+            ended[at] = 0.0 if total > ENDED else total
+            mean[at] = (1 - rate[at]) * before + rate[at] * values[at]
+        for at in range(count):
+            ratios[at] = abs(min(max(mean[at] * inverse[at], 0.0 if size[at] else -1e6), 1e6))
+        top[:] = 0.0
+        for check in range(len(views)):
             for at in range(width):
-                mean = memory[0, check, at]
-                mean = 0.0 if abs(mean) < 1e-30 else mean  # Subnormal numbers would be slow.
-                memory[0, check, at] = mean = (1 - rate) * mean + rate * values[at]
-                ratio = abs(min(max(mean * inverse[check, at], lowest), 1e6))
+                ratio = table[5, check, at]
                 top[at] = max(top[at], ratio)
                 products[row, at] *= 1 + (ratio * ratio) * (ratio * ratio)
             for at in range(width if len(means) else 0):
@@ -112,30 +123,31 @@ def run_charts(
 
 
 @compiled(error_model="numpy")
-def _normality(value: float, mean: float, usual: float, sized: bool) -> float:
-    """The log-likelihood ratio of a centred value, for a mean of 0 against one of ``mean``.
+def _normality(value: float, mean: float) -> float:
+    """The log-likelihood ratio of a Gaussian of deviation 1, for a mean of 0 against ``mean``."""
+    return mean * (mean / 2 - value)
 
-    A residual is taken to be Gaussian with deviation 1, and its size exponential.
-    """
-    if not sized:
-        return mean * (mean / 2 - value)
+
+@compiled(error_model="numpy")
+def _normality_of_size(value: float, mean: float, usual: float) -> float:
+    """The same for a residual's size less the ``usual`` one. A size is taken to be exponential."""
     return float(np.log1p(mean / usual) - (value + usual) * (1 / usual - 1 / (usual + mean)))
 
 
 @compiled(error_model="numpy")
-def weigh(products: Array, divisor: float, counts: Array, rounded: Array, still: Array) -> None:
-    """Turn the ``products`` of the charts into each signal's evidence, in place.
+def weigh(logs: Array, divisor: float, counts: Array, rounded: Array, still: Array) -> None:
+    """Turn the logarithms of the charts' products into each signal's evidence, in place.
 
     A deviation is added for each further time that a reading outlasts what is normal. ``counts``
     are its repeats, which a ``rounded`` one makes by itself. Either may have no rows.
     """
-    for row in range(len(products)):
+    for row in range(len(logs)):
         for at in range(len(still)):
-            products[row, at] = np.log(products[row, at]) / divisor
+            logs[row, at] /= divisor
         for at in range(len(still) if len(counts) else 0):
             if counts[row, at] > still[at] + 1 and not (len(rounded) and rounded[row, at] > 0):
                 beyond = min(counts[row, at] / (still[at] + 1) - 1, CLIP)
-                products[row, at] += np.log1p((beyond / KNEE) ** 4)
+                logs[row, at] += np.log1p((beyond / KNEE) ** 4)
 
 
 @compiled(error_model="numpy")

@@ -100,6 +100,7 @@ class MultiscaleScorer(Scorer):
         check_memory(state["means"], (2, *baseline.centre.shape))
         z = standardise(values, observed, evidence, baseline[:2], self.signals, state)
         weight, largest = self.run_charts(z, state["means"])
+        np.log(weight, out=weight)  # numpy's logarithm is vectorised, and numba's is not.
         counts = _NO_ROWS
         if "stuck" in self.config.checks:
             counts = run_lengths(values, observed, state["repeats"])
