@@ -6,7 +6,7 @@ from typing import Any, Self
 from cgad.config import Config
 from cgad.config.data import DataConfig
 from cgad.core.device import scoring_on
-from cgad.core.evidence import Trace
+from cgad.core.evidence import Evidence, Trace
 from cgad.core.excerpt import Excerpt
 from cgad.core.series import Rows, Runs, StateDict
 from cgad.diagnosis import Diagnoser
@@ -59,12 +59,19 @@ class Pipeline:
 
     def score(self, rows: Rows, state: StateDict) -> Trace:
         """``step`` for rows that are already prepared."""
+        return self.trace(rows, self.evidence(rows, state), state)
+
+    def evidence(self, rows: Rows, state: StateDict) -> Evidence:
+        """The first half of ``score``, which may run ahead of the second."""
         given = rows
         if rows.rounding is not None and self.excerpt and not self.model.linear:
             # Linear mechanisms allow for coarse rounding themselves.
             given = rows._replace(values=unrounded(rows, *self.excerpt.moments))
         with scoring_on(self.device):
-            evidence = self.model.apply(given, state.setdefault("model", {}))
+            return self.model.apply(given, state.setdefault("model", {}))
+
+    def trace(self, rows: Rows, evidence: Evidence, state: StateDict) -> Trace:
+        """The second half of ``score``."""
         scoring = state.setdefault("scoring", {})
         return self.calibration.score(rows.values, rows.observed, evidence, scoring)
 

@@ -1,9 +1,9 @@
 """Scoring chunk after chunk, with the state that makes them one batch."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby, pairwise
 from operator import itemgetter
 from pathlib import Path
@@ -47,6 +47,15 @@ def _block_rows(signals: int) -> int:
 
 def traces(pipeline: Pipeline, table: Table, state: StateDict) -> Iterator[Block]:
     """Score a table in blocks, and note missing data."""
+    return (
+        (start, new_run, trace()) for start, new_run, trace in _modelled(pipeline, table, state)
+    )
+
+
+def _modelled(
+    pipeline: Pipeline, table: Table, state: StateDict
+) -> Iterator[tuple[int, bool, Callable[[], Trace]]]:
+    """The blocks with their evidence worked out. Their traces must be asked for in order."""
     preparer, count = pipeline.preparer, len(table)
     block = _block_rows(len(preparer.signals.names))
     starts = table.starts.tolist()
@@ -60,7 +69,8 @@ def traces(pipeline: Pipeline, table: Table, state: StateDict) -> Iterator[Block
         rows = preparer.transform(part, run.setdefault("preparer", {}))
         preparer.dropouts.watch(rows, part.pauses, state.setdefault("dropouts", {}))
         for number, piece in enumerate(rows.blocks(block)):
-            yield start + number * block, new_run and not number, pipeline.score(piece, run)
+            trace = partial(pipeline.trace, piece, pipeline.evidence(piece, run), run)
+            yield start + number * block, new_run and not number, trace
 
 
 class Scorer:
@@ -105,16 +115,17 @@ class Scorer:
 
     @contextmanager
     def updates(self, chunks: Iterable[Loaded]) -> Iterator[Iterator[Result]]:
-        """``update`` for each chunk that has rows. A thread scores on while events are explained.
+        """``update`` for each chunk that has rows. The model, the scorer and the caller, which
+        explains the events, each work in a thread of their own.
 
         The state is ahead of the results until the last of them has been taken.
         """
 
-        def blocks() -> Iterator[tuple[Table, Block]]:
+        def blocks() -> Iterator[tuple[Table, int, bool, Callable[[], Trace]]]:
             for chunk in chunks:
                 del self._notes[:-100]
                 table = self.read(chunk)
-                yield from ((table, block) for block in traces(self._pipeline, table, self.state))
+                yield from ((table, *it) for it in _modelled(self._pipeline, table, self.state))
 
         def results(scored: Iterator[tuple[Table, Block]]) -> Iterator[Result]:
             for table, own in groupby(scored, itemgetter(0)):
@@ -122,8 +133,11 @@ class Scorer:
                 yield result if table.back is None else _as_given(result, table)
 
         cells = len(self._names) * _block_rows(len(self._names))
-        with notes.collect(self._notes), ahead(blocks(), max(_CELLS_AHEAD // cells, 1)) as scored:
-            yield results(scored)
+        most = max(_CELLS_AHEAD // cells, 1)
+        with notes.collect(self._notes), ahead(blocks(), most) as modelled:
+            traced = ((table, (start, new, trace())) for table, start, new, trace in modelled)
+            with ahead(traced, most) as scored:
+                yield results(scored)
 
     def _is_column(self, series: pd.Series) -> bool:
         """A Series is one row, unless the model has one signal and the index lacks it."""

@@ -15,14 +15,14 @@ from tests.plants import plant, timed
 @pytest.fixture
 def detector(fast_model, monkeypatch):
     """It absorbs whatever takes flow over 20 deviations from its centre, and then has no alarm."""
-    score = Pipeline.score
+    score = Pipeline.trace
 
-    def absorbing(self, rows, state):
-        trace = score(self, rows, state)
+    def absorbing(self, *arguments):
+        trace = score(self, *arguments)
         absorbed = np.where(trace.values > 20, trace.values, 0)
         return replace(trace, absorbed=absorbed, alarm=trace.alarm & ~absorbed.any(axis=1))
 
-    monkeypatch.setattr(Pipeline, "score", absorbing)
+    monkeypatch.setattr(Pipeline, "trace", absorbing)
     return cgad.Detector.load(fast_model)
 
 
