@@ -8,6 +8,7 @@ significant, but the links that they add are weak, or rest on a few stretches of
 
 import math
 from collections.abc import Callable
+from itertools import chain
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -95,7 +96,7 @@ def _fit_target(
     while weak := {v: f for v, f in fits(parents - oriented, 1).items() if f.partial[0] < f.floor}:
         gone = set(sorted(weak, key=lambda v: weak[v].partial[0])[: (len(weak) + 1) // 2])
         found |= fits(gone)
-        rest = np.array([(signal, lag) not in gone for signal, lag in columns.tolist()], dtype=bool)
+        rest = [at for at, variable in enumerate(columns.tolist()) if tuple(variable) not in gone]
         covariance, columns, parents = _among(covariance, rest), columns[rest], parents - gone
     return found | fits(parents)
 
@@ -106,31 +107,42 @@ def _regress(covariance: Array, columns: Array, chosen: set[Variable]) -> dict[V
     The lags of a smooth source stand in for one another, so that none adds much by itself. The
     strongest is therefore credited with what they explain together.
     """
-    (signals, lags), precision = columns.T, np.linalg.inv(covariance)
+    if not chosen:
+        return {}
+    precision = np.linalg.inv(covariance)
     slopes = -precision[0, -1, :-1] / precision[0, -1, -1]
+    diagonal = precision.diagonal(0, 1, 2)
+    singly = -np.sign(slopes) * precision[:, -1, :-1] / np.sqrt(diagonal[:, :-1] * diagonal[:, -1:])
+    shared = diagonal[0, :-1] - precision[0, -1, :-1] ** 2 / diagonal[0, -1]
 
-    def partial(mask: Array) -> Array:
-        return _correlation(np.linalg.inv(_among(precision, mask)), slopes[mask])
+    def partial(at: list[int]) -> Array:
+        """Of these columns together. That of one alone has a closed form."""
+        if len(at) == 1:
+            return np.asarray(singly[:, at[0]])
+        return _correlation(np.linalg.inv(_among(precision, at)), slopes[at])
 
+    places: dict[int, dict[int, list[int]]] = {signal: {} for signal, _ in chosen}
+    for at, (signal, lag) in enumerate(columns.tolist()):
+        places.get(signal, {}).setdefault(lag, []).append(at)
     found = {}
-    for source in {signal for signal, _ in chosen}:
-        own = signals == source
-        jointly, alone = partial(own), {}
-        for lag in np.unique(lags[own]).tolist():
-            link = own & (lags == lag)
-            alone[lag] = jointly if (link == own).all() else np.minimum(partial(link), jointly)
-        alone[max(alone, key=lambda lag: alone[lag][0].round(9))] = jointly
-        left = np.linalg.inv(_among(precision[:1], own))[0].diagonal()
+    for source, by_lag in places.items():
+        own = sorted(chain(*by_lag.values()))
+        jointly = partial(own)
+        alone = {lag: np.minimum(partial(by_lag[lag]), jointly) for lag in sorted(by_lag)}
+        alone[max(alone, key=lambda lag: round(alone[lag].item(0), 9))] = jointly
+        left = 1 / shared[own]
+        if len(own) > 1:
+            left = np.linalg.inv(_among(precision[:1], own))[0].diagonal()
         for lag, values in alone.items():
-            collinearity = math.sqrt(max(1 - left[np.argmax(lags[own] == lag)], 0))
+            collinearity = math.sqrt(max(1 - left[own.index(by_lag[lag][0])], 0))
             found[source, lag] = _Fit(values, collinearity)
     return {variable: found[variable] for variable in chosen}
 
 
-def _among(matrices: Array, chosen: Array) -> Array:
+def _among(matrices: Array, chosen: list[int]) -> Array:
     """The rows and columns of the chosen variables and the last. Taken from a precision matrix,
     their inverse is the covariance of these variables given all the others."""
-    at = np.r_[np.flatnonzero(chosen), -1]
+    at = np.array([*chosen, -1])
     return np.asarray(matrices[:, at[:, None], at])
 
 

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 from scipy.linalg.lapack import dpotrf
 from scipy.special.cython_special import stdtr
 
 from cgad.core.series import Array
 from cgad.discovery.correlation import EXACT, Correlation, unexplained
+from cgad.stats.jit import compiled
 
 Node = tuple[int, int]
 """A signal's position and, as tigramite has it, minus its lag."""
@@ -77,6 +79,29 @@ class MatrixParCorr:
         p = 2 * stdtr(freedom, -abs(value) * math.sqrt(freedom / left)) if left > 0 else 0.0
         return value, p, p <= alpha_or_thres
 
+    def columns(self, nodes: Sequence[Node]) -> Array:
+        """Their columns in the matrix; -1 for one that never moved."""
+        return np.array([self.column.get(node, -1) for node in nodes], dtype=np.int64)
+
+    def run_tests(self, sources: Array, target: int, conditions: Array) -> tuple[Array, Array]:
+        """The values and p-values of ``run_test`` for many sources of one signal, at once.
+
+        ``sources`` are ``columns``, and so are ``conditions``, [sources, any number]. Among these,
+        -1, a repeat and the source itself are passed over.
+        """
+        self.budget -= len(sources)
+        if self.budget < 0:
+            raise TooManyTestsError
+        y, given = self.column.get((target, 0), -1), conditions.copy()
+        values, counts = _partials(self.matrix, sources, y, given)
+        for at in np.flatnonzero(np.isnan(values)):
+            values[at] = self._degenerate(sources[at], y, given[at, : counts[at]].tolist())
+        freedom = self.rows - counts - 2.0
+        values[freedom < 1], freedom = 0.0, freedom.clip(1)
+        with np.errstate(divide="ignore"):
+            t = np.abs(values) * np.sqrt(freedom / (1 - values * values))
+        return values, 2 * special.stdtr(freedom, -t)
+
     def get_model_selection_criterion(self, j: int, parents: Sequence[Node], tau_max: int) -> float:
         """Akaike's criterion for the regression of signal j on these parents."""
         given = [self.column[node] for node in parents if node in self.column]
@@ -116,3 +141,38 @@ class MatrixParCorr:
         if rest[-1, -1] <= EXACT:
             return 0.0
         return min(max(float(rest[-1, -2] / math.sqrt(rest[-1, -1] * rest[-2, -2])), -1.0), 1.0)
+
+
+@compiled(error_model="numpy")
+def _partials(matrix: Array, sources: Array, y: int, given: Array) -> tuple[Array, Array]:
+    """Each source's partial correlation with y, by Cholesky; NaN where the factor is singular.
+
+    The conditions that count are moved to the front of ``given``, and their numbers returned too.
+    """
+    values, counts = np.zeros(len(sources)), np.zeros(len(sources), dtype=np.int64)
+    most = given.shape[1] + 2
+    order, factor = np.empty(most, dtype=np.int64), np.empty((most, most))
+    last_use = np.full(len(matrix), -1)
+    for test in range(len(sources) if y >= 0 else 0):
+        x, count = sources[test], 0
+        if x < 0:
+            continue
+        last_use[x] = last_use[y] = test
+        for slot in range(given.shape[1]):
+            column = given[test, slot]
+            if column >= 0 and last_use[column] != test:
+                order[count] = given[test, count] = column
+                last_use[column], count = test, count + 1
+        counts[test], order[count], order[count + 1] = count, x, y
+        for a in range(count + 2):
+            for b in range(a + 1):
+                left = matrix[order[a], order[b]]
+                for k in range(b):
+                    left -= factor[a, k] * factor[b, k]
+                factor[a, b] = np.sqrt(left) if a == b else left / factor[b, b]
+        shared, own = factor[count + 1, count], factor[count + 1, count + 1]
+        regular = factor[count, count] >= _TINY and own >= _TINY
+        values[test] = shared / math.hypot(shared, own) if regular else np.nan
+        if not count:
+            values[test] = min(max(matrix[x, y], -1.0), 1.0)
+    return values, counts

@@ -1,7 +1,5 @@
 """tigramite's search, with its bookkeeping kept from growing faster than its tests."""
 
-from collections.abc import Iterator
-from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
@@ -41,16 +39,56 @@ class Searcher(PCMCI):
             return adjacent
         return {j: [n for n in own if chosen[n[0], j, -n[1]]] for j, own in adjacent.items()}
 
-    def _iter_conditions(
-        self, parent: Node, conds_dim: int, all_parents: list[Node]
-    ) -> Iterator[list[Node]]:
-        """As tigramite's, but the first set, mostly the only one tested, costs no full pass."""
-        first = [node for node in all_parents[: conds_dim + 1] if node != parent][:conds_dim]
-        if len(first) == conds_dim:
-            yield first
-            others = all_parents.copy()
-            others.remove(parent)
-            yield from map(list, islice(combinations(others, conds_dim), 1, None))
+    def _run_pc_stable_single(
+        self, j: int, link_assumptions_j: dict[Node, str], pc_alpha: float, **defaults: Any
+    ) -> dict[str, Any]:
+        """As tigramite's, with all the tests of a round at once.
+
+        A round tests each remaining candidate given the strongest others, one more each time.
+        """
+        nodes = list(link_assumptions_j)
+        columns, left = self.cond_ind_test.columns(nodes), np.arange(len(nodes))
+        least, value, p_value = np.full((3, len(nodes)), [[np.inf], [0], [-1]])
+        for size in range(len(nodes)):
+            if len(left) <= size:
+                break
+            conditions = np.tile(columns[left[: size + 1]], (len(left), 1))
+            conditions[size + 1 :, size] = -1
+            found, p = self.cond_ind_test.run_tests(columns[left], j, conditions)
+            least[left], weaker = np.minimum(least[left], np.abs(found)), p > p_value[left]
+            value[left[weaker]], p_value[left[weaker]] = found[weaker], p[weaker]
+            left = left[p <= pc_alpha]
+            left = left[np.lexsort((left, -least[left]))]
+        return {
+            "parents": [nodes[at] for at in left],
+            "val_min": {nodes[at]: least[at] for at in np.sort(left)},
+            "val_dict": dict(zip(nodes, value.tolist(), strict=True)),
+            "pval_max": dict(zip(nodes, p_value.tolist(), strict=True)),
+            "iterations": {},
+        }
+
+    def run_mci(
+        self,
+        link_assumptions: dict[int, dict[Node, str]] | None,
+        tau_max: int,
+        parents: Adjacency,
+        alpha_level: float,
+        **defaults: Any,
+    ) -> dict[str, Any]:
+        """As tigramite's, with all the tests of a target at once."""
+        test, links = self.cond_ind_test, self._set_link_assumptions(link_assumptions, 0, tau_max)
+        shifted = np.full((self.N, tau_max + 1, max(map(len, parents.values()))), -1)
+        for i, lag in np.ndindex(shifted.shape[:2]):
+            own = test.columns([(signal, back - lag) for signal, back in parents[i]])
+            shifted[i, lag, : len(own)] = own
+        values, p_values = np.zeros(shape := (self.N, self.N, tau_max + 1)), np.ones(shape)
+        for j in filter(links.get, range(self.N)):
+            sources, lags = np.abs(list(links[j])).T
+            conditions = np.hstack([np.tile(shifted[j, 0], (len(lags), 1)), shifted[sources, lags]])
+            found = test.run_tests(test.columns(list(links[j])), j, conditions)
+            values[sources, j, lags], p_values[sources, j, lags] = found
+        graph = self.convert_to_string_graph(p_values <= alpha_level)
+        return {"graph": graph, **self.symmetrize_p_and_val_matrix(p_values, values, links)}
 
     def _remaining_pairs(
         self, graph: Array, adjt: Adjacency, tau_min: int, tau_max: int, p: int
