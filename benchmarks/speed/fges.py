@@ -23,7 +23,8 @@ def simulate() -> np.ndarray:
 def compare() -> list[Comparison]:
     values = simulate()
     plain_bic = {"max_lag": 0, "penalty_discount": 1, "max_degree": SIGNALS, "unoriented": "both"}
-    config = load_config("fast", {"discovery": {"kind": "fges", **plain_bic}})
+    as_found = {"orient": False, "min_confidence": 0}
+    config = load_config("fast", {"discovery": {"kind": "fges", **plain_bic, **as_found}})
     ours_seconds, graph = timed(lambda: find_graph(Runs.from_arrays([values]), config), repeat=5)
     peer_seconds, record = timed(lambda: ges(values))
 

@@ -10,6 +10,7 @@ References:
 
 import math
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,11 @@ def search(problem: Problem, settings: Settings) -> list[Edge]:
     if isinstance(settings, PcmciConfig) and not settings.same_row:
         allowed[:, :, 0] = False
     level = _SCREEN_ALPHA if settings.alpha == "auto" else max(settings.alpha, _SCREEN_ALPHA)
-    screened = screen(correlation, allowed, settings.candidates, level)
+    screened = cache(lambda: screen(correlation, allowed, settings.candidates, level))
     wide = allowed.sum() * _TESTS_PER_LINK > MOST_TESTS
     # PCMCI tries one set of conditions of each size; the others try every set.
     exhaustive = not isinstance(settings, PcmciConfig)
-    dense = exhaustive and problem.width > _FEW_SIGNALS and screened.crowded > _CROWDED
+    dense = exhaustive and problem.width > _FEW_SIGNALS and screened().crowded > _CROWDED
 
     with progress.task("Testing links"):
         if settings.screen == "never":
@@ -65,7 +66,7 @@ def search(problem: Problem, settings: Settings) -> list[Edge]:
                     return _edges(run(correlation, settings, allowed, budget=budget))
             remark = screening_note(problem.width, settings.candidates)
             notes.note(f"{remark} discovery.candidates keeps more.")
-        return _edges(run(correlation, settings, screened.kept, screened.strongest))
+        return _edges(run(correlation, settings, screened().kept, screened().strongest))
 
 
 def run(

@@ -10,6 +10,7 @@ from cgad.core.series import Array
 from cgad.discovery.parcorr import MatrixParCorr, Node
 
 Adjacency = dict[int, list[Node]]
+Assumptions = dict[int, dict[Node, str]]
 
 
 class Searcher(PCMCI):
@@ -38,6 +39,16 @@ class Searcher(PCMCI):
         if (chosen := self.conditions) is None:
             return adjacent
         return {j: [n for n in own if chosen[n[0], j, -n[1]]] for j, own in adjacent.items()}
+
+    def _set_link_assumptions(
+        self, given: Assumptions | None, tau_min: int, tau_max: int, remove_contemp: bool = False
+    ) -> Assumptions:
+        """As tigramite's, which takes longer to check its own defaults than the tests take."""
+        if given is not None:
+            return dict(super()._set_link_assumptions(given, tau_min, tau_max, remove_contemp))
+        lags = range(tau_min, tau_max + 1)
+        links = {(i, -lag): "-?>" if lag else "o?o" for i in range(self.N) for lag in lags}
+        return {j: {at: mark for at, mark in links.items() if at != (j, 0)} for j in range(self.N)}
 
     def _run_pc_stable_single(
         self, j: int, link_assumptions_j: dict[Node, str], pc_alpha: float, **defaults: Any
@@ -69,7 +80,7 @@ class Searcher(PCMCI):
 
     def run_mci(
         self,
-        link_assumptions: dict[int, dict[Node, str]] | None,
+        link_assumptions: Assumptions | None,
         tau_max: int,
         parents: Adjacency,
         alpha_level: float,

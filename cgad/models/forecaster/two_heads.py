@@ -49,7 +49,7 @@ class LinkConvolution(nn.Module):
 
     def forward(self, windows: Tensor) -> Tensor:
         """[signals, rows, windows] to a value for each head, [signals, 2, windows]."""
-        cells = windows.index_select(0, self.parents.flatten())
+        cells = windows.flatten(1).index_select(0, self.parents.flatten())  # Quicker when flat.
         cells = cells.view(len(windows), -1, windows.shape[2])
         return self.heads @ gated(self.kernels * self.mask, self.bias, cells)
 
