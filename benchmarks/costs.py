@@ -160,6 +160,23 @@ def training(folder: Path) -> None:
             row(f"`{preset}`", f"{rows:,}", width, f"{seconds:.1f}", f"{peak:.0f}")
 
 
+def _wide(settings: dict[str, Any]) -> tuple[float, float, str]:
+    normal, outcome = system(10_000, 5000), "trained"
+    start = time.perf_counter()
+    try:
+        cgad.Detector("fast", settings).fit(normal)
+    except cgad.CgadError as error:
+        outcome = str(error)
+    return time.perf_counter() - start, peak_mb(), outcome
+
+
+def wide(folder: Path) -> None:
+    header("`fast` on 10,000 rows of 5,000 signals", "Seconds", "Peak MB", "Outcome")
+    for settings in ({}, {"discovery.max_lag": 1}):
+        seconds, peak, outcome = apart(_wide, settings)
+        row(settings or "As it is", f"{seconds:.0f}", f"{peak:.0f}", outcome)
+
+
 def _score(model: Path, file: Path) -> tuple[float, float]:
     from cgad.detector import pipeline_of
     from cgad.inference.score_file import score_file
@@ -181,7 +198,7 @@ def scoring(folder: Path) -> None:
         row(f"{copies * 100_000:,}", f"{seconds:.1f}", f"{peak:.0f}")
 
 
-PARTS = {part.__name__: part for part in (imports, smd, latency, training, scoring)}
+PARTS = {part.__name__: part for part in (imports, smd, latency, training, wide, scoring)}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:

@@ -1,7 +1,7 @@
 """An equivalence class of DAGs over the signals of one row, given their past."""
 
 from collections.abc import Iterable, Iterator
-from itertools import combinations
+from itertools import chain, combinations, pairwise
 
 
 class Pattern:
@@ -39,15 +39,28 @@ class Pattern:
             for rest in self.cliques(n for n in ordered[at + 1 :] if self.linked(n, first)):
                 yield rest | {first}
 
-    def reachable(self, start: int, blocked: frozenset[int]) -> set[int]:
-        """Where paths lead that never go against a link, nor through a blocked node."""
-        seen, frontier = {start, *blocked}, [start]
-        while frontier:
-            node = frontier.pop()
-            new = (self.children[node] | self.neighbours[node]) - seen
-            seen |= new
-            frontier += new
-        return seen - blocked
+    def path(self, start: int, end: int, blocked: frozenset[int]) -> list[int]:
+        """A path that never goes against a link, nor through a blocked node; [] if none."""
+        before, frontier = dict.fromkeys([start, *blocked], start), [start]
+        for node in frontier:
+            if node == end:
+                path = [end]
+                while path[-1] != start:
+                    path.append(before[path[-1]])
+                return path[::-1]
+            for new in chain(self.children[node], self.neighbours[node]):
+                if new not in before:
+                    before[new] = node
+                    frontier.append(new)
+        return []
+
+    def follows(self, path: list[int]) -> bool:
+        """Whether an earlier ``path`` is still one."""
+        children, neighbours = self.children, self.neighbours
+        for a, b in pairwise(path):
+            if b not in children[a] and b not in neighbours[a]:
+                return False
+        return bool(path)
 
     def unlink(self, source: int, target: int) -> None:
         self.parents[target].discard(source)

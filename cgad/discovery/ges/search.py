@@ -13,7 +13,7 @@ References:
 
 import heapq
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +79,7 @@ def best_pattern(score: Score, free: Array, max_degree: int) -> Pattern:
     """Add links while the score rises, then remove them likewise. ``free`` is [target, column]."""
     with progress.task("Searching equivalence classes") as advance:
         insertions = partial(_insertions, score, free, max_degree)
-        best = partial(_best_insertion, max_degree)
+        best = partial(_best_insertion, max_degree, {})
         pattern = _climb(Pattern(len(free)), insertions, best, _insert, advance)
         return _climb(pattern, partial(_deletions, score), _best_deletion, _delete, advance)
 
@@ -127,17 +127,27 @@ def _insertions(
     return sorted(moves)
 
 
-def _best_insertion(max_degree: int, pattern: Pattern, moves: list[list[Move]]) -> Move | None:
-    """The best that closes no cycle. Those from a signal that is full are dropped for good."""
-    reachable = cache(pattern.reachable)
+def _best_insertion(
+    max_degree: int, cycles: dict[Move, list[int]], pattern: Pattern, moves: list[list[Move]]
+) -> Move | None:
+    """The best that closes no cycle. Those from a signal that is full are dropped for good.
+
+    ``cycles`` remembers the cycle that a move would close, which is quicker to check than to find.
+    """
     best, spent = None, []
-    for move in heapq.merge(*filter(None, moves)):
-        lagged = move.source >= pattern.width
-        if not lagged and pattern.degree(move.source) >= max_degree:
-            spent.append(move)
-        elif lagged or move.source not in reachable(move.target, move.clique):
+    heads = [(own[0], 0) for own in moves if own]
+    heapq.heapify(heads)
+    while heads and not best:
+        move, at = heapq.heappop(heads)
+        if at + 1 < len(own := moves[move.target]):
+            heapq.heappush(heads, (own[at + 1], at + 1))
+        if move.source >= pattern.width:
             best = move
-            break
+        elif pattern.degree(move.source) >= max_degree:
+            spent.append(move)
+        elif not pattern.follows(cycles.get(move, [])):
+            cycles[move] = pattern.path(move.target, move.source, move.clique)
+            best = None if cycles[move] else move
     for move in spent:
         moves[move.target].remove(move)
     return best
