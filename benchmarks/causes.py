@@ -8,7 +8,7 @@ it in training follow, by their slope on it. Its near copies count as right too.
 
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,6 +54,12 @@ class Trial(NamedTuple):
     rows: pd.DataFrame
     start: int
     right: list[str]
+
+
+class Case(NamedTuple):
+    normal: pd.DataFrame
+    trials: list[Trial]
+    graph: cgad.Graph | None = None
 
 
 def systems(data: Path) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
@@ -102,17 +108,25 @@ def trials(normal: pd.DataFrame, rest: pd.DataFrame, each: int, seed: int) -> It
         yield Trial(name, rows, before, right)
 
 
-def main(data: Path, seed: int = 0, each: int = 6) -> pd.DataFrame:
+def shares_first(cases: Iterable[tuple[str, Case]]) -> pd.DataFrame:
+    """Print how often a right signal comes first, by the cases' names and their scenarios."""
     logging.getLogger("cgad").setLevel(logging.ERROR)
     found = []
-    for at, (name, normal, rest) in enumerate(systems(data)):
-        detector = cgad.Detector("fast").fit(normal)
-        for trial in trials(normal, rest, each, seed + at):
+    for name, case in cases:
+        detector = cgad.Detector("fast", graph=case.graph).fit(case.normal)
+        for trial in case.trials:
             first = detector.explain(trial.rows, trial.start).causes.index[0]
             found.append((name, trial.scenario, first in trial.right))
     table = pd.DataFrame(found, columns=["set", "scenario", "right"])
     print(table.pivot_table("right", "set", "scenario", margins=True).round(2).to_string())
     return table
+
+
+def main(data: Path, seed: int = 0, each: int = 6) -> pd.DataFrame:
+    return shares_first(
+        (name, Case(normal, list(trials(normal, rest, each, seed + at))))
+        for at, (name, normal, rest) in enumerate(systems(data))
+    )
 
 
 if __name__ == "__main__":

@@ -4,25 +4,17 @@ These are the kinds of incident that a fault planted in real rows cannot imitate
 must follow from a system: delays that add up along calls, and interventions on a rig.
 """
 
-import logging
 import sys
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import cgad
-from benchmarks.causes import Trial
+from benchmarks.causes import Case, Trial, shares_first
 from benchmarks.graphs import Random, lagging
 from cgad.core.series import Array
 from cgad.inference import CONTEXT
-
-
-class Case(NamedTuple):
-    normal: pd.DataFrame
-    trials: list[Trial]
-    graph: cgad.Graph | None = None
 
 
 def log_uniform(random: Random, low: float, high: float, *shape: int) -> Array:
@@ -157,16 +149,7 @@ def cases(seed: int, systems: int, each: int) -> Iterator[tuple[str, Case]]:
 
 
 def main(seed: int = 0, systems: int = 6, each: int = 30) -> pd.DataFrame:
-    logging.getLogger("cgad").setLevel(logging.ERROR)
-    found = []
-    for kind, case in cases(seed, systems, each):
-        detector = cgad.Detector("fast", graph=case.graph).fit(case.normal)
-        for trial in case.trials:
-            first = detector.explain(trial.rows, trial.start).causes.index[0]
-            found.append((kind, trial.scenario, first in trial.right))
-    table = pd.DataFrame(found, columns=["kind", "fault", "right"])
-    print(table.pivot_table("right", "kind", "fault", margins=True).round(2).to_string())
-    return table
+    return shares_first(cases(seed, systems, each))
 
 
 if __name__ == "__main__":
