@@ -1,4 +1,6 @@
+import signal
 import threading
+import time
 from itertools import count, islice
 
 import pytest
@@ -41,3 +43,30 @@ def test_leaving_early_closes_the_source_and_ends_the_thread():
         assert list(islice(items, 5)) == [0, 1, 2, 3, 4]
     assert made[-1] == "closed" and made[-2] <= 4 + 3
     assert set(threading.enumerate()) <= before
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs signals for threads")
+def test_repeated_interrupts_still_close_the_source_once_its_step_is_over():
+    main, waited_for, steps = threading.get_ident(), threading.Event(), []
+
+    def source():
+        try:
+            yield 0
+            waited_for.wait()
+            for _ in range(3):
+                time.sleep(0.1)
+                signal.pthread_kill(main, signal.SIGINT)
+            time.sleep(0.1)
+            steps.append("made")
+            yield 1
+        finally:
+            steps.append("closed")
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), ahead(source()) as items:
+            for _ in items:
+                waited_for.set()
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert steps == ["made", "closed"]
