@@ -1,7 +1,7 @@
 """Writing scores and events as CSV while they come, and counting them."""
 
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from heapq import nlargest
 from io import BytesIO
@@ -43,7 +43,8 @@ def write_results(results: Iterable[Result], out: Path | None, events: Path | No
     """Write one stream's results. The files appear only once they are whole."""
     totals = Totals()
     with ExitStack() as stack:
-        write_scores, write_events = (_open(stack, path) for path in (out, events))
+        alone = not (out and events)
+        write_scores, write_events = (_open(stack, path, alone) for path in (out, events))
 
         def take(ended: list[Event], last: bool = False) -> None:
             totals.add(ended)
@@ -64,15 +65,34 @@ def write_results(results: Iterable[Result], out: Path | None, events: Path | No
     return totals
 
 
-def _open(stack: ExitStack, path: Path | None) -> Callable[[pd.DataFrame], object] | None:
+def _open(
+    stack: ExitStack, path: Path | None, alone: bool
+) -> Callable[[pd.DataFrame], object] | None:
     """A function that appends rows to the file, the first of them under a header."""
     if path is None:
         return None
     if path.suffix.lower() in _OTHER_FORMATS:
         raise CgadError(f"Scores and events are written as CSV, so {path} would mislead. Use .csv.")
-    draft = stack.enter_context(replacing(path))
-    file, calls = stack.enter_context(draft.open("a", encoding="utf-8", newline="")), count()
-    return lambda frame: file.write(_as_csv(frame, header=not next(calls)))
+    draft, guarded = stack.enter_context(replacing(path)), _writing(path, alone)
+    file, calls = guarded(draft.open)("a", encoding="utf-8", newline=""), count()
+    stack.callback(guarded(file.close))
+    return guarded(lambda frame: file.write(_as_csv(frame, header=not next(calls))))
+
+
+@contextmanager
+def _writing(path: Path, alone: bool) -> Iterator[None]:
+    """Name the output that failed, which may be a device, before the other one takes the blame.
+
+    A reader that leaves, as ``head`` does, is no error unless the other output is lost with it.
+    """
+    try:
+        yield
+    except OSError as error:
+        if alone and isinstance(error, BrokenPipeError):
+            raise
+        raise CgadError(
+            f"Cannot write {path}: {error.strerror or error}. Choose another path."
+        ) from error
 
 
 def _as_csv(frame: pd.DataFrame, header: bool) -> str:

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -46,6 +47,43 @@ def test_files_are_the_same_in_any_chunks(fast_model, tmp_path):
         whole, parts = (pd.read_csv(tmp_path / f"{name}-{kind}.csv") for name in ("whole", "parts"))
         assert len(whole) > 0
         pd.testing.assert_frame_equal(whole, parts)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a full device")
+@pytest.mark.parametrize("rows", [5, 3000], ids=["on closing", "on writing"])
+@pytest.mark.parametrize(
+    "outputs",
+    ["--out /dev/full", "--out /dev/full --events e.csv", "--out s.csv --events /dev/full"],
+)
+def test_a_full_device_is_named_in_the_error(run_cli, files, fast_model, outputs, rows):
+    timed(plant(rows, 1)).to_csv("rows.csv")
+    code, _, err = run_cli("score", fast_model, "rows.csv", *outputs.split())
+    assert code == 2
+    assert "Cannot write /dev/full: No space left on device." in err
+    assert not [*Path().glob(".draft*"), *Path().glob("s.csv")]
+
+
+@pytest.mark.skipif(not Path("/dev/fd").exists(), reason="needs /dev/fd")
+def test_a_closed_pipe_is_an_error_only_if_another_output_is_lost(fast_model, tmp_path):
+    result = cgad.Detector.load(fast_model).score(timed(plant(3000, 1)))
+
+    def write(events):
+        reader, writer = os.pipe()
+
+        def results():
+            os.close(reader)
+            yield result
+
+        try:
+            write_results(results(), Path(f"/dev/fd/{writer}"), events)
+        finally:
+            os.close(writer)
+
+    with pytest.raises(BrokenPipeError):
+        write(None)
+    with pytest.raises(cgad.CgadError, match=r"Cannot write /dev/fd/\d+: Broken pipe"):
+        write(tmp_path / "e.csv")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_name_that_looks_like_a_formula_stays_text(run_cli, tmp_path):
