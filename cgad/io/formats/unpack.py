@@ -1,6 +1,7 @@
 """From a path to a plain file that can be read more than once: no pipe, no compression."""
 
 import bz2
+import errno
 import gzip
 import lzma
 import re
@@ -35,6 +36,7 @@ _MAGIC: dict[bytes, Format] = {
 }
 _IN_WORKBOOKS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DAMAGE = (EOFError, OSError, RuntimeError, ValueError, BadZipFile, zlib.error, lzma.LZMAError)
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Plain(NamedTuple):
@@ -84,6 +86,11 @@ def unpacked(path: Path, member: str | None) -> Iterator[Plain]:
                     opener = {"gzip": gzip.GzipFile, "bzip2": bz2.BZ2File, "xz": lzma.LZMAFile}
                     path = spool(opener[format](path), packed)
         except _DAMAGE as error:
+            if isinstance(error, OSError) and error.errno in _NO_ROOM:
+                raise DataError(
+                    f"Its plain copy does not fit in the temporary folder ({error.strerror}). "
+                    "Make room there, or set TMPDIR to another folder."
+                ) from error
             if isinstance(error, OSError) and error.strerror:
                 raise DataError(f"{error.strerror}. Give the path of a readable file.") from error
             raise DataError(

@@ -1,11 +1,13 @@
 """Every way of saving a table reads as the clean one."""
 
 import bz2
+import errno
 import gzip
 import io
 import logging
 import lzma
 import os
+import tempfile
 import threading
 import zipfile
 
@@ -232,6 +234,16 @@ def test_a_pipe(plant, tmp_path, same):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_bytes, args=[plant.to_csv().encode()], daemon=True).start()
     same(read_table(pipe), plant)
+
+
+def test_a_full_temporary_folder_is_not_blamed_on_the_file(plant, tmp_path, monkeypatch):
+    def full(**options):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    plant.to_csv(packed := tmp_path / "plant.csv.gz")
+    monkeypatch.setattr(tempfile, "TemporaryDirectory", full)
+    with pytest.raises(DataError, match=r"temporary folder \(No space left on device\).*TMPDIR"):
+        read_table(packed)
 
 
 def test_a_read_says_how_it_went(plant, save, caplog):
