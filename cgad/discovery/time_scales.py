@@ -38,7 +38,8 @@ def over_time_scales(
     """The same links, with the mean confidence over the time scales at which both ends are slow.
 
     A pair is credited with whichever direction a time scale gives it, and that credit goes to the
-    direction with more support. Its lags keep their proportions.
+    direction with more support. Its lags keep their proportions. A same-row link that keeps both
+    directions is unoriented.
     """
     first: dict[Pair, float] = defaultdict(float)
     for link in links:
@@ -55,14 +56,18 @@ def over_time_scales(
         for pair in slow:
             support[pair].append((found[pair], found[pair[::-1]]))
 
+    same_row = {link[:2] for link in links if not link.lag}
+
     def weighed(link: Link) -> Link:
         if len(both := np.array(support.get(link[:2], []))) < 2:
             return link
         (forward, backward), either = both.mean(axis=0), both.max(axis=1).mean()
         share = link.confidence / both[0, 0] if both[0, 0] else 1.0
+        tied = min(forward, backward) >= RIVAL * max(forward, backward)
+        both_ways = tied and not link.lag and link[1::-1] in same_row
         return link._replace(
             confidence=float(share * (either if forward >= RIVAL * backward else forward)),
-            oriented=bool(link.oriented or backward < RIVAL * forward),
+            oriented=bool(link.oriented or backward < RIVAL * forward) and not both_ways,
         )
 
     return [weighed(link) for link in links]

@@ -6,7 +6,8 @@ import pytest
 from benchmarks import graphs
 from cgad.core.series import Runs
 from cgad.discovery import time_scales
-from cgad.graph import parents_of
+from cgad.discovery.problem import Edge, Problem
+from cgad.graph import Link, parents_of
 from cgad.metrics.structure import linked_pairs, pair_f1
 
 SETTINGS = {"orient": True, "min_confidence": 0.7, "unoriented": "both"}
@@ -44,6 +45,19 @@ def test_a_loop_of_slow_signals_keeps_both_directions(simulate, find):
     slopes = {(0, 0, 1): 0.97, (1, 1, 1): 0.97, (0, 1, 1): 0.04, (1, 0, 1): -0.04}
     graph = find(simulate(slopes, 2, rows=20_000), "fges", **SETTINGS)
     assert linked_pairs(graph) == {("0", "1"), ("1", "0")}
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"), [(0, [(True, 1), (True, 0)]), (1, [(False, 1), (False, 1)])]
+)
+def test_a_same_row_link_that_keeps_both_directions_is_unoriented(source, expected):
+    walks = np.random.default_rng(0).normal(size=(300, 2)).cumsum(axis=0)  # Halved only once.
+    problem = Problem(Runs.from_arrays([walks]), np.arange(2), np.ones((2, 2, 2), dtype=bool))
+    links = [Link("0", "1", 0, 0.9, True, 1.0), Link("1", "0", 0, 0.9, True, 0.0)]
+    weighed = time_scales.over_time_scales(
+        links, problem, lambda _: [Edge(source, 1 - source, 0, 0.9)]
+    )
+    assert [(link.oriented, link.confidence) for link in weighed] == expected
 
 
 def test_rules_hold_at_every_time_scale(simulate, with_and_without):
