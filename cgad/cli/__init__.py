@@ -1,8 +1,11 @@
 """The commands, a module each. This package is the only place that prints or exits."""
 
 import atexit
+import errno
 import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Annotated
 
@@ -70,6 +73,31 @@ def build_app(only: str | None = None) -> typer.Typer:
     return app
 
 
+@contextmanager
+def _flushed() -> Iterator[None]:
+    """Give a clear error if there is no room for what is printed, or for anything else."""
+    try:
+        try:
+            yield
+        finally:
+            _flush()
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EFBIG):
+            raise
+        what = error.filename or "the output"
+        raise CgadError(f"Cannot write {what}: {error.strerror}.") from error
+
+
+def _flush() -> None:
+    try:
+        print(end="", flush=True)
+    except OSError as error:
+        with suppress(OSError):  # Or the exit would try to write the rest again.
+            sys.stdout.close()
+        if not isinstance(error, BrokenPipeError):
+            raise
+
+
 def main(only: str | None = None, args: list[str] | None = None) -> None:
     """Run the program and exit: with 2 and a message, never a traceback, on bad input."""
     if args is None:  # The process is ours.
@@ -78,7 +106,7 @@ def main(only: str | None = None, args: list[str] | None = None) -> None:
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
     try:
-        with reporting():
+        with reporting(), _flushed():
             build_app(only)(args)
     except CgadError as error:
         print(f"Error: {error}", file=sys.stderr)

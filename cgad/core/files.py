@@ -21,15 +21,29 @@ def is_device(path: Path) -> bool:
 
 
 @contextmanager
+def writing(path: PathLike, reader_may_leave: bool = False) -> Iterator[None]:
+    """Name the path in the error of a failed write. A closed pipe may pass as it is."""
+    try:
+        yield
+    except OSError as error:
+        if reader_may_leave and isinstance(error, BrokenPipeError):
+            raise
+        raise CgadError(
+            f"Cannot write {path}: {error.strerror or error}. Choose another path."
+        ) from error
+
+
+@contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Give a temporary path that takes the place of ``path`` once the block succeeds."""
     target = Path(path).expanduser()
     if is_device(target):
-        yield target  # A pipe or a device is written to, never replaced.
+        with writing(path, reader_may_leave=True):
+            yield target  # A pipe or a device is written to, never replaced.
         return
     target = target.resolve()
     draft = target.with_name(f".draft-{uuid.uuid4().hex[:8]}{''.join(target.suffixes[-2:])}")
-    try:
+    with writing(path):
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield draft
@@ -38,10 +52,6 @@ def replacing(path: PathLike) -> Iterator[Path]:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise CgadError(
-            f"Cannot write {path}: {error.strerror or error}. Choose another path."
-        ) from error
 
 
 def as_text(cell: str) -> str:

@@ -1,7 +1,7 @@
 """Writing scores and events as CSV while they come, and counting them."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from heapq import nlargest
 from io import BytesIO
@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from cgad.core.files import as_text, replacing
+from cgad.core.files import as_text, replacing, writing
 from cgad.errors import CgadError, DataError
 from cgad.report.incidents import Incidents
 from cgad.report.records import events_frame
@@ -68,31 +68,18 @@ def write_results(results: Iterable[Result], out: Path | None, events: Path | No
 def _open(
     stack: ExitStack, path: Path | None, alone: bool
 ) -> Callable[[pd.DataFrame], object] | None:
-    """A function that appends rows to the file, the first of them under a header."""
+    """A function that appends rows to the file, the first of them under a header.
+
+    A reader that leaves, as ``head`` does, is no error if this output is ``alone``.
+    """
     if path is None:
         return None
     if path.suffix.lower() in _OTHER_FORMATS:
         raise CgadError(f"Scores and events are written as CSV, so {path} would mislead. Use .csv.")
-    draft, guarded = stack.enter_context(replacing(path)), _writing(path, alone)
+    draft, guarded = stack.enter_context(replacing(path)), writing(path, alone)
     file, calls = guarded(draft.open)("a", encoding="utf-8", newline=""), count()
     stack.callback(guarded(file.close))
     return guarded(lambda frame: file.write(_as_csv(frame, header=not next(calls))))
-
-
-@contextmanager
-def _writing(path: Path, alone: bool) -> Iterator[None]:
-    """Name the output that failed, which may be a device, before the other one takes the blame.
-
-    A reader that leaves, as ``head`` does, is no error unless the other output is lost with it.
-    """
-    try:
-        yield
-    except OSError as error:
-        if alone and isinstance(error, BrokenPipeError):
-            raise
-        raise CgadError(
-            f"Cannot write {path}: {error.strerror or error}. Choose another path."
-        ) from error
 
 
 def _as_csv(frame: pd.DataFrame, header: bool) -> str:

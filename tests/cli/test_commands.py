@@ -200,3 +200,15 @@ def test_tep_fault_4(shared_data, run_cli, tmp_path, monkeypatch):
     assert alarm[160:].mean() >= 0.95
     assert alarm[:160].mean() <= 0.05
     assert "x51" in detector.explain(new, 160).causes.index[:3]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a full device")
+def test_a_report_or_printed_text_without_room_is_a_clear_error(run_cli, files, fast_model):
+    timed(plant(50, 1)).to_csv("rows.csv")
+    code, _, err = run_cli("score", fast_model, "rows.csv", "--report", "/dev/full")
+    assert code == 2 and "Cannot write /dev/full: No space left on device." in err
+    with Path("/dev/full").open("w") as full:
+        line = [sys.executable, "-m", "cgad", "presets"]
+        done = subprocess.run(line, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert done.stderr == "Error: Cannot write the output: No space left on device.\n"
