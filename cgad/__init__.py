@@ -7,6 +7,7 @@ submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from cgad.core.process_state import collecting_seldom as _collecting_seldom
 from cgad.errors import CgadError, ConfigError, DataError, ModelError
 
 if TYPE_CHECKING:
@@ -49,7 +50,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'cgad' has no attribute {name!r}")
-    return getattr(import_module(f"cgad.{_HOMES[name]}"), name)
+    with _collecting_seldom():
+        return getattr(import_module(f"cgad.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -13,6 +13,7 @@ import typer
 
 import cgad
 from cgad.cli.console import reporting
+from cgad.core.process_state import ALLOCATIONS
 from cgad.errors import CgadError
 
 COMMANDS = (
@@ -103,7 +104,7 @@ def main(only: str | None = None, args: list[str] | None = None) -> None:
     if args is None:  # The process is ours.
         # Searching the libraries' own objects for garbage, as they are imported and again at the
         # exit, would take a fifth of a short command's time.
-        gc.set_threshold(50_000)
+        gc.set_threshold(ALLOCATIONS)
         atexit.register(gc.freeze)
     try:
         with reporting(), _flushed():

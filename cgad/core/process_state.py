@@ -1,5 +1,6 @@
 """Changing, for a while, what all threads of a process share."""
 
+import gc
 import os
 import re
 import threading
@@ -11,6 +12,8 @@ from typing import Any
 torch_lock = threading.RLock()
 """Held while torch's generator, switches or process group are in use. A process has one of each,
 and layers such as dropout take no generator of their own, so networks in threads take turns."""
+ALLOCATIONS = 50_000
+"""Between two collections. At Python's 700, they take over a second while torch is imported."""
 
 
 @contextmanager
@@ -50,3 +53,16 @@ def ignored_warnings(category: type[Warning] = Warning, module: str = "") -> Ite
         for each in (filters, latest):
             with suppress(ValueError):
                 each.remove(entry)
+
+
+@contextmanager
+def collecting_seldom() -> Iterator[None]:
+    """Collect garbage less often within the block, unless that is so already or it is off."""
+    before = gc.get_threshold()
+    if changed := 0 < before[0] < ALLOCATIONS:
+        gc.set_threshold(ALLOCATIONS)
+    try:
+        yield
+    finally:
+        if changed:
+            gc.set_threshold(*before)

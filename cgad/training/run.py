@@ -11,6 +11,7 @@ from cgad import storage
 from cgad.config import Config
 from cgad.core import notes
 from cgad.core.holdout import check_length
+from cgad.core.process_state import collecting_seldom
 from cgad.core.series import Array, Runs
 from cgad.graph import Graph
 from cgad.io.table import Table
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from cgad.models.network import Network
 
 
+@collecting_seldom()
 def fit_pipeline(
     runs: list[Table],
     config: Config,
