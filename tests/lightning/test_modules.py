@@ -148,6 +148,7 @@ class LocalDDP(strategies.DDPStrategy):
     """Meets in a file, as torch's own store would listen on every address."""
 
     def setup_distributed(self):
+        torch.set_num_threads(1)  # OpenMP would wait for threads that a fork does not copy.
         store = torch.distributed.FileStore("store", 2)
         torch.distributed.init_process_group(
             "gloo", store=store, rank=self.local_rank, world_size=2
