@@ -1,7 +1,6 @@
 """The commands, a module each. This package is the only place that prints or exits."""
 
 import atexit
-import errno
 import gc
 import sys
 from collections.abc import Iterator
@@ -13,6 +12,7 @@ import typer
 
 import cgad
 from cgad.cli.console import reporting
+from cgad.core.files import NO_ROOM
 from cgad.core.process_state import ALLOCATIONS
 from cgad.errors import CgadError
 
@@ -83,7 +83,7 @@ def _flushed() -> Iterator[None]:
         finally:
             _flush()
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EFBIG):
+        if error.errno not in NO_ROOM:
             raise
         what = error.filename or "the output"
         raise CgadError(f"Cannot write {what}: {error.strerror}.") from error

@@ -1,5 +1,6 @@
 """Writing files so that nothing is lost and users' text stays text."""
 
+import errno
 import os
 import re
 import uuid
@@ -11,6 +12,8 @@ from cgad.errors import CgadError
 
 PathLike = str | os.PathLike[str]
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+"""The errors of a write to a full disk, over a quota, or past a limit on a file's size."""
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 

@@ -1,7 +1,6 @@
 """From a path to a plain file that can be read more than once: no pipe, no compression."""
 
 import bz2
-import errno
 import gzip
 import lzma
 import re
@@ -14,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Literal, NamedTuple
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
+from cgad.core.files import NO_ROOM
 from cgad.core.notes import listing
 from cgad.errors import DataError
 
@@ -36,7 +36,6 @@ _MAGIC: dict[bytes, Format] = {
 }
 _IN_WORKBOOKS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DAMAGE = (EOFError, OSError, RuntimeError, ValueError, BadZipFile, zlib.error, lzma.LZMAError)
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Plain(NamedTuple):
@@ -86,7 +85,7 @@ def unpacked(path: Path, member: str | None) -> Iterator[Plain]:
                     opener = {"gzip": gzip.GzipFile, "bzip2": bz2.BZ2File, "xz": lzma.LZMAFile}
                     path = spool(opener[format](path), packed)
         except _DAMAGE as error:
-            if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            if isinstance(error, OSError) and error.errno in NO_ROOM:
                 raise DataError(
                     f"Its plain copy does not fit in the temporary folder ({error.strerror}). "
                     "Make room there, or set TMPDIR to another folder."
